@@ -1,0 +1,22 @@
+//! The checker. It proves witnesses and shields against the spec as written, and knows no search engine.
+
+mod prover;
+mod ranges;
+mod region;
+mod witness;
+
+pub(crate) use ranges::check_spec;
+pub(crate) use region::check_region;
+pub(crate) use witness::{beats, check_witness, obligations};
+
+use crate::Error;
+pub(crate) use crate::shield::Region;
+
+/// A result of our own that fails its check is a bug, and never a verdict.
+pub(crate) fn own_fault(error: Error) -> Error {
+    if let Error::Invalid(cause) = error {
+        Error::Internal(format!("a result failed its check: {cause}"))
+    } else {
+        error
+    }
+}

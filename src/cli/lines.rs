@@ -1,0 +1,132 @@
+//! `play` and `shield`: conversations in JSON lines.
+
+use std::io::{BufRead, Read};
+
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+use serde_json::json;
+
+use super::terminal::print;
+use crate::error::{Error, Result};
+use crate::{Shield, Values, Witness};
+
+const MAX_LINE: u64 = 1 << 20;
+
+/// The next line that is not blank. `None` at the end of the input.
+fn receive<T: DeserializeOwned>() -> Option<Result<T>> {
+    let mut input = std::io::stdin().lock();
+    loop {
+        let mut line = Vec::new();
+        let length = input.by_ref().take(MAX_LINE).read_until(b'\n', &mut line).ok().filter(|&length| length > 0)?;
+        if length as u64 == MAX_LINE && !line.ends_with(b"\n") {
+            input.skip_until(b'\n').ok()?;
+            return Some(Err(Error::input("the line is longer than the limit of 1 MiB")));
+        }
+        let line = line.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&line).trim_ascii();
+        if !line.is_empty() {
+            let read = if line.starts_with(b"{") {
+                serde_json::from_slice(line).map_err(|e| e.to_string())
+            } else {
+                Err("expected a JSON object".into())
+            };
+            return Some(read.map_err(|cause| Error::input(format!("cannot read the line: {cause}"))));
+        }
+    }
+}
+
+fn send(reply: Result<serde_json::Value>) -> Result<()> {
+    print(&format!("{}\n", reply.unwrap_or_else(|error| json!({"error": error.to_string()}))))
+}
+
+#[derive(Deserialize)]
+struct Reply {
+    outputs: Values,
+}
+
+pub(super) fn play(witness: &Witness) -> Result<u8> {
+    let mut opponent = witness.opponent();
+    while let Some(inputs) = opponent.inputs() {
+        let with_start = opponent.step() == 0 && witness.picks_start();
+        send(Ok(if with_start {
+            json!({"inputs": inputs, "state": witness.start()})
+        } else {
+            json!({"inputs": inputs})
+        }))?;
+        loop {
+            let ended = || Error::input(format!("the input ended at step {}, before the play did", opponent.step()));
+            match receive::<Reply>().ok_or_else(ended)?.and_then(|reply| opponent.reply(&reply.outputs)) {
+                Ok(()) => break,
+                Err(error) => send(Err(error))?,
+            }
+        }
+    }
+    send(Ok(json!({"violated": opponent.violated()}))).map(|()| 1)
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Request {
+    inputs: Option<Values>,
+    proposed: Option<Values>,
+    state: Option<Values>,
+    #[serde(default)]
+    reset: bool,
+    #[serde(default)]
+    allowed: bool,
+}
+
+struct Filter {
+    shield: Shield,
+    /// States that are not known yet, since the environment picks them.
+    unknown: Vec<String>,
+}
+
+impl Filter {
+    fn new(mut shield: Shield) -> Filter {
+        shield.reset();
+        let unknown = shield
+            .spec()
+            .variables(crate::Role::State)
+            .filter(|state| state.first().is_none())
+            .map(|state| state.name().to_owned())
+            .collect();
+        Filter { shield, unknown }
+    }
+
+    /// The reply, and the filter after it.
+    fn answer(&self, request: Request) -> Result<(serde_json::Value, Filter)> {
+        let mut next = if request.reset {
+            Filter::new(self.shield.clone())
+        } else {
+            Filter { shield: self.shield.clone(), unknown: self.unknown.clone() }
+        };
+        let (measured, spec) = (request.state.unwrap_or_default(), self.shield.spec());
+        next.shield.measure_exact(&measured)?;
+        next.unknown.retain(|name| !measured.contains_key(name));
+        if request.reset && request.inputs.is_none() && request.proposed.is_none() {
+            return Ok((json!({"reset": true}), next));
+        }
+        if let Some(name) = next.unknown.first() {
+            return Err(Error::input(format!(
+                "the environment picks the first value of `{name}`; give it under \"state\""
+            )));
+        }
+        let inputs = request.inputs.unwrap_or_default();
+        let allowed = request.allowed.then(|| next.shield.allowed(&inputs)).transpose()?;
+        let (outputs, step) = next.shield.step_exact(&inputs, &request.proposed.unwrap_or_default())?;
+        let mut reply = json!({"outputs": outputs, "intervened": step.intervened, "status": step.status.as_str()});
+        step.protected.into_iter().for_each(|at| reply["protected"] = json!(spec.guarantees().nth(at)));
+        step.breach.into_iter().for_each(|breach| reply["reason"] = json!(breach.describe(spec)));
+        allowed.into_iter().for_each(|allowed| reply["allowed"] = json!(allowed.to_string()));
+        step.off_model.then(|| reply["off_model"] = json!(true));
+        Ok((reply, next))
+    }
+}
+
+pub(super) fn filter(shield: Shield) -> Result<u8> {
+    let mut filter = Filter::new(shield);
+    while let Some(request) = receive() {
+        send(request.and_then(|request| filter.answer(request)).map(|(reply, next)| (reply, filter = next).0))?;
+    }
+    Ok(0)
+}

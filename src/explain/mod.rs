@@ -1,0 +1,183 @@
+//! Why a spec has no shield: witnesses of each kind, the conflict behind them, and what to do about it.
+
+mod abstraction;
+mod blocks;
+mod conflict;
+mod export;
+mod front;
+mod polish;
+mod qbf;
+mod qsmt;
+mod repair;
+mod report;
+mod story;
+mod threshold;
+mod vacuity;
+
+pub use abstraction::reactions;
+pub use export::{Format, export};
+pub use repair::{Repair, RepairKind, repair};
+pub use report::{Absence, Cause, Explanation, Verdict};
+pub use threshold::{Threshold, vary};
+
+use crate::certify::check_spec;
+use crate::error::{Error, Result, Unknown};
+use crate::game::decide::{Question, decide};
+use crate::smt::{Run, attempt};
+use crate::{Kind, Method, Options, Preference, Spec};
+use front::{ANY, Front};
+
+/// Seconds for the witnesses that look less, when no timeout is given: beside the first, and when asked for.
+const FRONT_SECONDS: f64 = 2.0;
+const KIND_SECONDS: f64 = 20.0;
+/// Seconds for a verdict, when the method that was asked for found no witness.
+const VERDICT_SECONDS: f64 = 10.0;
+
+/// Decides whether the spec has a shield, and looks for signs that the answer is vacuous.
+pub fn check(spec: &Spec, options: &Options) -> Result<Explanation> {
+    Run::start(options, |run| {
+        let mut front = Front::new(spec, options.max_depth, None);
+        let verdict = conclude(verdict(run, &mut front, false), &front)?;
+        let warnings = vacuity::warnings(run, spec, verdict == Verdict::Realizable)?;
+        Ok(Explanation { warnings, ..front.into_explanation(verdict, Kind::Conditional) })
+    })
+}
+
+/// Decides the spec and, if it is unrealizable, finds the witnesses that [`Options::kind`] asks for.
+pub fn explain(spec: &Spec, options: &Options) -> Result<Explanation> {
+    let cost = match &options.prefer {
+        Preference::Minimize(term) => Some(polish::cost_term(spec, term)?),
+        _ => None,
+    };
+    let most = if let Kind::Observations(most) = options.kind { most } else { ANY };
+    Run::start(options, |run| {
+        let mut front = Front::new(spec, options.max_depth, Some(most));
+        let outcome = search(run, &mut front, most);
+        let verdict = conclude(outcome, &front)?;
+        let any = front.best(ANY).cloned();
+        let mut explanation = front.into_explanation(verdict, options.kind);
+        // What is proved is told in full even when the search has used up its time.
+        let run = &run.extended(1.0);
+        for witness in &mut explanation.witnesses {
+            if options.prefer != Preference::Simple {
+                explanation.notes.extend(polish::apply(run, witness, cost.as_ref())?);
+            }
+        }
+        let mut conflicts = conflict::Conflicts::default();
+        for witness in &mut explanation.witnesses {
+            witness.conflict = conflicts.minimise(run, witness)?;
+            explanation.stories.push(story::tell(run, witness)?);
+        }
+        if let Some(witness) = explanation.witnesses.first().or(any.as_ref()) {
+            explanation.conflict = conflicts.minimise(run, witness)?;
+            explanation.cause = conflict::cause(run, spec)?;
+        }
+        Ok(explanation)
+    })
+}
+
+/// A checked witness decides the spec, whatever ended the search.
+fn conclude(outcome: Result<Verdict>, front: &Front) -> Result<Verdict> {
+    match outcome {
+        Ok(_) | Err(Error::Unknown(_)) if front.best(ANY).is_some() => Ok(Verdict::Unrealizable),
+        Err(Error::Unknown(reason)) => Ok(Verdict::Unknown(reason)),
+        other => other,
+    }
+}
+
+fn play_game(run: &Run, front: &mut Front, shortest: bool) -> Result<Verdict> {
+    let question =
+        Question { shortest, max_depth: front.max_depth, announce: front.announces(ANY), ..Question::default() };
+    let decision = decide(run, &front.spec, &question)?;
+    front.refute(ANY, decision.none_up_to);
+    let realizable = decision.is_realizable();
+    front.found.extend(decision.witness);
+    front.stopped = decision.stopped.clone();
+    match realizable {
+        Some(true) => Ok(Verdict::Realizable),
+        Some(false) => Ok(Verdict::Unrealizable),
+        None => Err(decision.stopped.unwrap_or(Unknown::Timeout).into()),
+    }
+}
+
+/// The game, and the unrolling where the game gives up.
+fn verdict(run: &Run, front: &mut Front, shortest: bool) -> Result<Verdict> {
+    check_spec(run, &front.spec)?;
+    let outcome = play_game(run, front, shortest);
+    if matches!(outcome, Err(Error::Unknown(Unknown::GaveUp(_)))) && run.options.method == Method::Auto {
+        attempt(qsmt::search(&run.by_default(VERDICT_SECONDS), front, 0))?;
+    }
+    outcome
+}
+
+fn search(run: &Run, front: &mut Front, most: usize) -> Result<Verdict> {
+    let (kind, method) = (run.options.kind, run.options.method);
+    let mut finite = None;
+    if matches!(method, Method::Auto | Method::Game) {
+        let first = verdict(&run.share(if most == ANY { 1.0 } else { 0.6 }), front, true);
+        let hopeless = matches!(first, Ok(Verdict::Realizable) | Err(Error::Unknown(Unknown::Liveness)));
+        if hopeless || !matches!(first, Ok(_) | Err(Error::Unknown(_))) || (front.best(ANY).is_none() && most == ANY) {
+            return first;
+        }
+    } else {
+        if method == Method::Qbf {
+            abstraction::require_finite(&front.spec)?;
+        }
+        check_spec(run, &front.spec)?;
+        let run = &run.share(0.8);
+        let outcome = match method {
+            Method::Qbf => {
+                qbf::Unrolled::new(run, front).and_then(|unrolled| finite.insert(unrolled).search(run, front, most))
+            }
+            _ => qsmt::search(run, front, most),
+        };
+        front.note(outcome)?;
+    }
+    if kind != Kind::Conditional
+        && (most == ANY || matches!(method, Method::Auto | Method::Game))
+        && (front.best(ANY).is_some() || most != ANY)
+    {
+        let outcome =
+            look_less(&run.by_default(if most == ANY { FRONT_SECONDS } else { KIND_SECONDS }), front, most, finite);
+        front.note(outcome)?;
+    }
+    match front.best(ANY) {
+        Some(_) => Ok(Verdict::Unrealizable),
+        None if matches!(method, Method::Auto | Method::Game) => {
+            Err(front.stopped.clone().unwrap_or(Unknown::Depth(front.refuted(ANY))).into())
+        }
+        None => play_game(&run.by_default(VERDICT_SECONDS), front, false),
+    }
+}
+
+/// Witnesses with at most `most` observations or, for `ANY`, with each number below the best known.
+fn look_less(run: &Run, front: &mut Front, most: usize, mut finite: Option<qbf::Unrolled>) -> Result<()> {
+    let method = run.options.method;
+    let budgets = |front: &Front| {
+        if most == ANY { 0..front.best(ANY).map_or(0, |best| best.observations()) } else { most..most + 1 }
+    };
+    if budgets(front).all(|budget| front.is_settled(budget)) {
+        return Ok(());
+    }
+    if method == Method::Auto && abstraction::require_finite(&front.spec).is_ok() {
+        finite = attempt(qbf::Unrolled::new(&run.share(0.5), front))?;
+    }
+    let mut blocks = blocks::Blocks::new(&front.spec)?;
+    if finite.is_none() && method != Method::Qsmt {
+        for budget in budgets(front) {
+            attempt(blocks.guess(&run.share(0.3), front, budget))?;
+        }
+    }
+    for budget in budgets(front) {
+        if budgets(front).contains(&budget) && !front.is_settled(budget) {
+            let run = &run.share(if budget + 1 < budgets(front).end { 0.6 } else { 1.0 });
+            let outcome = match (&finite, method) {
+                (Some(unrolled), _) => unrolled.search(run, front, budget),
+                (_, Method::Qsmt) => qsmt::search(run, front, budget),
+                _ => blocks.search(run, front, budget),
+            };
+            front.note(outcome)?;
+        }
+    }
+    Ok(())
+}

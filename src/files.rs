@@ -1,0 +1,67 @@
+//! Reading text as people save it, and writing files atomically.
+
+use std::fs::File;
+use std::io::{Read, Write};
+use std::path::Path;
+
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+use crate::error::{Error, Result};
+
+/// Reads a text file of at most `max_bytes` in UTF-8, UTF-16 or Windows-1252, with any line endings.
+///
+/// The result has `\n` line ends, no byte-order mark, and plain spaces in place of no-break ones.
+pub fn read_text(path: &Path, max_bytes: usize) -> Result<String> {
+    let fail = |cause: &dyn std::fmt::Display| Error::input(format!("cannot read {}: {cause}", path.display()));
+    let mut bytes = Vec::new();
+    File::open(path).and_then(|file| file.take(max_bytes as u64 + 1).read_to_end(&mut bytes)).map_err(|e| fail(&e))?;
+    if bytes.len() > max_bytes {
+        return Err(fail(&format!("it is larger than the limit of {} MiB", max_bytes >> 20)));
+    }
+    decode(&bytes).map_err(|cause| fail(&cause))
+}
+
+fn decode(bytes: &[u8]) -> std::result::Result<String, String> {
+    let zeros = |offset: usize| bytes.iter().skip(offset).step_by(2).filter(|&&byte| byte == 0).count();
+    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| match () {
+        () if zeros(1) * 4 > bytes.len() => (UTF_16LE, 0),
+        () if zeros(0) * 4 > bytes.len() => (UTF_16BE, 0),
+        () if std::str::from_utf8(bytes).is_ok() => (UTF_8, 0),
+        () => (WINDOWS_1252, 0),
+    });
+    match encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark..]) {
+        Some(text) if !text.contains('\0') => Ok(tidy(&text)),
+        _ => Err("it is not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8".into()),
+    }
+}
+
+/// Normalises line ends and the invisible characters that editors and word processors add.
+pub(crate) fn tidy(text: &str) -> String {
+    let plain = |c: char| match c {
+        '\r' => Some('\n'),
+        '\u{a0}' | '\u{2000}'..='\u{200a}' | '\u{202f}' | '\u{3000}' => Some(' '),
+        '\u{feff}' | '\u{200b}' | '\u{2060}' | '\u{1a}' => None,
+        _ => Some(c),
+    };
+    text.replace("\r\n", "\n").chars().filter_map(plain).collect()
+}
+
+/// Writes a file so that a reader sees the old contents or the new, never a part.
+pub fn write_atomic(path: &Path, contents: &[u8]) -> Result<()> {
+    let write = || -> std::io::Result<()> {
+        let target = path.canonicalize().unwrap_or_else(|_| path.to_owned());
+        let existing = target.metadata().ok();
+        if existing.as_ref().is_some_and(|file| !file.is_file()) {
+            // A device or a pipe cannot be replaced, only written to.
+            return std::fs::write(path, contents);
+        }
+        let folder = target.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        let mut draft = tempfile::Builder::new().prefix(".draft").make_in(folder, |name| File::create_new(name))?;
+        draft.write_all(contents)?;
+        if let Some(file) = existing {
+            draft.as_file().set_permissions(file.permissions())?;
+        }
+        draft.persist(&target).map(drop).map_err(|e| e.error)
+    };
+    write().map_err(|e| Error::input(format!("cannot write {}: {e}", path.display())))
+}

@@ -1,0 +1,18 @@
+//! Terms, formulas and convex sets over exact numbers. Knows nothing of specs, games or solvers.
+
+pub(crate) mod cube;
+pub(crate) mod eval;
+pub(crate) mod expr;
+pub(crate) mod implicant;
+pub(crate) mod linear;
+pub(crate) mod print;
+#[cfg(feature = "solver")]
+pub(crate) mod project;
+pub(crate) mod quadratic;
+pub(crate) mod simplex;
+
+pub(crate) use cube::{Cube, Face};
+pub(crate) use eval::{Evaluator, Point};
+pub(crate) use expr::{Expr, Op, Substitution, Type, Var};
+pub(crate) use linear::Linear;
+pub(crate) use quadratic::Lemma;

@@ -1,0 +1,187 @@
+//! Exact linear feasibility, for emptiness, containment and redundancy of cubes.
+//!
+//! This is the bounded simplex of Dutertre and de Moura. Every base counts as a free real, so "empty" and
+//! "implied" are always right, and their opposites may miss what only whole numbers or a base's meaning rule out.
+
+use rustc_hash::FxHashMap;
+
+use super::{Cube, Expr, Face};
+use crate::Number;
+
+/// `.0 + .1 * ε` for an infinitesimal ε, which is how a strict bound is met.
+#[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord)]
+struct Nudged(Number, Number);
+
+impl Nudged {
+    fn plus(&self, other: &Nudged, factor: &Number) -> Nudged {
+        let nudge = if other.1.is_zero() { self.1.clone() } else { &self.1 + &other.1 * factor };
+        Nudged(&self.0 + &other.0 * factor, nudge)
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Demand {
+    Holds,
+    Fails,
+    Free,
+}
+
+/// Variables `0..faces` are the faces' values, and the rest are the bases.
+struct Tableau {
+    rows: Vec<Vec<Number>>,
+    basic: Vec<usize>,
+    free: Vec<usize>,
+    values: Vec<Nudged>,
+    strict: Vec<bool>,
+    demands: Vec<Demand>,
+}
+
+impl Tableau {
+    fn new(faces: &[&Face]) -> Tableau {
+        let mut columns: FxHashMap<&Expr, usize> = FxHashMap::default();
+        for (base, _) in faces.iter().flat_map(|face| &face.linear.terms) {
+            let next = columns.len();
+            columns.entry(base).or_insert(next);
+        }
+        let (height, width) = (faces.len(), columns.len());
+        let mut rows = vec![vec![Number::ZERO; width]; height];
+        let mut values = vec![Nudged::default(); height + width];
+        for (at, face) in faces.iter().enumerate() {
+            face.linear.terms.iter().for_each(|(base, coefficient)| rows[at][columns[base]] = coefficient.clone());
+            values[at].0 = face.linear.constant.clone();
+        }
+        let mut demands = vec![Demand::Holds; height];
+        demands.resize(height + width, Demand::Free);
+        let strict = faces.iter().map(|face| face.strict).collect();
+        Tableau {
+            rows,
+            basic: (0..height).collect(),
+            free: (height..height + width).collect(),
+            values,
+            strict,
+            demands,
+        }
+    }
+
+    /// The variable's upper bound if `upper`, else its lower one.
+    fn bound(&self, var: usize, upper: bool) -> Option<Nudged> {
+        match (self.demands[var], upper) {
+            (Demand::Holds, true) => Some(Nudged(Number::ZERO, (-i64::from(self.strict[var])).into())),
+            (Demand::Fails, false) => Some(Nudged(Number::ZERO, i64::from(!self.strict[var]).into())),
+            _ => None,
+        }
+    }
+
+    /// The bound that the variable is beyond, if any.
+    fn violated(&self, var: usize) -> Option<Nudged> {
+        let value = &self.values[var];
+        self.bound(var, true).filter(|bound| value > bound).or(self.bound(var, false).filter(|bound| value < bound))
+    }
+
+    fn shift(&mut self, column: usize, by: &Nudged) {
+        let var = self.free[column];
+        self.values[var] = self.values[var].plus(by, &Number::ONE);
+        for (row, &basic) in self.rows.iter().zip(&self.basic).filter(|(row, _)| !row[column].is_zero()) {
+            self.values[basic] = self.values[basic].plus(by, &row[column]);
+        }
+    }
+
+    fn pivot(&mut self, at: usize, column: usize) {
+        let inverse = Number::ONE / &self.rows[at][column];
+        let mut solved: Vec<Number> = self.rows[at].iter().map(|entry| -(entry * &inverse)).collect();
+        solved[column] = inverse;
+        for row in &mut self.rows {
+            let factor = std::mem::take(&mut row[column]);
+            if !factor.is_zero() {
+                for (entry, part) in row.iter_mut().zip(&solved).filter(|(_, part)| !part.is_zero()) {
+                    *entry = &*entry + &factor * part;
+                }
+            }
+        }
+        self.rows[at] = solved;
+        std::mem::swap(&mut self.basic[at], &mut self.free[column]);
+    }
+
+    fn feasible(&mut self) -> bool {
+        let minus = Number::from(-1);
+        for column in 0..self.free.len() {
+            if let Some(bound) = self.violated(self.free[column]) {
+                self.shift(column, &bound.plus(&self.values[self.free[column]], &minus));
+            }
+        }
+        // Mending the worst row first is quick; Bland's rule takes over because it cannot cycle.
+        for round in 0.. {
+            let broken = self.basic.iter().enumerate().filter_map(|(at, &var)| Some((at, var, self.violated(var)?)));
+            let worst = match round < 40 {
+                true => broken.max_by_key(|&(_, var, _)| self.values[var].0.abs()),
+                false => broken.min_by_key(|&(_, var, _)| var),
+            };
+            let Some((at, var, bound)) = worst else { break };
+            let raise = self.values[var] < bound;
+            let can_move = |&column: &usize| {
+                let (entry, var) = (&self.rows[at][column], self.free[column]);
+                !entry.is_zero() && self.bound(var, entry.is_positive() == raise).is_none_or(|b| b != self.values[var])
+            };
+            let Some(column) = (0..self.free.len()).filter(can_move).min_by_key(|&column| self.free[column]) else {
+                return false;
+            };
+            let gap = bound.plus(&self.values[var], &minus);
+            self.shift(column, &Nudged::default().plus(&gap, &(Number::ONE / &self.rows[at][column])));
+            self.pivot(at, column);
+        }
+        true
+    }
+
+    /// Whether the demanded faces imply this one. It is left undemanded.
+    fn implies(&mut self, face: usize) -> bool {
+        self.demands[face] = Demand::Fails;
+        let implied = !self.feasible();
+        self.demands[face] = Demand::Free;
+        implied
+    }
+}
+
+impl Cube {
+    /// Whether the cube has no point in `context`.
+    pub fn is_empty(&self, context: &[Face]) -> bool {
+        !Tableau::new(&self.faces.iter().chain(context).collect::<Vec<_>>()).feasible()
+    }
+
+    /// Whether, inside `context`, the cube lies within `other`.
+    pub fn is_within(&self, other: &Cube, context: &[Face]) -> bool {
+        if !other.bits.iter().all(|(var, positive)| self.bits.get(var) == Some(positive)) {
+            return false;
+        }
+        let plainly_implied = |face: &&Face| {
+            let tighter = |own: &Face| (&own.linear.constant, own.strict) >= (&face.linear.constant, face.strict);
+            self.faces.iter().any(|own| own.linear.terms == face.linear.terms && tighter(own))
+        };
+        let open: Vec<&Face> = other.faces.iter().filter(|face| !plainly_implied(face)).collect();
+        // Most candidates fail on their first face, which needs only a small tableau.
+        let (first, rest) = open.split_at(open.len().min(1));
+        [first, rest].into_iter().filter(|open| !open.is_empty()).all(|open| {
+            let mut tableau = Tableau::new(&open.iter().copied().chain(&self.faces).chain(context).collect::<Vec<_>>());
+            tableau.demands[..open.len()].fill(Demand::Free);
+            (0..open.len()).all(|face| tableau.implies(face))
+        })
+    }
+
+    /// The cube without the faces that its others and `context` imply. `None` if it is empty there.
+    pub fn pruned(self, context: &[Face]) -> Option<Cube> {
+        let mut cube = self.tidied()?;
+        let mut tableau = Tableau::new(&cube.faces.iter().chain(context).collect::<Vec<_>>());
+        if !tableau.feasible() {
+            return None;
+        }
+        let mut at = 0;
+        cube.faces.retain(|_| {
+            let needed = !tableau.implies(at);
+            if needed {
+                tableau.demands[at] = Demand::Holds;
+            }
+            at += 1;
+            needed
+        });
+        Some(cube)
+    }
+}

@@ -1,0 +1,224 @@
+//! Expressions laid out flat for floating point. Formulas are in negation normal form, with convex leaves.
+
+use rustc_hash::FxHashMap;
+
+use crate::logic::{Expr, Face, Linear, Op, Type};
+use crate::{Number, Spec};
+
+/// A node's place. A spec's variables, and then its monitors' bits, are the first nodes.
+pub(super) type Id = usize;
+
+/// `slopes · bases + offset <= 0`, scaled so that the left side is a distance.
+#[derive(Clone)]
+pub(super) struct Row {
+    pub offset: f64,
+    pub strict: bool,
+    /// Over whole numbers, the distance from the row to the values on either side of it. Otherwise zero.
+    pub half_step: f64,
+    /// A variable against a constant that a float holds, which floats compare with no error.
+    pub crisp: bool,
+    pub face: Face,
+}
+
+#[derive(Clone)]
+pub(super) struct Polytope {
+    pub bases: Vec<Id>,
+    /// One for each base, row after row.
+    pub slopes: Vec<f64>,
+    pub rows: Vec<Row>,
+}
+
+#[derive(Clone)]
+pub(super) enum Node {
+    Variable,
+    Sum(Vec<(Id, f64)>, f64),
+    Binary(Op, Id, Id),
+    Floor(Id),
+    /// The condition, its negation, and the two branches.
+    Choice([Id; 4]),
+    Literal(Id, bool),
+    All(Vec<Id>),
+    Any(Vec<Id>),
+    Inside(Polytope),
+}
+
+#[derive(Clone)]
+pub(super) struct Circuit {
+    pub nodes: Vec<Node>,
+    /// What each node computes, for the times when floats cannot tell.
+    pub exprs: Vec<Expr>,
+    /// Whether each node depends on an output.
+    pub answers: Vec<bool>,
+    pub variables: usize,
+    known: FxHashMap<(Expr, Option<bool>), Id>,
+}
+
+/// A Euclidean length with few digits.
+pub(super) fn length<'a>(parts: impl Iterator<Item = &'a Number>) -> Number {
+    let sizes: Vec<Number> = parts.map(Number::abs).collect();
+    let largest = sizes.iter().max().filter(|size| size.is_positive()).cloned().unwrap_or(Number::ONE);
+    let ratio = sizes.iter().map(|size| (size / &largest).to_f64().powi(2)).sum::<f64>().sqrt().max(1.0);
+    largest * Number::ratio((ratio * 1024.0).round() as i64, 1024)
+}
+
+impl Circuit {
+    pub fn new(spec: &Spec) -> Circuit {
+        let vars = spec
+            .parts
+            .variables
+            .iter()
+            .map(|variable| variable.var)
+            .chain(spec.monitors.bits.iter().map(|bit| bit.var));
+        let (exprs, answers): (Vec<Expr>, _) =
+            vars.map(|var| (var.expr(), spec.role(var) == crate::Role::Output)).unzip();
+        Circuit {
+            nodes: vec![Node::Variable; exprs.len()],
+            variables: exprs.len(),
+            exprs,
+            answers,
+            known: FxHashMap::default(),
+        }
+    }
+
+    fn push(&mut self, node: Node, expr: Expr) -> Id {
+        let answers = match &node {
+            Node::Variable => false,
+            Node::Sum(terms, _) => terms.iter().any(|(part, _)| self.answers[*part]),
+            Node::Binary(_, left, right) => self.answers[*left] || self.answers[*right],
+            Node::Floor(part) | Node::Literal(part, _) => self.answers[*part],
+            Node::Choice(parts) => parts.iter().any(|part| self.answers[*part]),
+            Node::All(parts) | Node::Any(parts) | Node::Inside(Polytope { bases: parts, .. }) => {
+                parts.iter().any(|part| self.answers[*part])
+            }
+        };
+        self.nodes.push(node);
+        self.exprs.push(expr);
+        self.answers.push(answers);
+        self.nodes.len() - 1
+    }
+
+    pub fn add(&mut self, expr: &Expr) -> Id {
+        if expr.sort() == Type::Bool { self.formula(expr, true) } else { self.term(expr) }
+    }
+
+    fn term(&mut self, term: &Expr) -> Id {
+        if let Some(&known) = self.known.get(&(term.clone(), None)) {
+            return known;
+        }
+        let args = term.args();
+        let node = match term.op() {
+            Op::Var(var) => return var.index as Id,
+            op if matches!(op, Op::Const(_) | Op::Add) || term.as_scaled().is_some() => {
+                let linear = Linear::of(term);
+                Node::Sum(
+                    linear.terms.iter().map(|(base, factor)| (self.term(base), factor.to_f64())).collect(),
+                    linear.constant.to_f64(),
+                )
+            }
+            Op::Floor => Node::Floor(self.term(&args[0])),
+            Op::Pow(exponent) => Node::Binary(
+                Op::Mul,
+                self.term(&args[0].pow(exponent / 2)),
+                self.term(&args[0].pow(exponent - exponent / 2)),
+            ),
+            Op::Ite => Node::Choice([
+                self.formula(&args[0], true),
+                self.formula(&args[0], false),
+                self.term(&args[1]),
+                self.term(&args[2]),
+            ]),
+            op => Node::Binary(op.clone(), self.term(&args[0]), self.term(&args[1])),
+        };
+        let id = self.push(node, term.clone());
+        self.known.insert((term.clone(), None), id);
+        id
+    }
+
+    fn formula(&mut self, formula: &Expr, positive: bool) -> Id {
+        if let Some(&known) = self.known.get(&(formula.clone(), Some(positive))) {
+            return known;
+        }
+        let args = formula.args();
+        let id = match formula.op() {
+            Op::Not => self.formula(&args[0], !positive),
+            Op::Var(var) => self.push(Node::Literal(var.index as Id, positive), formula.signed(positive)),
+            Op::Eq => self.formula(&args[0].le(&args[1]).and(&args[1].le(&args[0])), positive),
+            Op::Iff | Op::Ite => {
+                let otherwise = args.get(2).cloned().unwrap_or_else(|| args[1].not());
+                self.formula(
+                    &args[0].and(&args[1].signed(positive)).or(&args[0].not().and(&otherwise.signed(positive))),
+                    true,
+                )
+            }
+            Op::And | Op::Or if (*formula.op() == Op::Or) == positive => {
+                let mut parts: Vec<Id> = args.iter().map(|arg| self.formula(arg, positive)).collect();
+                parts.sort_by_key(|&part| self.answers[part]);
+                self.push(Node::Any(parts), formula.signed(positive))
+            }
+            Op::Bool(truth) if *truth != positive => self.push(Node::Any(Vec::new()), Expr::truth(false)),
+            _ => self.conjunction(formula.signed(positive)),
+        };
+        self.known.insert((formula.clone(), Some(positive)), id);
+        id
+    }
+
+    /// The inequalities become two polytopes: those that the outputs can change, and the others.
+    fn conjunction(&mut self, formula: Expr) -> Id {
+        let (mut parts, mut faces) = (Vec::new(), [Vec::new(), Vec::new()]);
+        for literal in formula.conjuncts() {
+            let positive = *literal.op() != Op::Not;
+            let atom = literal.signed(positive);
+            if matches!(atom.op(), Op::Le | Op::Lt) {
+                let face = Face::new(Linear::difference(&atom), *atom.op() == Op::Lt);
+                let bases: Vec<Id> = face.linear.terms.iter().map(|(base, _)| self.term(base)).collect();
+                faces[usize::from(bases.iter().any(|&base| self.answers[base]))].push(if positive {
+                    face
+                } else {
+                    face.negated()
+                });
+            } else {
+                parts.push(self.formula(&literal, true));
+            }
+        }
+        for faces in faces.iter().filter(|faces| !faces.is_empty()) {
+            let polytope = self.polytope(faces);
+            parts.push(self.push(Node::Inside(polytope), Expr::truth(true)));
+        }
+        parts.sort_by_key(|&part| (self.answers[part], !matches!(self.nodes[part], Node::Literal(..))));
+        if let [only] = parts[..] { only } else { self.push(Node::All(parts), formula) }
+    }
+
+    pub fn polytope(&mut self, faces: &[Face]) -> Polytope {
+        let mut bases: Vec<Expr> =
+            faces.iter().flat_map(|face| &face.linear.terms).map(|(base, _)| base.clone()).collect();
+        bases.sort_by(Expr::order);
+        bases.dedup();
+        let mut faces: Vec<&Face> = faces.iter().collect();
+        // Faces along the axes tell soonest that a point is outside.
+        faces.sort_by_key(|face| face.linear.terms.len());
+        let mut polytope = Polytope {
+            bases: bases.iter().map(|base| self.term(base)).collect(),
+            slopes: Vec::new(),
+            rows: Vec::new(),
+        };
+        for face in faces {
+            let linear = &face.linear;
+            let unit = length(linear.terms.iter().map(|(_, slope)| slope));
+            let half_step = if linear.has_whole_bases() { Number::ratio(1, 2) } else { Number::ZERO };
+            let offset = (&linear.constant - &half_step) / &unit;
+            let plain = matches!(&linear.terms[..], [(base, _)] if base.as_var().is_some());
+            let crisp = plain && Number::from_f64(offset.to_f64()).as_ref() == Some(&offset);
+            polytope.slopes.extend(
+                bases.iter().map(|base| linear.coefficient(base).map_or(0.0, |slope| (slope / &unit).to_f64())),
+            );
+            polytope.rows.push(Row {
+                offset: offset.to_f64(),
+                strict: face.strict,
+                half_step: (half_step / unit).to_f64(),
+                crisp,
+                face: face.clone(),
+            });
+        }
+        polytope
+    }
+}

@@ -1,0 +1,196 @@
+//! The ways out of a threat, in floats: the faces of a convex cell of actions, around a candidate, where it holds.
+
+use super::circuit::{Circuit, Id, Node, Polytope};
+use super::frame::Frame;
+use super::layout::{Group, Threat};
+use super::nearest::{Rows, Scalar, dot};
+use super::search::{Finding, Threats};
+use crate::logic::Op;
+
+/// Buffers, which are reused so that a correction allocates nothing.
+#[derive(Clone, Default)]
+pub(super) struct Slopes {
+    /// For each node, the visit that last reached it, and where its slopes are.
+    seen: Vec<(u64, usize)>,
+    visit: u64,
+    entries: Vec<f64>,
+}
+
+pub(super) struct Exits<'a> {
+    pub circuit: &'a Circuit,
+    pub frame: &'a mut Frame,
+    pub slopes: &'a mut Slopes,
+    pub group: &'a Group,
+    pub level: usize,
+    /// How far beyond a face an exit leads. A candidate is safe at half of it.
+    pub gap: f64,
+    pub single: bool,
+}
+
+/// The nearest `f32`, or the next one if that is out of range.
+pub(super) fn to_single(value: f64, range: Option<(f64, f64)>) -> f64 {
+    let near = (value as f32).clamp(f32::MIN, f32::MAX);
+    f64::from(match range {
+        Some((low, _)) if f64::from(near) < low => near.next_up(),
+        Some((_, high)) if f64::from(near) > high => near.next_down(),
+        _ => near,
+    })
+}
+
+impl Group {
+    /// The first threat of the level that the frame's action meets.
+    pub fn met(&self, circuit: &Circuit, frame: &mut Frame, level: usize, padding: f64) -> Option<&Threat> {
+        self.at(level).find(|threat| frame.nearly_holds(circuit, threat.node, padding))
+    }
+}
+
+impl Threats<f64> for Exits<'_> {
+    fn examine(&mut self, action: &mut [f64], exits: &mut Rows<f64>) -> Finding {
+        for ((value, output), axis) in action.iter_mut().zip(&self.group.outputs).zip(&self.group.axes) {
+            *value = if self.single { to_single(*value, axis.range) } else { *value };
+            self.frame.values[output.index as Id] = *value;
+        }
+        self.frame.retry();
+        let Some(threat) = self.group.met(self.circuit, self.frame, self.level, self.gap / 2.0) else {
+            return Finding::Safe;
+        };
+        self.slopes.seen.resize(self.circuit.nodes.len(), (0, 0));
+        self.slopes.visit += 1;
+        // The first slopes are those of whatever no output moves.
+        self.slopes.entries.clear();
+        self.slopes.entries.resize(action.len(), 0.0);
+        let mut cell = Cell { of: self, action, exits };
+        if cell.formula(threat.node, true).is_some() { Finding::Threatened } else { Finding::Opaque }
+    }
+}
+
+struct Cell<'a, 'b> {
+    of: &'a mut Exits<'b>,
+    action: &'a [f64],
+    exits: &'a mut Rows<f64>,
+}
+
+impl Cell<'_, '_> {
+    fn value(&mut self, id: Id) -> f64 {
+        self.of.frame.value(self.of.circuit, id)
+    }
+
+    fn axis(&self, variable: Id) -> Option<usize> {
+        self.of.group.outputs.iter().position(|output| output.index as Id == variable)
+    }
+
+    /// Adds the exits of a formula that holds.
+    fn formula(&mut self, id: Id, padded: bool) -> Option<()> {
+        let (circuit, visit) = (self.of.circuit, self.of.slopes.visit);
+        if !circuit.answers[id] || std::mem::replace(&mut self.of.slopes.seen[id].0, visit) == visit {
+            return Some(());
+        }
+        match &circuit.nodes[id] {
+            Node::Literal(variable, positive) => {
+                self.exits.push_bound(self.axis(*variable)?, &f64::from(!positive), !positive)
+            }
+            Node::All(parts) => parts.iter().try_for_each(|&part| self.formula(part, padded))?,
+            Node::Any(parts) => {
+                let padding = if padded { self.of.gap / 2.0 } else { 0.0 };
+                let part = parts.iter().find(|&&part| self.of.frame.nearly_holds(circuit, part, padding))?;
+                self.formula(*part, padded)?;
+            }
+            Node::Inside(polytope) => self.polytope(polytope)?,
+            _ => return None,
+        }
+        Some(())
+    }
+
+    fn polytope(&mut self, polytope: &Polytope) -> Option<()> {
+        polytope.bases.iter().try_for_each(|&base| self.term(base).map(drop))?;
+        for (at, row) in polytope.rows.iter().enumerate() {
+            let excess = self.of.frame.excess(self.of.circuit, polytope, at).0;
+            let parts =
+                polytope.bases.iter().copied().zip(polytope.slopes[at * polytope.bases.len()..].iter().copied());
+            self.exit(parts, excess - row.half_step, row.strict || row.half_step > 0.0);
+        }
+        Some(())
+    }
+
+    fn place(&self, id: Id) -> usize {
+        if self.of.circuit.answers[id] { self.of.slopes.seen[id].1 } else { 0 }
+    }
+
+    fn slope(&self, parts: impl Iterator<Item = (Id, f64)>, axis: usize) -> f64 {
+        parts.map(|(part, factor)| factor * self.of.slopes.entries[self.place(part) + axis]).sum()
+    }
+
+    /// The exit that raises a combination of terms from `value` to zero, if `closed`, or else past it.
+    fn exit(&mut self, parts: impl Iterator<Item = (Id, f64)> + Clone, value: f64, closed: bool) {
+        let first = self.exits.entries.len();
+        for axis in 0..self.action.len() {
+            let slope = self.slope(parts.clone(), axis);
+            self.exits.entries.push(slope);
+        }
+        let normal = &self.exits.entries[first..];
+        // Whole numbers land on the face itself, where a gap would cost a whole step.
+        let lands = closed
+            && value < -1e3 * f64::noise()
+            && normal.iter().zip(&self.of.group.axes).all(|(slope, axis)| axis.whole || *slope == 0.0);
+        self.exits.entries.push(dot(normal, self.action) - value + if lands { 0.0 } else { self.of.gap });
+    }
+
+    /// Records a term's slopes, and adds the exits from the branches that it takes.
+    fn term(&mut self, id: Id) -> Option<usize> {
+        let (circuit, visit) = (self.of.circuit, self.of.slopes.visit);
+        if !circuit.answers[id] || self.of.slopes.seen[id].0 == visit {
+            return Some(self.place(id));
+        }
+        let place = match &circuit.nodes[id] {
+            Node::Variable => {
+                let (own, place) = (self.axis(id)?, self.of.slopes.entries.len());
+                self.of.slopes.entries.extend((0..self.action.len()).map(|axis| f64::from(axis == own)));
+                place
+            }
+            Node::Sum(terms, _) => self.combine(terms)?,
+            &Node::Binary(ref op, left, right) => {
+                let (a, b) = (self.value(left), self.value(right));
+                match op {
+                    Op::Min | Op::Max => {
+                        let places = [self.term(left)?, self.term(right)?];
+                        let sign = if a <= b { 1.0 } else { -1.0 };
+                        self.exit([(left, sign), (right, -sign)].into_iter(), -(a - b).abs(), a > b);
+                        places[usize::from((a <= b) == (*op == Op::Max))]
+                    }
+                    Op::Mul if !(circuit.answers[left] && circuit.answers[right]) => {
+                        self.combine(&[(left, b), (right, a)])?
+                    }
+                    Op::Div if !circuit.answers[right] => {
+                        self.combine(&[(left, if b == 0.0 { 0.0 } else { 1.0 / b })])?
+                    }
+                    _ => return None,
+                }
+            }
+            &Node::Floor(part) => {
+                self.term(part)?;
+                let fraction = self.value(part) - self.value(id);
+                self.exit([(part, 1.0)].into_iter(), fraction - 1.0, true);
+                self.exit([(part, -1.0)].into_iter(), -fraction, false);
+                0
+            }
+            Node::Choice(parts) => {
+                let taken = usize::from(!self.of.frame.holds(circuit, parts[0]));
+                self.formula(parts[taken], false)?;
+                self.term(parts[2 + taken])?
+            }
+            _ => return None,
+        };
+        self.of.slopes.seen[id] = (visit, place);
+        Some(place)
+    }
+
+    fn combine(&mut self, terms: &[(Id, f64)]) -> Option<usize> {
+        terms.iter().try_for_each(|&(part, _)| self.term(part).map(drop))?;
+        let place = self.of.slopes.entries.len();
+        for axis in 0..self.action.len() {
+            let slope = self.slope(terms.iter().copied(), axis);
+            self.of.slopes.entries.push(slope);
+        }
+        Some(place)
+    }
+}

@@ -1,0 +1,147 @@
+//! Looking into a shield without stepping it: the allowed actions, the steps left, and the nearest edge.
+
+use std::fmt;
+
+use rustc_hash::FxHashMap;
+
+use super::Shield;
+use super::exact::{Precision, Situation};
+use crate::error::Result;
+use crate::logic::{Cube, Expr, Linear, Op};
+use crate::{Number, Role, Spec, Values};
+
+/// The actions that a shield would pass in one step. It prints as a formula over the outputs.
+#[derive(Debug, Clone)]
+pub struct Allowed {
+    spec: Spec,
+    formula: Expr,
+}
+
+/// The nearest face of the states that are worse than the present one.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Edge {
+    /// How far the state is from that face.
+    pub distance: f64,
+    piece: usize,
+    row: usize,
+}
+
+impl Allowed {
+    /// Whether it holds the action.
+    pub fn contains(&self, action: &[f64]) -> bool {
+        let outputs = self.spec.variables(Role::Output);
+        let values = action.iter().map(|value| Number::from_f64(*value));
+        let point = outputs.zip(values).map(|(output, value)| {
+            Some((output.var, value.filter(|n| n.is_integer() || output.kind() == crate::Type::Real)?))
+        });
+        action.len() == self.spec.variables(Role::Output).count()
+            && point.collect::<Option<_>>().is_some_and(|point| self.formula.holds_at(&point))
+    }
+}
+
+impl fmt::Display for Allowed {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.spec.printer().unabridged().text(&self.formula))
+    }
+}
+
+/// The lowest and highest value of a linear term over outputs with ranges.
+fn extent(spec: &Spec, term: &Linear) -> Option<(Number, Number)> {
+    term.terms.iter().try_fold((term.constant.clone(), term.constant.clone()), |(least, most), (base, slope)| {
+        let (low, high) = spec.variable(base.as_var()?)?.range()?;
+        Some((least + (low * slope).min(high * slope), most + (low * slope).max(high * slope)))
+    })
+}
+
+/// `expr` without the comparisons and branches that the outputs' ranges settle.
+fn narrowed(spec: &Spec, expr: &Expr, done: &mut FxHashMap<Expr, Expr>) -> Expr {
+    if expr.args().is_empty() || done.contains_key(expr) {
+        return done.get(expr).unwrap_or(expr).clone();
+    }
+    let plain = Expr::apply(expr.op(), expr.args().iter().map(|arg| narrowed(spec, arg, done)).collect());
+    let ordered = matches!(plain.op(), Op::Le | Op::Lt | Op::Min | Op::Max);
+    let below = ordered
+        .then(|| extent(spec, &Linear::difference(&plain)))
+        .flatten()
+        .and_then(|(least, most)| if most.is_negative() { Some(true) } else { least.is_positive().then_some(false) });
+    let result = match (plain.op(), below) {
+        (Op::Min | Op::Max, Some(below)) => plain.args()[usize::from(below == (*plain.op() == Op::Max))].clone(),
+        (_, Some(below)) => Expr::truth(below),
+        (Op::Le | Op::Lt | Op::And, None) => match Cube::of(&plain)
+            .map(|cube| cube.pruned(&Cube::of(&spec.ranges(Role::Output)).unwrap_or_default().faces))
+        {
+            Some(cube) => cube.map_or(Expr::truth(false), |cube| cube.readable()),
+            None => plain,
+        },
+        _ => plain,
+    };
+    done.insert(expr.clone(), result.clone());
+    result
+}
+
+impl Shield {
+    /// The actions that keep the system winning, given these inputs. At best effort, those that last longest.
+    pub fn allowed(&self, inputs: &Values) -> Result<Allowed> {
+        let (spec, mut given) = (self.spec(), self.exact_state());
+        given.extend(spec.point(Role::Input, inputs, false)?);
+        let groups = self.layout.groups.iter().filter(|group| !group.outputs.is_empty());
+        let forbidden = groups.filter_map(|group| {
+            let level = self.layout.exact_correction(group, &given, &vec![Number::ZERO; group.outputs.len()]).1?;
+            Some(narrowed(
+                spec,
+                &Situation::new(group, &given, level, Precision::Exact).forbidden(),
+                &mut FxHashMap::default(),
+            ))
+        });
+        let avoided = Expr::any(forbidden).disjuncts().into_iter().map(|threat| threat.not());
+        Ok(Allowed { spec: spec.clone(), formula: spec.ranges(Role::Output).and(&Expr::all(avoided)) })
+    }
+
+    fn is_in_mode(&self, piece: usize) -> bool {
+        self.layout.shapes[piece].bits.iter().all(|&(bit, set)| (self.frame.values[bit] != 0.0) == set)
+    }
+
+    /// The steps in which the environment can force a violation from the present state, the losing one included.
+    /// `None` if the state is winning, or lasts longer than a best-effort shield looks ahead.
+    pub fn steps_left(&mut self) -> Option<usize> {
+        let layout = self.layout.clone();
+        let mut holds = |at: usize| {
+            self.is_in_mode(at) && self.frame.is_inside(&layout.wiring.circuit, &layout.shapes[at].polytope, 0.0)
+        };
+        (0..layout.shapes.len()).find(|&at| holds(at)).map(|at| layout.region.pieces[at].level)
+    }
+
+    /// The nearest edge of the winning region or, from a losing state, of the states with fewer steps left.
+    pub fn edge(&mut self) -> Option<Edge> {
+        let (layout, below) = (self.layout.clone(), self.steps_left().unwrap_or(usize::MAX));
+        let mut nearest: Option<Edge> = None;
+        'pieces: for (piece, (shape, own)) in layout.shapes.iter().zip(&layout.region.pieces).enumerate() {
+            if own.level < below && own.superseded.is_none_or(|level| level >= below) && self.is_in_mode(piece) {
+                let mut edge = Edge { distance: f64::MIN, piece, row: 0 };
+                for row in 0..shape.polytope.rows.len() {
+                    let distance = self.frame.excess(&layout.wiring.circuit, &shape.polytope, row).0;
+                    if nearest.is_some_and(|nearest| distance >= nearest.distance) {
+                        continue 'pieces;
+                    }
+                    edge = if distance > edge.distance { Edge { distance, piece, row } } else { edge };
+                }
+                nearest = Some(edge).filter(|_| !shape.polytope.rows.is_empty()).or(nearest);
+            }
+        }
+        nearest
+    }
+
+    /// How fast the distance to one of this shield's edges grows with the state at this place in [`Spec::variables`].
+    pub fn slope(&self, edge: &Edge, state: usize) -> f64 {
+        let slope = || {
+            let (polytope, port) =
+                (&self.layout.shapes.get(edge.piece)?.polytope, self.layout.wiring.ports(Role::State).get(state)?);
+            polytope
+                .slopes
+                .get(edge.row * polytope.bases.len() + polytope.bases.iter().position(|&base| base == port.id)?)
+                .copied()
+        };
+        slope().unwrap_or(0.0)
+    }
+}

@@ -1,0 +1,149 @@
+//! The nearest action outside a union of convex threats, by branch and bound: a candidate that lies in a threat must
+//! leave it through one of its faces.
+
+use super::nearest::{Projector, Rows, Scalar};
+
+/// Candidates tried, and faces crossed on the way to one, before the search settles for what it has.
+const EFFORT: usize = 20_000;
+const DEPTH: usize = 200;
+
+/// One output's freedom. A Boolean is a whole number from 0 to 1.
+#[derive(Clone)]
+pub(super) struct Axis<S> {
+    pub range: Option<(S, S)>,
+    pub whole: bool,
+}
+
+pub(super) enum Finding {
+    Safe,
+    /// Every safe action is in one of the half-spaces that were added.
+    Threatened,
+    /// The threat is not linear in the outputs.
+    Opaque,
+}
+
+pub(super) trait Threats<S> {
+    /// Looks at a candidate, which it may first round to one that can be played.
+    fn examine(&mut self, action: &mut [S], exits: &mut Rows<S>) -> Finding;
+}
+
+#[derive(Clone, Default)]
+pub(super) struct Search<S> {
+    pub target: Vec<S>,
+    pub best: Vec<S>,
+    /// Whether every branch was followed to its end, so that `best` is the nearest, or else nothing is safe.
+    pub complete: bool,
+    least: Option<S>,
+    rows: Rows<S>,
+    walls: usize,
+    path: Vec<usize>,
+    /// The exits of each open branch that are still to be tried, with the least distance that each allows.
+    queue: Vec<(usize, S)>,
+    projector: Projector<S>,
+    effort: usize,
+}
+
+fn squared_distance<S: Scalar>(left: &[S], right: &[S]) -> S {
+    left.iter().zip(right).fold(S::default(), |sum, (a, b)| sum.plus(&a.minus(b).times(&a.minus(b))))
+}
+
+impl<S: Scalar> Search<S> {
+    /// Says whether it found a safe action. A range may be overshot by `give`, and the action is then put back in it.
+    pub fn run(&mut self, axes: &[Axis<S>], give: &S, threats: &mut impl Threats<S>) -> bool {
+        self.rows.entries.clear();
+        self.rows.width = axes.len();
+        for (at, (low, high)) in axes.iter().enumerate().filter_map(|(at, axis)| Some((at, axis.range.as_ref()?))) {
+            self.rows.push_bound(at, low, true);
+            self.rows.push_bound(at, high, false);
+        }
+        (self.walls, self.least, self.effort, self.complete) = (self.rows.count(), None, 0, true);
+        self.path.clear();
+        self.path.extend(0..self.walls);
+        self.branch(axes, give, threats);
+        self.least.is_some()
+    }
+
+    fn is_beaten(&self, distance: &S) -> bool {
+        self.least.as_ref().is_some_and(|least| distance >= least)
+    }
+
+    fn is_reachable(&self, row: usize, axes: &[Axis<S>], give: &S) -> bool {
+        let (normal, bound) = self.rows.row(row);
+        let mut slopes = normal.iter().zip(axes).filter(|(slope, _)| **slope != S::default());
+        let most = slopes.try_fold(S::noise(), |sum, (slope, axis)| {
+            let (low, high) = axis.range.as_ref()?;
+            Some(sum.plus(&slope.times(&if *slope > S::default() { high.plus(give) } else { low.minus(give) })))
+        });
+        most.is_none_or(|most| most >= *bound)
+    }
+
+    /// Puts the candidate in range and on whole numbers, or gives the axis on which it is between two.
+    fn settle(&mut self, axes: &[Axis<S>]) -> Option<usize> {
+        let near = S::noise().times(&S::whole(1000));
+        for (at, (value, axis)) in self.projector.point.iter_mut().zip(axes).enumerate() {
+            match &axis.range {
+                Some((low, _)) if *value < *low => *value = low.clone(),
+                Some((_, high)) if *value > *high => *value = high.clone(),
+                _ if axis.whole && value.minus(&value.plus(&near).rounded_down()) > near => return Some(at),
+                _ if axis.whole => *value = value.plus(&near).rounded_down(),
+                _ => {}
+            }
+        }
+        None
+    }
+
+    fn branch(&mut self, axes: &[Axis<S>], give: &S, threats: &mut impl Threats<S>) {
+        self.effort += 1;
+        if self.effort > EFFORT || self.path.len() > self.walls + DEPTH {
+            self.complete = false;
+            return;
+        }
+        if !self.projector.project(&self.rows, &self.path, (self.walls, give), &self.target) {
+            return;
+        }
+        let distance = squared_distance(&self.projector.point, &self.target);
+        if self.is_beaten(&distance) {
+            return;
+        }
+        let (first, waiting) = (self.rows.count(), self.queue.len());
+        if let Some(axis) = self.settle(axes) {
+            let below = self.projector.point[axis].rounded_down();
+            self.rows.push_bound(axis, &below, false);
+            self.rows.push_bound(axis, &below.plus(&S::whole(1)), true);
+        } else {
+            match threats.examine(&mut self.projector.point, &mut self.rows) {
+                Finding::Safe => {
+                    self.best.clone_from(&self.projector.point);
+                    self.least = Some(distance.clone());
+                }
+                Finding::Opaque => (self.complete, ()) = (false, self.rows.keep(first)),
+                Finding::Threatened => {}
+            }
+        }
+        for row in first..self.rows.count() {
+            // An exit that is on the path already would give this candidate again.
+            if self.is_reachable(row, axes, give)
+                && self.path.iter().all(|&taken| self.rows.row(taken) != self.rows.row(row))
+            {
+                let (deficit, normal) = (self.rows.deficit(row, &self.projector.point), self.rows.row(row).0);
+                let steepness = super::nearest::dot(normal, normal);
+                if steepness > S::default() {
+                    self.queue.push((row, distance.plus(&deficit.times(&deficit).over(&steepness))));
+                }
+            }
+        }
+        while let Some(at) =
+            (waiting..self.queue.len()).reduce(|a, b| if self.queue[b].1 < self.queue[a].1 { b } else { a })
+        {
+            let (row, least) = self.queue.swap_remove(at);
+            if self.is_beaten(&least) {
+                break;
+            }
+            self.path.push(row);
+            self.branch(axes, give, threats);
+            self.path.pop();
+        }
+        self.queue.truncate(waiting);
+        self.rows.keep(first);
+    }
+}

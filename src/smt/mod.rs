@@ -1,0 +1,12 @@
+//! Z3 behind a small interface over expressions, and the time, memory and cancellation of a run.
+
+pub(crate) mod choice;
+mod context;
+mod library;
+mod run;
+pub(crate) mod smtlib;
+mod solver;
+
+pub use library::use_z3_from;
+pub(crate) use run::{Run, attempt};
+pub(crate) use solver::{Answer, Block, Solver, decide_quantified};

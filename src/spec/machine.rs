@@ -1,0 +1,212 @@
+//! A spec as a transition system: its state and its monitors' bits, their updates, and when each formula is broken.
+
+use std::collections::BTreeSet;
+
+use rustc_hash::FxHashMap;
+
+use super::margin::{Drift, Margin};
+use super::monitor::Side;
+use super::{Role, Spec};
+use crate::error::Result;
+use crate::logic::{Cube, Evaluator, Expr, Op, Point, Substitution, Type, Var};
+
+#[derive(Debug, Clone)]
+pub(crate) struct Machine {
+    pub spec: Spec,
+    /// What stands for each of the monitors' leaves.
+    pub leaves: Vec<Expr>,
+    pub drift: Drift,
+    /// The declared state, then the bits.
+    pub state: Vec<Var>,
+    pub next: Substitution,
+    /// For each assumption, guarantee and premise, that it is broken at this step.
+    pub assumptions: Vec<Expr>,
+    pub guarantees: Vec<Expr>,
+    pub excused: Vec<Option<Expr>>,
+}
+
+/// Spreads comparisons over `min`, `max` and `abs`, so that `abs(w) > c` becomes two plain bounds.
+pub(crate) fn unfold(formula: &Expr) -> Expr {
+    fn spread(op: &Op, sides: &[Expr], budget: u32) -> Expr {
+        let Some(at) = sides.iter().position(|side| matches!(side.op(), Op::Min | Op::Max)).filter(|_| budget > 0)
+        else {
+            return Expr::apply(op, sides.to_vec());
+        };
+        let cases = sides[at].args().iter().map(|arg| {
+            let mut sides = sides.to_vec();
+            sides[at] = arg.clone();
+            spread(op, &sides, budget - 1)
+        });
+        if (*sides[at].op() == Op::Max) == (at == 0) { Expr::all(cases) } else { Expr::any(cases) }
+    }
+    formula.rewrite(&mut |expr| matches!(expr.op(), Op::Le | Op::Lt).then(|| spread(expr.op(), expr.args(), 4)))
+}
+
+/// Replaces each comparison in `formula`. `replace` is told whether a truer comparison makes the formula truer.
+/// Comparisons inside terms have no such direction, and stay.
+pub(crate) fn map_comparisons(formula: &Expr, replace: &mut impl FnMut(&Expr, bool) -> Expr) -> Expr {
+    type Done = FxHashMap<(Expr, bool), Expr>;
+    fn walk(expr: &Expr, positive: bool, replace: &mut dyn FnMut(&Expr, bool) -> Expr, done: &mut Done) -> Expr {
+        if let Some(known) = done.get(&(expr.clone(), positive)) {
+            return known.clone();
+        }
+        let args = expr.args();
+        let mut part = |at: usize, same: bool| walk(&args[at], positive == same, replace, done);
+        let result = match expr.op() {
+            Op::Le | Op::Lt | Op::Eq => replace(expr, positive),
+            Op::Not => part(0, false).not(),
+            Op::And | Op::Or => Expr::apply(expr.op(), (0..args.len()).map(|at| part(at, true)).collect()),
+            Op::Iff | Op::Ite => {
+                let (yes, no, then) = (part(0, true), part(0, false), part(1, true));
+                let otherwise = if args.len() == 3 { part(2, true) } else { part(1, false).not() };
+                let untouched = yes == args[0] && no == args[0] && then == args[1];
+                match untouched && otherwise == args.get(2).cloned().unwrap_or_else(|| args[1].not()) {
+                    true => expr.clone(),
+                    false => yes.and(&then).or(&no.not().and(&otherwise)),
+                }
+            }
+            _ => expr.clone(),
+        };
+        done.insert((expr.clone(), positive), result.clone());
+        result
+    }
+    walk(formula, true, replace, &mut Done::default())
+}
+
+impl Machine {
+    /// The spec exactly as written.
+    pub fn exact(spec: &Spec) -> Machine {
+        Machine::new(spec, spec.monitors.leaves.iter().map(|(leaf, _)| unfold(leaf)).collect(), Drift::default())
+    }
+
+    /// The game on measured values, with `leaves` standing for the spec's.
+    pub fn with_margin(spec: &Spec, leaves: &[Expr], margin: &Margin) -> Result<Machine> {
+        let robust = leaves
+            .iter()
+            .zip(&spec.monitors.leaves)
+            .map(|(leaf, (_, side))| margin.leaf(spec, leaf, *side == Side::System));
+        Ok(Machine::new(spec, robust.collect::<Result<_>>()?, margin.drift(spec)?))
+    }
+
+    fn new(spec: &Spec, leaves: Vec<Expr>, drift: Drift) -> Machine {
+        let monitors = &spec.monitors;
+        let placed: Substitution =
+            leaves.iter().enumerate().map(|(at, leaf)| (Var::scratch(at, Type::Bool), leaf.clone())).collect();
+        let mut done = FxHashMap::default();
+        let mut fill = |expr: &Expr| expr.rewrite_with(&mut |part| placed.get(&part.as_var()?).cloned(), &mut done);
+        let declared =
+            spec.variables(Role::State).map(|v| (v.var, v.next.as_ref().map_or_else(|| v.var.expr(), unfold)));
+        let updates: Vec<(Var, Expr)> =
+            declared.chain(monitors.bits.iter().map(|bit| (bit.var, fill(&bit.next)))).collect();
+        Machine {
+            spec: spec.clone(),
+            state: updates.iter().map(|(var, _)| *var).collect(),
+            next: updates.into_iter().collect(),
+            assumptions: monitors.assumptions.iter().map(&mut fill).collect(),
+            guarantees: monitors.guarantees.iter().map(&mut fill).collect(),
+            excused: monitors.excused.iter().map(|excused| excused.as_ref().map(&mut fill)).collect(),
+            leaves,
+            drift,
+        }
+    }
+
+    /// The machine in which only these guarantees can be broken. Its bits are the same.
+    pub fn only(&self, guarantees: &[usize]) -> Machine {
+        let kept = |(at, broken): (usize, &Expr)| broken.and(&Expr::truth(guarantees.contains(&at)));
+        Machine { guarantees: self.guarantees.iter().enumerate().map(kept).collect(), ..self.clone() }
+    }
+
+    /// The variables that `expr` depends on, now or through the updates of any number of steps. Nearest first,
+    /// each with the number of steps that its influence takes.
+    pub fn cone(&self, expr: &Expr) -> Vec<(Var, usize)> {
+        let mut seen = expr.vars();
+        let (mut cone, mut done) = (seen.iter().map(|var| (*var, 0)).collect::<Vec<_>>(), 0);
+        while let Some(&(var, distance)) = cone.get(done) {
+            done += 1;
+            let sources = self.next.get(&var).map(Expr::vars).unwrap_or_default();
+            cone.extend(sources.into_iter().filter(|source| seen.insert(*source)).map(|source| (source, distance + 1)));
+        }
+        cone
+    }
+
+    /// That no assumption is broken at this step.
+    pub fn assumed(&self) -> Expr {
+        Expr::any(self.assumptions.iter().cloned()).not()
+    }
+
+    /// That some guarantee is broken at this step.
+    pub fn broken(&self) -> Expr {
+        Expr::any(self.guarantees.iter().cloned())
+    }
+
+    /// That the state, bits included, is an allowed start.
+    pub fn start(&self) -> Expr {
+        Expr::all(self.spec.monitors.bits.iter().map(|bit| bit.var.expr().signed(bit.first)).chain([self.spec.start()]))
+    }
+
+    /// The declared state in `start`, with the bits as they are at step 0.
+    pub fn begin(&self, start: &Point) -> Point {
+        let bits = self.spec.monitors.bits.iter().map(|bit| (bit.var, i64::from(bit.first).into()));
+        let declared = self.spec.variables(Role::State);
+        declared
+            .map(|v| (v.var, start.get(&v.var).or(v.first.as_ref()).cloned().unwrap_or_else(|| v.neutral())))
+            .chain(bits)
+            .collect()
+    }
+
+    /// The state after a step with these values.
+    pub fn successor(&self, step: &Point) -> Point {
+        let mut at = Evaluator::new(step);
+        self.state.iter().map(|var| (*var, at.value(&self.next[var]))).collect()
+    }
+
+    /// That this step may lead into `piece`.
+    pub fn leads_into(&self, piece: &Cube) -> Expr {
+        self.drift.widen(piece).expr().substitute(&self.next)
+    }
+
+    pub fn outputs_of(&self, expr: &Expr) -> BTreeSet<Var> {
+        expr.vars().into_iter().filter(|&var| self.spec.role(var) == Role::Output).collect()
+    }
+
+    /// The ways of breaking a guarantee at this step, each with the guarantee's place, split as finely as is free.
+    pub fn failures(&self) -> Vec<(usize, Expr)> {
+        let split = |failure: Expr| {
+            // `pending & (a | b)` is two failures if a and b have outputs and nothing else does.
+            let (answerable, given): (Vec<Expr>, Vec<Expr>) =
+                failure.conjuncts().into_iter().partition(|c| !self.outputs_of(c).is_empty());
+            match &answerable[..] {
+                [only] => only.disjuncts().iter().map(|way| Expr::all(given.iter().chain([way]).cloned())).collect(),
+                _ => vec![failure],
+            }
+        };
+        let ways = |(at, broken): (usize, &Expr)| {
+            broken.disjuncts().into_iter().flat_map(split).map(move |way| (at, way)).collect::<Vec<_>>()
+        };
+        self.guarantees.iter().enumerate().flat_map(ways).collect()
+    }
+}
+
+/// Groups the sets that are linked by shared variables, and gives each group's members by place. Empty sets form
+/// one group. The system answers each group of threats with outputs of its own.
+pub(crate) fn linked<'a>(sets: impl IntoIterator<Item = &'a BTreeSet<Var>>) -> Vec<Vec<usize>> {
+    fn root(parents: &mut [usize], mut at: usize) -> usize {
+        while parents[at] != at {
+            parents[at] = parents[parents[at]];
+            at = parents[at];
+        }
+        at
+    }
+    let (mut parents, mut holders) = (Vec::new(), FxHashMap::<Option<Var>, usize>::default());
+    for (at, set) in sets.into_iter().enumerate() {
+        parents.push(at);
+        for key in set.iter().copied().map(Some).chain(set.is_empty().then_some(None)) {
+            let (own, other) = (root(&mut parents, at), root(&mut parents, *holders.entry(key).or_insert(at)));
+            parents[own.max(other)] = own.min(other);
+        }
+    }
+    let mut groups = vec![Vec::new(); parents.len()];
+    (0..parents.len()).for_each(|at| groups[root(&mut parents, at)].push(at));
+    groups.retain(|group| !group.is_empty());
+    groups
+}

@@ -1,0 +1,129 @@
+//! Sensor and actuator error. The game is played on measured states and commanded outputs, and every comparison
+//! and face gives up as much as the errors can move it.
+
+use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
+
+use super::machine::map_comparisons;
+use super::{Role, Spec};
+use crate::Number;
+use crate::error::{Error, Result};
+use crate::logic::{Cube, Expr, Face, Op, Type, Var};
+
+/// How far each `real` state may be from its measurement, and each `real` output from what was commanded.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Margin {
+    /// The largest error in a measured state.
+    pub sensor: Number,
+    /// The largest error in an applied output.
+    pub actuator: Number,
+}
+
+/// How far each state's next measurement may be from the update of its present one.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Drift(FxHashMap<Var, Number>);
+
+impl Drift {
+    pub fn is_none(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub fn of(&self, state: Var) -> Number {
+        self.0.get(&state).cloned().unwrap_or_default()
+    }
+
+    /// The states from which drift can reach `piece`.
+    pub fn widen(&self, piece: &Cube) -> Cube {
+        let widen = |face: &Face| {
+            let moves = face.linear.terms.iter().map(|(base, coefficient)| match base.as_var() {
+                Some(var) => Some(self.0.get(&var).map_or(Number::ZERO, |drift| drift * coefficient.abs())),
+                None => base.vars().iter().all(|var| !self.0.contains_key(var)).then_some(Number::ZERO),
+            });
+            let reach = moves.into_iter().try_fold(Number::ZERO, |sum, part| Some(sum + part?))?;
+            Some(Face::new(face.linear.clone().shifted(&-reach), face.strict))
+        };
+        if self.is_none() {
+            piece.clone()
+        } else {
+            Cube { bits: piece.bits.clone(), faces: piece.faces.iter().filter_map(widen).collect() }
+        }
+    }
+}
+
+impl Margin {
+    /// A margin for these errors.
+    pub fn new(sensor: Number, actuator: Number) -> Margin {
+        Margin { sensor, actuator }
+    }
+
+    pub(crate) fn is_none(&self) -> bool {
+        self.sensor.is_zero() && self.actuator.is_zero()
+    }
+
+    /// A bound on how far the errors move `expr`. `None` where it can jump.
+    fn error(&self, spec: &Spec, expr: &Expr, done: &mut FxHashMap<Expr, Option<Number>>) -> Option<Number> {
+        if let Some(known) = done.get(expr) {
+            return known.clone();
+        }
+        let parts: Option<Vec<Number>> = expr.args().iter().map(|arg| self.error(spec, arg, done)).collect();
+        let error = parts.and_then(|parts| match (expr.op(), expr.as_scaled()) {
+            (Op::Var(var), _) => Some(match (var.sort, spec.role(*var)) {
+                (Type::Real, Role::State) => self.sensor.clone(),
+                (Type::Real, Role::Output) => self.actuator.clone(),
+                _ => Number::ZERO,
+            }),
+            (_, Some((factor, _))) => Some(factor.abs() * &parts[1]),
+            (Op::Add, _) => Some(parts.iter().fold(Number::ZERO, |sum, part| sum + part)),
+            (Op::Min | Op::Max, _) => parts.into_iter().max(),
+            (Op::Ite, _) if parts[0].is_zero() => parts.into_iter().max(),
+            _ => parts.iter().all(Number::is_zero).then_some(Number::ZERO),
+        });
+        done.insert(expr.clone(), error.clone());
+        error
+    }
+
+    fn unsupported(spec: &Spec, expr: &Expr) -> Error {
+        let text: String = spec.printer().text(expr).chars().take(200).collect();
+        Error::input(format!(
+            "a margin cannot be proved for `{text}`: a small error can make it jump, or it is nonlinear"
+        ))
+    }
+
+    pub(crate) fn drift(&self, spec: &Spec) -> Result<Drift> {
+        if self.sensor.is_negative() || self.actuator.is_negative() {
+            return Err(Error::input("a margin cannot be negative"));
+        }
+        let mut drift = Drift::default();
+        for state in spec.variables(Role::State).filter(|_| !self.is_none()) {
+            let next = state.next.clone().unwrap_or_else(|| state.var.expr());
+            let moved =
+                self.error(spec, &next, &mut FxHashMap::default()).ok_or_else(|| Margin::unsupported(spec, &next))?;
+            if state.var.sort == Type::Real {
+                drift.0.insert(state.var, moved + &self.sensor);
+            }
+        }
+        Ok(drift)
+    }
+
+    /// A leaf that holds of the measured values only if (`stronger`), or whenever, it holds of the true ones.
+    pub(crate) fn leaf(&self, spec: &Spec, leaf: &Expr, stronger: bool) -> Result<Expr> {
+        if self.is_none() {
+            return Ok(leaf.clone());
+        }
+        let (mut failure, mut done) = (None, FxHashMap::default());
+        let robust = map_comparisons(leaf, &mut |comparison, positive| {
+            let [left, right] = comparison.args() else { return comparison.clone() };
+            let Some(error) = self.error(spec, &left.minus(right), &mut done) else {
+                failure = Some(Margin::unsupported(spec, comparison));
+                return comparison.clone();
+            };
+            let shift = Expr::number(if positive == stronger { error } else { -error });
+            match comparison.op() {
+                Op::Eq => left.plus(&shift).le(right).and(&right.plus(&shift).le(left)),
+                op => Expr::apply(op, vec![left.plus(&shift), right.clone()]),
+            }
+        });
+        failure.map_or(Ok(robust), Err)
+    }
+}

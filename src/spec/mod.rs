@@ -1,0 +1,352 @@
+//! A typed spec, the ways to read one, and what it means. Knows nothing of how games are solved.
+
+mod formats;
+pub(crate) mod limits;
+mod lower;
+pub(crate) mod machine;
+pub(crate) mod margin;
+pub(crate) mod monitor;
+mod reference;
+pub(crate) mod report;
+mod scope;
+mod source;
+pub(crate) mod stored;
+mod syntax;
+mod tokens;
+#[cfg(feature = "solver")]
+pub(crate) mod unroll;
+mod write;
+
+use std::path::Path;
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
+pub use reference::Judgement;
+pub use source::Source;
+pub(crate) use syntax::written;
+
+use crate::error::{Diagnostic, Error, Result, suggestion};
+use crate::logic::quadratic::Ellipsoid;
+use crate::logic::{Expr, Point, Type, Var};
+use crate::{Number, Value, Values};
+use monitor::Monitors;
+use report::{Fault, Report, Span};
+
+/// Who chooses a variable's value.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Role {
+    /// The environment, at each step.
+    Input,
+    /// The system, having seen the inputs.
+    Output,
+    /// The update of the step before.
+    State,
+}
+
+impl std::fmt::Display for Role {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(match self {
+            Role::Input => "input",
+            Role::Output => "output",
+            Role::State => "state",
+        })
+    }
+}
+
+/// A declared variable.
+#[derive(Debug, Clone)]
+pub struct Variable {
+    pub(crate) name: String,
+    pub(crate) role: Role,
+    pub(crate) var: Var,
+    pub(crate) range: Option<(Number, Number)>,
+    pub(crate) first: Option<Number>,
+    pub(crate) next: Option<Expr>,
+    /// Its update, or else its declaration.
+    pub(crate) span: Span,
+    /// Its first value, if that is written for it alone.
+    pub(crate) first_span: Option<Span>,
+}
+
+impl Variable {
+    /// Its name.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// Its type.
+    pub fn kind(&self) -> Type {
+        self.var.sort
+    }
+
+    /// Its lowest and highest value, if it has a range.
+    pub fn range(&self) -> Option<(&Number, &Number)> {
+        self.range.as_ref().map(|(low, high)| (low, high))
+    }
+
+    /// A state's first value, if the spec fixes it.
+    pub fn first(&self) -> Option<Value> {
+        self.first.as_ref().map(|first| self.value(first))
+    }
+
+    pub(crate) fn value(&self, number: &Number) -> Value {
+        if self.var.sort == Type::Bool { Value::Bool(!number.is_zero()) } else { Value::Number(number.clone()) }
+    }
+
+    /// That `term` is in this variable's range.
+    pub(crate) fn admits(&self, term: &Expr) -> Expr {
+        let within = |(low, high): &(Number, Number)| {
+            Expr::number(low.clone()).le(term).and(&term.le(&Expr::number(high.clone())))
+        };
+        Expr::all(self.range.iter().map(within))
+    }
+
+    /// The value in range that is nearest to zero.
+    pub(crate) fn neutral(&self) -> Number {
+        self.range.as_ref().map_or(Number::ZERO, |(low, high)| Number::ZERO.clamp(low.clone(), high.clone()))
+    }
+}
+
+/// A `const`, with the value that it has after overrides.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Constant {
+    /// Its name.
+    pub name: String,
+    /// Its value.
+    pub value: Number,
+    pub(crate) span: Span,
+}
+
+/// A ball that a guarantee speaks of, such as a zone of the drone's arena.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Ball {
+    /// Its centre, by variable.
+    pub centre: Values,
+    /// Its radius.
+    pub radius: f64,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Property {
+    pub name: String,
+    pub formula: Expr,
+    /// The guarantee is `premise -> formula` in plain LTL.
+    pub premise: Option<Expr>,
+    pub triggers: Vec<Expr>,
+    pub span: Span,
+}
+
+impl Property {
+    pub fn new(name: &str, formula: Expr, span: Span) -> Property {
+        Property { name: name.to_owned(), formula, premise: None, triggers: Vec::new(), span }
+    }
+}
+
+/// What every reader produces.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Parts {
+    pub variables: Vec<Variable>,
+    pub init: Vec<(Expr, Span)>,
+    pub assumptions: Vec<Property>,
+    pub guarantees: Vec<Property>,
+    pub constants: Vec<Constant>,
+    pub aliases: FxHashMap<Expr, String>,
+    pub warnings: Vec<Fault>,
+    names: scope::Names,
+    /// Set for `.wb` text.
+    includes: Option<Vec<(Span, Option<usize>)>>,
+}
+
+/// A parsed and type-checked spec. Cloning it is cheap.
+#[derive(Debug, Clone)]
+pub struct Spec {
+    pub(crate) parts: Arc<Parts>,
+    pub(crate) monitors: Arc<Monitors>,
+    pub(crate) report: Arc<Report>,
+    source: Arc<Source>,
+}
+
+impl Spec {
+    /// Reads a spec from a file. Use [`Source`] to override constants.
+    pub fn load(path: impl AsRef<Path>) -> Result<Spec> {
+        Source::file(path)?.parse()
+    }
+
+    /// Reads a spec from `.wb` text.
+    pub fn parse(text: &str) -> Result<Spec> {
+        Source::new("spec.wb", text).parse()
+    }
+
+    fn assemble(parts: Parts, report: Arc<Report>, source: Arc<Source>) -> Result<Spec> {
+        let monitors = Monitors::build(&parts).map_err(|fault| report.error(&fault))?;
+        Ok(Spec { parts: parts.into(), monitors: monitors.into(), report, source })
+    }
+
+    /// A spec derived from this one, for the engines' own questions. Its source is still the original's.
+    pub(crate) fn edited(&self, edit: impl FnOnce(&mut Parts)) -> Result<Spec> {
+        let mut parts = (*self.parts).clone();
+        edit(&mut parts);
+        Spec::assemble(parts, self.report.clone(), self.source.clone())
+    }
+
+    /// The source, with its includes already read. Set a constant on it and parse it again to vary the spec.
+    pub fn source(&self) -> Source {
+        (*self.source).clone()
+    }
+
+    /// The variables of one role, in the order of their declaration.
+    pub fn variables(&self, role: Role) -> impl Iterator<Item = &Variable> {
+        self.parts.variables.iter().filter(move |variable| variable.role == role)
+    }
+
+    /// The constants, in the order of their declaration.
+    pub fn constants(&self) -> &[Constant] {
+        &self.parts.constants
+    }
+
+    /// The guarantees' names.
+    pub fn guarantees(&self) -> impl Iterator<Item = &str> {
+        self.parts.guarantees.iter().map(|guarantee| guarantee.name.as_str())
+    }
+
+    /// The assumptions' names.
+    pub fn assumptions(&self) -> impl Iterator<Item = &str> {
+        self.parts.assumptions.iter().map(|assumption| assumption.name.as_str())
+    }
+
+    /// What is legal in the text, but probably not meant.
+    pub fn warnings(&self) -> Vec<Diagnostic> {
+        self.parts.warnings.iter().take(limits::ERRORS).map(|fault| self.report.diagnostic(fault, true)).collect()
+    }
+
+    /// The round discs and balls in the guarantees, in the order of the text.
+    pub fn balls(&self) -> Vec<Ball> {
+        let formulas = Expr::all(self.parts.guarantees.iter().map(|guarantee| guarantee.formula.clone()));
+        let ball = |shape: Ellipsoid| {
+            let weight = &shape.axes[0].1;
+            let coordinates = shape.axes.iter().map(|(axis, own)| match &axis.terms[..] {
+                [(base, _)] if own == weight => {
+                    Some((self.name(base.as_var()?).to_owned(), Value::from(-&axis.constant)))
+                }
+                _ => None,
+            });
+            Some(Ball {
+                centre: coordinates.collect::<Option<_>>()?,
+                radius: (&shape.limit / weight).to_f64().max(0.0).sqrt(),
+            })
+        };
+        formulas.find(Expr::is_comparison).iter().filter_map(Ellipsoid::of).filter_map(ball).collect()
+    }
+
+    /// The constants that the assumptions compare with one variable alone, such as the strength of a lull.
+    pub fn thresholds(&self, variable: &str) -> Vec<Number> {
+        let formulas = Expr::all(self.parts.assumptions.iter().map(|assumption| machine::unfold(&assumption.formula)));
+        let threshold = |comparison: &Expr| {
+            let difference = crate::logic::Linear::difference(comparison);
+            let [(base, slope)] = &difference.terms[..] else { return None };
+            (self.name(base.as_var()?) == variable).then(|| -&difference.constant / slope)
+        };
+        let found: std::collections::BTreeSet<Number> =
+            formulas.find(Expr::is_comparison).iter().filter_map(threshold).collect();
+        found.into_iter().collect()
+    }
+
+    pub(crate) fn vars(&self, role: Role) -> Vec<Var> {
+        self.variables(role).map(|variable| variable.var).collect()
+    }
+
+    /// The declared variable, which a monitor's bit is not.
+    pub(crate) fn variable(&self, var: Var) -> Option<&Variable> {
+        self.parts.variables.get(var.index as usize)
+    }
+
+    pub(crate) fn role(&self, var: Var) -> Role {
+        self.variable(var).map_or(Role::State, |variable| variable.role)
+    }
+
+    pub(crate) fn name(&self, var: Var) -> &str {
+        self.variable(var)
+            .map_or_else(|| self.monitors.bit(var).map_or("?", |bit| &bit.name), |variable| &variable.name)
+    }
+
+    /// That every variable of the role is in its range.
+    pub(crate) fn ranges(&self, role: Role) -> Expr {
+        Expr::all(self.variables(role).map(|variable| variable.admits(&variable.var.expr())))
+    }
+
+    /// That the declared state is an allowed start.
+    pub(crate) fn start(&self) -> Expr {
+        let first = self.variables(Role::State).filter_map(|state| Some(state.var.is(state.first.as_ref()?)));
+        Expr::all(
+            first.chain(self.parts.init.iter().map(|(formula, _)| formula.clone())).chain([self.ranges(Role::State)]),
+        )
+    }
+
+    pub(crate) fn values(&self, role: Role, point: &Point) -> Values {
+        let value = |variable: &Variable| {
+            variable.value(&point.get(&variable.var).cloned().unwrap_or_else(|| variable.neutral()))
+        };
+        self.variables(role).map(|variable| (variable.name.clone(), value(variable))).collect()
+    }
+
+    /// Type-checks named values of one role. Ranges are left to the caller, and so are missing names if `partial`.
+    pub(crate) fn point(&self, role: Role, values: &Values, partial: bool) -> Result<Point> {
+        let known = || self.variables(role).map(Variable::name);
+        if let Some(name) = values.keys().find(|name| !known().any(|known| known == *name)) {
+            let hint = suggestion(name, known()).map(|hint| format!("; {hint}")).unwrap_or_default();
+            return Err(Error::input(format!("the spec has no {role} `{name}`{hint}")));
+        }
+        let mut point = Point::default();
+        for variable in self.variables(role) {
+            let (name, sort) = (&variable.name, variable.var.sort);
+            match (values.get(name), sort) {
+                (None, _) if partial => None,
+                (None, _) => return Err(Error::input(format!("the {role} `{name}` is missing"))),
+                (Some(value @ Value::Bool(_)), Type::Bool) | (Some(value @ Value::Number(_)), Type::Real) => {
+                    point.insert(variable.var, value.number())
+                }
+                (Some(Value::Number(whole)), Type::Int) if whole.is_integer() => {
+                    point.insert(variable.var, whole.clone())
+                }
+                (Some(value), _) => {
+                    return Err(Error::input(format!("`{name}` is of type {sort}, and cannot be {value}")));
+                }
+            };
+        }
+        Ok(point)
+    }
+
+    /// As [`Spec::point`], with every value given and in range.
+    pub(crate) fn legal_point(&self, role: Role, values: &Values) -> Result<Point> {
+        let point = self.point(role, values, false)?;
+        for variable in self.variables(role) {
+            let value = &point[&variable.var];
+            if let Some((low, high)) = variable.range().filter(|(low, high)| value < low || value > high) {
+                return Err(Error::input(format!(
+                    "{} = {value:#} is outside its range [{low:#}, {high:#}]",
+                    variable.name
+                )));
+            }
+        }
+        Ok(point)
+    }
+
+    /// Reads a term, or a formula about one step, over the spec's names.
+    pub(crate) fn expression(&self, text: &str, boolean: bool) -> Result<Expr> {
+        let mut report = (*self.report).clone();
+        report.files.push(report::File { name: "expression".into(), text: crate::files::tidy(text) });
+        let mut names = self.parts.names.clone();
+        names.extend(self.parts.variables.iter().map(|v| (v.name.clone(), scope::Meaning::Value(v.var.expr()))));
+        let file = report.files.len() - 1;
+        let read = || {
+            let ast = syntax::expression(&report.files[file].text, file)?;
+            let expr = scope::expect(scope::Scope::new(&names).any(&ast)?, ast.span, boolean)?;
+            lower::present(expr, ast.span, "this")
+        };
+        limits::on_deep_stack(read, || ())?.map_err(|fault| report.error(&fault))
+    }
+}
