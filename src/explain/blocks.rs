@@ -14,7 +14,7 @@ use crate::game::extract::{Extractor, Layer};
 use crate::game::force::{Round, Trap};
 use crate::game::levels::{Effort, ranged};
 use crate::game::pull_back::pull_back;
-use crate::logic::{Cube, Expr, Face, Lemma, Point, Substitution, Var};
+use crate::logic::{Cube, Expr, Face, Lemma, Op, Point, Substitution, Var};
 use crate::smt::choice::{Choice, in_range};
 use crate::smt::{Run, Solver, attempt};
 use crate::spec::machine::Machine;
@@ -27,7 +27,7 @@ use crate::{Margin, Role, Spec};
 const FINENESS: [i64; 3] = [1, 3, 8];
 /// The quick search keeps this many traps for each block, and tries blocks up to this long.
 const MAX_TRAPS: usize = 16;
-const MAX_QUICK_BLOCK: usize = 12;
+const MAX_QUICK_BLOCK: usize = 6;
 
 /// One of the games that bracket the spec, with the traps that are known for the ends of schedules.
 pub(super) struct Game {
@@ -66,6 +66,27 @@ pub(super) fn played(machine: &Machine, state: Substitution, steps: usize) -> Un
     play
 }
 
+/// The part of `threat` in which no `min` or `max` meets its constant. Over a block, the other cases are many.
+fn clear_of_walls(threat: &Expr) -> Expr {
+    fn free(term: &Expr, clear: &mut Vec<Expr>, done: &mut FxHashMap<Expr, Expr>) -> Expr {
+        if term.args().is_empty() || done.contains_key(term) {
+            return done.get(term).unwrap_or(term).clone();
+        }
+        let args: Vec<Expr> = term.args().iter().map(|arg| free(arg, clear, done)).collect();
+        let result = match (term.op(), &args[..]) {
+            (Op::Min | Op::Max, [inner, wall] | [wall, inner]) if wall.as_number().is_some() => {
+                clear.push(if *term.op() == Op::Min { inner.le(wall) } else { wall.le(inner) });
+                inner.clone()
+            }
+            (op, _) => Expr::apply(op, args),
+        };
+        done.insert(term.clone(), result.clone());
+        result
+    }
+    let mut clear = Vec::new();
+    free(threat, &mut clear, &mut FxHashMap::default()).and(&Expr::all(clear))
+}
+
 impl Game {
     pub fn new(bracket: &Bracket, side: Side, effort: Effort) -> Result<Game> {
         let machine = bracket.machine(side, &Margin::default())?;
@@ -83,14 +104,14 @@ impl Game {
         let (machine, mut traps) = (&self.machine, Vec::<Trap>::new());
         let play = played(machine, Substitution::default(), steps);
         let entering = |trap: &Trap| play.assumed.and(&trap.guard.expr().substitute(&play.state));
-        // Only the first steps of a schedule's last block can be wasted on a quick trap, so only there is losing tried.
+        // A quick trap aims at the next block's traps, and only the last block aims at losing itself.
         let losses = play.lost.iter().flat_map(Expr::disjuncts).filter(|_| later.is_empty() && blocks.len() == 1);
         let mut threats: Vec<(Expr, Vec<usize>)> =
             later.iter().enumerate().map(|(at, trap)| (entering(trap), vec![at])).collect();
         threats.extend(losses.rev().take(MAX_TRAPS).map(|lost| (lost, Vec::new())));
         for (threat, targets) in threats {
             run.tick()?;
-            for trap in pull_back(machine, &threat, &self.context) {
+            for trap in pull_back(machine, &clear_of_walls(&threat), &self.context) {
                 if traps.len() < MAX_TRAPS
                     && !traps.iter().any(|known| trap.guard.is_within(&known.guard, &self.context))
                 {
@@ -134,7 +155,7 @@ impl Game {
         let later = self.region(run, &blocks[1..])?;
         let (machine, (state, open)) = (&self.machine, opening(&self.machine));
         let play = played(machine, state.clone(), blocks[0]);
-        let goal = play.lost_or_in(&Expr::any(later.iter().map(|trap| trap.guard.expr())));
+        let goal = machine.spec.narrowed(&play.lost_or_in(&Expr::any(later.iter().map(|trap| trap.guard.expr()))));
         let used = goal.vars();
         let inputs: Vec<Var> = play.copies(Role::Input).into_iter().filter(|var| used.contains(var)).collect();
         let chosen = ranged(machine, open.into_iter().chain(inputs.iter().copied()));
@@ -147,7 +168,8 @@ impl Game {
         )?;
         let Some(mut point) = choice.find(&Expr::truth(true))? else { return Ok(None) };
         if simple {
-            choice.patience = choice.rounds() + 60;
+            choice.patience = 40;
+            point = choice.coarsen(point)?;
             point = choice.simplify(point)?;
         }
         let moves = Cube::of(&Expr::all(inputs.iter().map(|var| var.is(&point[var])))).unwrap_or_default();
@@ -192,7 +214,7 @@ impl Blocks {
 
     /// Tries blocks of even length that aim at one convex piece. It proves nothing shortest.
     pub fn guess(&mut self, run: &Run, front: &mut Front, most: usize) -> Result<()> {
-        for length in front.open(most) {
+        for length in front.open(most).take(MAX_QUICK_BLOCK + front.depth() / 8) {
             let parts = most.saturating_add(1).min(length);
             // The losing step often needs no move, so it is also tried as an extra at the end.
             for extra in (0..2).filter(|extra| length - extra >= parts && length / parts <= MAX_QUICK_BLOCK) {

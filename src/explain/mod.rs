@@ -164,8 +164,14 @@ fn look_less(run: &Run, front: &mut Front, most: usize, mut finite: Option<qbf::
     }
     let mut blocks = blocks::Blocks::new(&front.spec)?;
     if finite.is_none() && method != Method::Qsmt {
-        for budget in budgets(front) {
-            attempt(blocks.guess(&run.share(0.3), front, budget))?;
+        // Blocks of 2, 3, 4 steps and so on, until they are too long to aim.
+        let (run, length) = (run.share(0.4), front.best(ANY).map_or(0, |best| best.length()));
+        let even = (2..=length).map(|size| length.div_ceil(size) - 1).filter(|_| most == ANY);
+        for budget in even.chain([budgets(front).start]) {
+            attempt(blocks.guess(&run, front, budget))?;
+            if front.best(budget).is_none() {
+                break;
+            }
         }
     }
     for budget in budgets(front) {

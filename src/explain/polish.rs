@@ -62,7 +62,7 @@ fn cheapest(
     let onward =
         Expr::any(strategy.stages.get(stage + 1).iter().flat_map(|next| &next.rules).map(|rule| rule.when.clone()));
     let given = Expr::any(rules.iter().map(|rule| rule.when.clone())).and(&strategy.invariant).substitute(&known);
-    let goal = given.implies(&play.lost_or_in(&onward.and(&strategy.invariant)));
+    let goal = spec.narrowed(&given.implies(&play.lost_or_in(&onward.and(&strategy.invariant))));
     let inputs = play.copies(Role::Input);
     let replies = ranged(machine, goal.vars().into_iter().filter(|var| !inputs.contains(var)));
     let now: Point = rules[0]

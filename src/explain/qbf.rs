@@ -5,6 +5,7 @@
 
 use std::collections::BTreeSet;
 use std::rc::Rc;
+use std::time::Instant;
 
 use oxidd::bdd::{BDDFunction as Bdd, BDDManagerRef};
 use oxidd::util::AllocResult;
@@ -192,8 +193,11 @@ impl Unrolled {
             vec![Rc::new(Suffix { wins: self.table.constant(false), steps: 0, later: None, observations: 0 })];
         let limit =
             if most == ANY { front.max_depth.unwrap_or(ANY) } else { (*front.open(most).end()).min(self.horizon) };
+        let mut began = Instant::now();
         for length in 1..=limit {
             run.progress(format_args!("QBF at depth {length}"));
+            // A BDD operation cannot be interrupted, so a depth is begun only with time for it.
+            run.reserve(3 * std::mem::replace(&mut began, Instant::now()).elapsed())?;
             let mut longer: Vec<Rc<Suffix>> = Vec::new();
             for suffix in &suffixes {
                 run.tick()?;

@@ -57,7 +57,7 @@ fn fixed_strategy(
         ranged(machine, prefix[1].vars.clone()),
         lost,
     )?;
-    choice.patience = 100;
+    choice.patience = 40;
     let point = choice.simplify(point)?;
     let moves = |step: usize| {
         machine.spec.vars(Role::Input).into_iter().map(|var| (var, var.constant(&point[&var.at(step)]))).collect()

@@ -105,16 +105,17 @@ impl Disc {
         if !self.is_solid() {
             return self.degenerate();
         }
-        let face = |normal: &Vec<i64>| {
-            let parts = || normal.iter().map(|&n| Number::from(n)).zip(&self.shape.axes);
-            let spread = parts().fold(Number::ZERO, |sum, (n, (_, weight))| sum + &n * &n / weight);
-            let reach = Linear::constant(-root_above(&(spread * &self.shape.limit)));
-            Face::new(parts().fold(reach, |sum, (n, (axis, _))| sum.plus(axis, &n)), self.shape.strict)
-        };
         // The axes' own faces come first, since they tell soonest that a point is outside.
         let mut normals: Vec<&Vec<i64>> = self.normals.iter().collect();
         normals.sort_by_key(|normal| normal.iter().map(|n| n.abs()).sum::<i64>());
-        Cube { faces: normals.into_iter().map(face).collect(), ..Cube::default() }.expr()
+        Cube { faces: normals.into_iter().map(|normal| self.tangent(normal)).collect(), ..Cube::default() }.expr()
+    }
+
+    fn tangent(&self, normal: &[i64]) -> Face {
+        let parts = || normal.iter().map(|&n| Number::from(n)).zip(&self.shape.axes);
+        let spread = parts().fold(Number::ZERO, |sum, (n, (_, weight))| sum + &n * &n / weight);
+        let reach = Linear::constant(-root_above(&(spread * &self.shape.limit)));
+        Face::new(parts().fold(reach, |sum, (n, (axis, _))| sum.plus(axis, &n)), self.shape.strict)
     }
 
     fn cells(&self, axis: usize) -> Vec<(Number, Number)> {
@@ -254,6 +255,20 @@ impl Bracket {
             .map(|disc| points.iter().filter(|point| disc.refine_at(point, fineness)).take(4).count())
             .sum::<usize>()
             > 0
+    }
+
+    /// A coarser outer bracket, in which a disc keeps only its tangents that are parallel to `faces`, if it has any.
+    pub fn facing(&self, faces: &[Face]) -> Bracket {
+        let mut coarse = self.clone();
+        for disc in coarse.discs.iter_mut().filter(|disc| disc.is_solid()) {
+            let is_wanted =
+                |normal: &&Vec<i64>| faces.iter().any(|face| face.linear.terms == disc.tangent(normal).linear.terms);
+            let kept: BTreeSet<Vec<i64>> = disc.normals.iter().filter(is_wanted).cloned().collect();
+            if !kept.is_empty() {
+                disc.normals = kept;
+            }
+        }
+        coarse
     }
 
     pub fn refine_everywhere(&mut self) {

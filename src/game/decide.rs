@@ -19,6 +19,8 @@ use crate::{Event, Margin, Spec, Witness};
 const FIRST_DEPTH: usize = 3;
 /// The solver-free search for a witness runs this many times deeper than the exact game.
 const QUICK_LEAD: usize = 16;
+/// With this many pieces, the game looks for an invariant before it goes on.
+const PIECES_BEFORE_INVARIANT: usize = 40;
 const MAX_REFINEMENTS: usize = 24;
 
 #[derive(Clone, Default)]
@@ -153,20 +155,27 @@ impl Search<'_> {
 
     fn run(&mut self) -> Result<()> {
         let (mut outer, mut inner) = (self.levels(Side::System)?, self.levels(Side::Environment)?);
-        let (mut depth, mut refinements) = (FIRST_DEPTH, 0);
+        let (mut depth, mut refinements, mut may_shortcut) = (FIRST_DEPTH, 0, true);
         let mut may_restrict = self.question.margin.is_none()
             && self.spec.variables(Role::State).any(|s| s.var.sort != Type::Bool && s.range.is_none());
         loop {
+            if self.decision.witness.is_some() && !self.bracket.is_exact() && std::mem::take(&mut may_shortcut) {
+                self.shortcut()?;
+                if self.is_answered() {
+                    return Ok(());
+                }
+                (outer, inner) = (self.levels(Side::System)?, self.levels(Side::Environment)?);
+            }
             // One level past the depth asked for may show that the game has settled.
             let goal = if self.decision.witness.is_some() {
                 self.horizon()
             } else {
                 depth.min(self.horizon().saturating_add(1))
             };
-            let grown = outer.grow(self.run, goal, Effort::Exact, true);
-            let proved = outer.start.as_ref().map_or(outer.depth, |(piece, _)| outer.pieces[*piece].level - 1);
-            self.decision.none_up_to = self.decision.none_up_to.max(proved);
-            grown?;
+            outer.room =
+                if may_restrict && self.decision.witness.is_none() { PIECES_BEFORE_INVARIANT } else { usize::MAX };
+            self.rule_out(&mut outer, goal)?;
+            let crowded = outer.is_crowded() && outer.start.is_none();
             if outer.settled && outer.start.is_none() {
                 return self.realizable(&outer);
             }
@@ -176,7 +185,7 @@ impl Search<'_> {
             if outer.start.is_some() && self.bracket.is_exact() {
                 return self.adopt(&outer);
             }
-            if self.decision.witness.is_none() && self.may_diverge() {
+            if self.decision.witness.is_none() && self.may_diverge() && !crowded {
                 inner.grow(self.run, (depth * QUICK_LEAD).min(self.horizon()), Effort::Quick, true)?;
                 self.adopt(&inner)?;
             }
@@ -188,7 +197,7 @@ impl Search<'_> {
                 if refinements > MAX_REFINEMENTS {
                     return Err(Unknown::GaveUp("the answer hangs on the very rim of a disc".into()).into());
                 }
-                self.tighten(&outer, refinements)?;
+                self.tighten(&outer, refinements, refinements.is_multiple_of(3))?;
                 if self.is_answered() {
                     return Ok(());
                 }
@@ -196,7 +205,7 @@ impl Search<'_> {
             } else if self.decision.witness.is_none() && std::mem::take(&mut may_restrict) {
                 self.invariant =
                     attempt(invariant::infer(&self.run.share(0.5), &outer.machine))?.unwrap_or(Expr::truth(true));
-                if self.invariant.as_truth().is_none() {
+                if self.invariant.as_truth().is_none() || crowded {
                     (outer, inner) = (self.levels(Side::System)?, self.levels(Side::Environment)?);
                 }
             } else if self.decision.witness.is_none() {
@@ -211,14 +220,55 @@ impl Search<'_> {
         }
     }
 
-    /// The outer game lost the start sooner than any witness known: refine the discs, and look for that witness.
-    fn tighten(&mut self, outer: &Levels, round: usize) -> Result<()> {
+    /// Tries to prove the witness shortest cheaply. The discs are refined until the quick steps leave the start alone,
+    /// and the exact game is then played with only the tangents that face the start.
+    fn shortcut(&mut self) -> Result<()> {
+        for round in 1..=MAX_REFINEMENTS / 2 {
+            let mut outer = self.levels(Side::System)?;
+            outer.grow(self.run, self.horizon(), Effort::Quick, true)?;
+            if outer.start.is_none() {
+                for count in [1, 3, 5] {
+                    let coarse = self.bracket.facing(&refine::faces_towards_start(&outer, count));
+                    let mut coarse =
+                        Levels::new(coarse.machine(Side::System, &self.question.margin)?, self.invariant.clone());
+                    if !self.is_answered() {
+                        self.rule_out(&mut coarse, self.horizon())?;
+                    }
+                }
+                break;
+            }
+            if round > 2 {
+                self.tighten(&outer, round, false)?
+            } else {
+                self.refine(&outer, round)
+            }
+            if self.is_answered() {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Grows an outer game, and keeps the lower bound that it proves.
+    fn rule_out(&mut self, outer: &mut Levels, depth: usize) -> Result<()> {
+        let grown = outer.grow(self.run, depth, Effort::Exact, true);
+        let proved = outer.start.as_ref().map_or(outer.depth, |(piece, _)| outer.pieces[*piece].level - 1);
+        self.decision.none_up_to = self.decision.none_up_to.max(proved);
+        grown
+    }
+
+    fn refine(&mut self, outer: &Levels, round: usize) {
         self.run.progress(format_args!("refining the discs"));
         if !self.bracket.refine_at(&refine::critical_steps(outer, &self.bracket)) || round.is_multiple_of(4) {
             self.bracket.refine_everywhere();
         }
+    }
+
+    /// The outer game lost the start sooner than any witness known: refine the discs, and look for that witness.
+    fn tighten(&mut self, outer: &Levels, round: usize, exactly: bool) -> Result<()> {
+        self.refine(outer, round);
         let depth = self.horizon().min(outer.depth * 2 + 2);
-        for effort in [Effort::Quick, Effort::Exact].into_iter().take(if round.is_multiple_of(3) { 2 } else { 1 }) {
+        for effort in [Effort::Quick, Effort::Exact].into_iter().take(if exactly { 2 } else { 1 }) {
             if !self.is_answered() {
                 let mut inner = self.levels(Side::Environment)?;
                 inner.grow(

@@ -42,6 +42,8 @@ pub(crate) struct Levels {
     pub responses: Vec<Substitution>,
     /// The first piece that holds an allowed start, and that start.
     pub start: Option<(usize, Point)>,
+    /// With more pieces than this, growing stops for good, perhaps in the middle of a level.
+    pub room: usize,
     failures: Vec<Threat>,
 }
 
@@ -82,6 +84,7 @@ impl Levels {
             settled: false,
             responses: Vec::new(),
             start: None,
+            room: usize::MAX,
             failures,
         }
     }
@@ -92,6 +95,10 @@ impl Levels {
 
     pub fn live(&self) -> impl Iterator<Item = (usize, &Piece)> {
         self.pieces.iter().enumerate().filter(|(_, piece)| piece.superseded.is_none())
+    }
+
+    pub fn is_crowded(&self) -> bool {
+        self.pieces.len() > self.room
     }
 
     /// The losing set so far.
@@ -126,6 +133,9 @@ impl Levels {
                 *size += self.pieces.len() - before;
             }
             level?;
+            if self.is_crowded() {
+                break;
+            }
             self.depth += 1;
             self.settled = self.pieces.len() == before;
         }
@@ -141,7 +151,10 @@ impl Levels {
             for trap in pull_back(&self.machine, &assumed.and(&threat.when), &self.context) {
                 run.tick()?;
                 let guard = trap.guard.expr();
-                if !self.covers(&trap.guard) && outside.as_mut().map_or(Ok(true), |solver| solver.allows(&guard))? {
+                if !self.is_crowded()
+                    && !self.covers(&trap.guard)
+                    && outside.as_mut().map_or(Ok(true), |solver| solver.allows(&guard))?
+                {
                     outside.iter_mut().for_each(|solver| solver.add(&guard.not()));
                     self.add(
                         run,
@@ -157,7 +170,7 @@ impl Levels {
             let members = || group.iter().map(|&at| &threats[at]);
             // A state that is newly lost has an output that meets a new threat.
             let new = Expr::any(members().filter(|(.., is_new)| *is_new).map(|(threat, ..)| threat.when.clone()));
-            if new.as_truth() == Some(false) || (until_start && self.start.is_some()) {
+            if new.as_truth() == Some(false) || (until_start && self.start.is_some()) || self.is_crowded() {
                 continue;
             }
             let own: BTreeSet<Var> = members().flat_map(|(threat, ..)| threat.outputs.iter().copied()).collect();
@@ -174,7 +187,7 @@ impl Levels {
                 let met =
                     members().find(|(threat, ..)| trap.point.as_ref().is_some_and(|point| threat.when.holds_at(point)));
                 self.add(run, trap, self.depth + 1, met.unwrap_or(&threats[group[0]]).0.guarantee)?;
-                Ok(!(until_start && self.start.is_some()))
+                Ok(!(until_start && self.start.is_some() || self.is_crowded()))
             });
             outside.pop();
             self.responses = responses;

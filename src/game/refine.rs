@@ -4,7 +4,8 @@ use super::bracket::Bracket;
 use super::extract::general_moves;
 use super::force::{corners, restricted};
 use super::levels::{Levels, ranged};
-use crate::logic::{Evaluator, Point};
+use crate::Number;
+use crate::logic::{Cube, Evaluator, Face, Point};
 use crate::smt::choice::in_range;
 use crate::spec::Role;
 
@@ -51,4 +52,19 @@ pub(super) fn critical_steps(levels: &Levels, bracket: &Bracket) -> Vec<Point> {
     }
     steps.reverse();
     steps
+}
+
+/// For each of the latest pieces, the `count` faces that the first state is farthest beyond.
+pub(super) fn faces_towards_start(levels: &Levels, count: usize) -> Vec<Face> {
+    let start = levels.machine.begin(&Point::default());
+    let mut at = Evaluator::new(&start);
+    let mut farthest = |piece: &Cube| {
+        let size = |face: &Face| {
+            face.linear.terms.iter().fold(Number::ZERO, |sum, (_, slope)| sum + slope.abs()).max(Number::ONE)
+        };
+        let mut faces = piece.faces.clone();
+        faces.sort_by_cached_key(|face| -face.linear.value(&mut at) / size(face));
+        faces.into_iter().take(count)
+    };
+    levels.live().flat_map(|(_, piece)| farthest(&piece.trap.guard)).collect()
 }

@@ -2,12 +2,10 @@
 
 use std::fmt;
 
-use rustc_hash::FxHashMap;
-
 use super::Shield;
 use super::exact::{Precision, Situation};
 use crate::error::Result;
-use crate::logic::{Cube, Expr, Linear, Op};
+use crate::logic::{Cube, Expr, Op};
 use crate::{Number, Role, Spec, Values};
 
 /// The actions that a shield would pass in one step. It prints as a formula over the outputs.
@@ -46,38 +44,13 @@ impl fmt::Display for Allowed {
     }
 }
 
-/// The lowest and highest value of a linear term over outputs with ranges.
-fn extent(spec: &Spec, term: &Linear) -> Option<(Number, Number)> {
-    term.terms.iter().try_fold((term.constant.clone(), term.constant.clone()), |(least, most), (base, slope)| {
-        let (low, high) = spec.variable(base.as_var()?)?.range()?;
-        Some((least + (low * slope).min(high * slope), most + (low * slope).max(high * slope)))
+/// The formula's convex parts with only the faces that matter inside the outputs' ranges.
+fn pruned(spec: &Spec, formula: &Expr) -> Expr {
+    let ranges = Cube::of(&spec.ranges(Role::Output)).unwrap_or_default().faces;
+    spec.narrowed(formula).rewrite(&mut |part| {
+        let cube = matches!(part.op(), Op::Le | Op::Lt | Op::And).then(|| Cube::of(part))??;
+        Some(cube.pruned(&ranges).map_or(Expr::truth(false), |cube| cube.readable()))
     })
-}
-
-/// `expr` without the comparisons and branches that the outputs' ranges settle.
-fn narrowed(spec: &Spec, expr: &Expr, done: &mut FxHashMap<Expr, Expr>) -> Expr {
-    if expr.args().is_empty() || done.contains_key(expr) {
-        return done.get(expr).unwrap_or(expr).clone();
-    }
-    let plain = Expr::apply(expr.op(), expr.args().iter().map(|arg| narrowed(spec, arg, done)).collect());
-    let ordered = matches!(plain.op(), Op::Le | Op::Lt | Op::Min | Op::Max);
-    let below = ordered
-        .then(|| extent(spec, &Linear::difference(&plain)))
-        .flatten()
-        .and_then(|(least, most)| if most.is_negative() { Some(true) } else { least.is_positive().then_some(false) });
-    let result = match (plain.op(), below) {
-        (Op::Min | Op::Max, Some(below)) => plain.args()[usize::from(below == (*plain.op() == Op::Max))].clone(),
-        (_, Some(below)) => Expr::truth(below),
-        (Op::Le | Op::Lt | Op::And, None) => match Cube::of(&plain)
-            .map(|cube| cube.pruned(&Cube::of(&spec.ranges(Role::Output)).unwrap_or_default().faces))
-        {
-            Some(cube) => cube.map_or(Expr::truth(false), |cube| cube.readable()),
-            None => plain,
-        },
-        _ => plain,
-    };
-    done.insert(expr.clone(), result.clone());
-    result
 }
 
 impl Shield {
@@ -88,36 +61,29 @@ impl Shield {
         let groups = self.layout.groups.iter().filter(|group| !group.outputs.is_empty());
         let forbidden = groups.filter_map(|group| {
             let level = self.layout.exact_correction(group, &given, &vec![Number::ZERO; group.outputs.len()]).1?;
-            Some(narrowed(
-                spec,
-                &Situation::new(group, &given, level, Precision::Exact).forbidden(),
-                &mut FxHashMap::default(),
-            ))
+            Some(pruned(spec, &Situation::new(group, &given, level, Precision::Exact).forbidden()))
         });
         let avoided = Expr::any(forbidden).disjuncts().into_iter().map(|threat| threat.not());
         Ok(Allowed { spec: spec.clone(), formula: spec.ranges(Role::Output).and(&Expr::all(avoided)) })
     }
 
-    fn is_in_mode(&self, piece: usize) -> bool {
-        self.layout.shapes[piece].bits.iter().all(|&(bit, set)| (self.frame.values[bit] != 0.0) == set)
-    }
-
     /// The steps in which the environment can force a violation from the present state, the losing one included.
     /// `None` if the state is winning, or lasts longer than a best-effort shield looks ahead.
     pub fn steps_left(&mut self) -> Option<usize> {
-        let layout = self.layout.clone();
+        let (layout, frame) = (&*self.layout, &mut self.frame);
         let mut holds = |at: usize| {
-            self.is_in_mode(at) && self.frame.is_inside(&layout.wiring.circuit, &layout.shapes[at].polytope, 0.0)
+            layout.shapes[at].is_in_mode(frame)
+                && frame.is_inside(&layout.wiring.circuit, &layout.shapes[at].polytope, 0.0)
         };
         (0..layout.shapes.len()).find(|&at| holds(at)).map(|at| layout.region.pieces[at].level)
     }
 
     /// The nearest edge of the winning region or, from a losing state, of the states with fewer steps left.
     pub fn edge(&mut self) -> Option<Edge> {
-        let (layout, below) = (self.layout.clone(), self.steps_left().unwrap_or(usize::MAX));
+        let (below, layout) = (self.steps_left().unwrap_or(usize::MAX), &*self.layout);
         let mut nearest: Option<Edge> = None;
         'pieces: for (piece, (shape, own)) in layout.shapes.iter().zip(&layout.region.pieces).enumerate() {
-            if own.level < below && own.superseded.is_none_or(|level| level >= below) && self.is_in_mode(piece) {
+            if own.level < below && own.superseded.is_none_or(|level| level >= below) && shape.is_in_mode(&self.frame) {
                 let mut edge = Edge { distance: f64::MIN, piece, row: 0 };
                 for row in 0..shape.polytope.rows.len() {
                     let distance = self.frame.excess(&layout.wiring.circuit, &shape.polytope, row).0;

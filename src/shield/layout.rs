@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::Region;
 use super::circuit::{Id, Polytope};
+use super::frame::Frame;
 use super::search::Axis;
 use super::tracker::Wiring;
 use crate::Number;
@@ -47,6 +48,12 @@ pub(super) struct Layout {
     pub shapes: Vec<Shape>,
     /// For each state, how far a measurement may be from the model's prediction.
     pub drift: Vec<f64>,
+}
+
+impl Shape {
+    pub fn is_in_mode(&self, frame: &Frame) -> bool {
+        self.bits.iter().all(|&(bit, set)| (frame.values[bit] != 0.0) == set)
+    }
 }
 
 impl Group {

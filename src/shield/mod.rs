@@ -138,6 +138,11 @@ impl Shield {
         self.layout.region.realizable
     }
 
+    /// Whether it is proved from the states that have no [`Shield::steps_left`], as a realizable spec's always is.
+    pub fn is_closed(&self) -> bool {
+        self.layout.region.closed
+    }
+
     /// The sensor and actuator error that it is proved to tolerate.
     pub fn margin(&self) -> &Margin {
         &self.layout.region.margin

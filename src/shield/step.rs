@@ -27,8 +27,8 @@ pub(super) struct Buffers {
 }
 
 impl Buffers {
-    /// Puts the group's nearest action of the highest level in the frame. Says whether that level is the top.
-    fn correct(&mut self, layout: &Layout, group: &Group, frame: &mut Frame, single: bool) -> bool {
+    /// Puts the group's nearest action of the highest level in the frame. Gives that level.
+    fn correct(&mut self, layout: &Layout, group: &Group, frame: &mut Frame, single: bool) -> Option<usize> {
         let (Buffers { search, slopes, kept }, circuit) = (self, &layout.wiring.circuit);
         search.target.clear();
         search.target.extend(group.outputs.iter().map(|output| frame.values[output.index as Id]));
@@ -72,7 +72,7 @@ impl Buffers {
             frame.values[output.index as Id] = if single { to_single(value, axis.range) } else { value };
         }
         frame.retry();
-        level == Some(group.top) && playable
+        level.filter(|_| playable)
     }
 }
 
@@ -88,6 +88,18 @@ impl Shield {
         wiring.load(&mut self.frame, Role::State, state)?;
         (self.exact, self.off_model) = (None, off_model);
         Ok(())
+    }
+
+    /// As [`Shield::steps_left`], once the environment has played these inputs. The state stays as it is.
+    pub fn steps_left_after(&mut self, inputs: &[f64]) -> Result<Option<usize>> {
+        let (layout, frame) = (&*self.layout, &mut self.frame);
+        layout.wiring.load(frame, Role::Input, inputs)?;
+        layout.wiring.ports(Role::Output).iter().for_each(|port| frame.values[port.id] = port.neutral);
+        let lasts = |group: &Group| match self.buffers.correct(layout, group, frame, false) {
+            Some(level) => (level < group.top).then_some(level + 2),
+            None => Some(1),
+        };
+        Ok(layout.groups.iter().filter_map(lasts).min())
     }
 
     /// Filters `action` in place, and moves on to the next state. It allocates nothing on its usual path.
@@ -122,7 +134,7 @@ impl Shield {
             if !legal || met.is_some() {
                 let answerable = !group.outputs.is_empty();
                 protected = protected.or(met.filter(|_| answerable).map(|threat| threat.guarantee));
-                safe &= answerable && self.buffers.correct(layout, group, frame, self.single);
+                safe &= answerable && self.buffers.correct(layout, group, frame, self.single) == Some(group.top);
             }
         }
         let mut intervened = false;

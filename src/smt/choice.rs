@@ -37,7 +37,7 @@ pub(crate) struct Choice<'a> {
     refuted: Expr,
     candidates: Solver<'a>,
     rounds: usize,
-    /// Gives up after this many counterexamples.
+    /// Each search gives up after this many counterexamples.
     pub patience: usize,
 }
 
@@ -53,20 +53,16 @@ impl<'a> Choice<'a> {
         Ok(Choice { run, chosen, replies, refuted, candidates, rounds: 0, patience: usize::MAX })
     }
 
-    /// The counterexamples met so far.
-    pub fn rounds(&self) -> usize {
-        self.rounds
-    }
-
     /// Values that meet the goal and `wish`.
     pub fn find(&mut self, wish: &Expr) -> Result<Option<Point>> {
+        let before = self.rounds;
         while let Some(model) = self.candidates.model_with(wish)? {
             let mut point: Point =
                 self.chosen.iter().map(|(var, _)| (*var, model.get(var).cloned().unwrap_or_default())).collect();
             let against = self.refuted.substitute(&fixing(&point, point.keys().copied()));
             let Some(mut reply) = self.run.model(&against)? else { return Ok(Some(point)) };
             self.rounds += 1;
-            if self.rounds > self.patience {
+            if self.rounds - before > self.patience {
                 return Err(Unknown::GaveUp("too many counterexamples".into()).into());
             }
             let constant = |(var, range): &&(Var, Option<_>)| {
@@ -122,6 +118,26 @@ impl<'a> Choice<'a> {
             }
         }
         self.candidates.add(&at_most(&cost.value_at(&best)));
+        Ok(best)
+    }
+
+    /// Puts every real with a small range on one grid, if that works. Settling them one by one can leave the last
+    /// only a sliver.
+    pub fn coarsen(&mut self, mut best: Point) -> Result<Point> {
+        for per_unit in [2, 10, 20] {
+            let on_grid = |(var, range): &(Var, Option<(Number, Number)>)| {
+                let (low, high) = range.as_ref().filter(|_| var.sort == Type::Real)?;
+                let ticks = (low * Number::from(per_unit)).ceil().to_i64()?
+                    ..=(high * Number::from(per_unit)).floor().to_i64()?;
+                let values = ticks.clone().map(|tick| Number::ratio(tick, per_unit)).chain([low.clone(), high.clone()]);
+                (ticks.end().abs_diff(*ticks.start()) <= 64).then(|| Expr::any(values.map(|value| var.is(&value))))
+            };
+            let wish = Expr::all(self.chosen.iter().filter_map(on_grid));
+            if self.improve(&mut best, &wish)? {
+                self.candidates.add(&wish);
+                break;
+            }
+        }
         Ok(best)
     }
 

@@ -104,6 +104,15 @@ impl Run<'_> {
         .into())
     }
 
+    /// Fails unless this much time is left.
+    pub fn reserve(&self, time: Duration) -> Result<()> {
+        if self.deadline.is_some_and(|deadline| Instant::now() + time >= deadline) {
+            Err(Unknown::Timeout.into())
+        } else {
+            self.tick()
+        }
+    }
+
     pub fn tell(&self, event: Event) {
         if let Some(observer) = &self.options.observer {
             observer(event);

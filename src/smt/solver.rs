@@ -76,8 +76,8 @@ impl<'a> Solver<'a> {
         let handle = run.workspace.spare.borrow_mut().pop().unwrap_or_else(|| {
             let handle = z3!(context, Z3_mk_simple_solver);
             z3!(context, Z3_solver_inc_ref, handle);
-            let tune = |k: &str, d: u32| std::env::var(k).ok().and_then(|v| v.parse().ok()).unwrap_or(d);
-            configure(context, handle, &[("relevancy", tune("REL", 0)), ("arith.solver", tune("ARI", 6))]);
+            // Relevancy and bound propagation cost more than they save on many small queries about polytopes.
+            configure(context, handle, &[("relevancy", 0), ("arith.propagation_mode", 0)]);
             handle
         });
         let mut solver =

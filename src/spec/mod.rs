@@ -6,6 +6,7 @@ mod lower;
 pub(crate) mod machine;
 pub(crate) mod margin;
 pub(crate) mod monitor;
+mod narrow;
 mod reference;
 pub(crate) mod report;
 mod scope;
@@ -191,6 +192,29 @@ impl Spec {
         let mut parts = (*self.parts).clone();
         edit(&mut parts);
         Spec::assemble(parts, self.report.clone(), self.source.clone())
+    }
+
+    /// The same spec with these states' first values replaced, and no `init` on them. Its constants are folded in.
+    pub fn starting_at(&self, state: &Values) -> Result<Spec> {
+        let point = self.point(Role::State, state, true)?;
+        if let Some(outside) = self
+            .variables(Role::State)
+            .find(|v| point.get(&v.var).is_some_and(|value| !v.admits(&v.var.constant(value)).holds_at(&point)))
+        {
+            return Err(Error::input(format!(
+                "the start {} = {} is outside its range",
+                outside.name, state[&outside.name]
+            )));
+        }
+        let moved = self.edited(|parts| {
+            parts
+                .variables
+                .iter_mut()
+                .for_each(|variable| variable.first = point.get(&variable.var).cloned().or(variable.first.take()));
+            parts.init.retain(|(init, _)| init.vars().iter().all(|var| !point.contains_key(var)));
+            parts.includes = None;
+        })?;
+        Ok(Spec { source: Source::new("spec.wb", &moved.to_wb()).into(), ..moved })
     }
 
     /// The source, with its includes already read. Set a constant on it and parse it again to vary the spec.

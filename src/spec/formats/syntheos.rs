@@ -28,6 +28,20 @@ const TERM_LEVELS: [&[&str]; 3] = [&["<", "<=", ">", ">=", "==", "=", "!="], &["
 type Text = (String, Span);
 type Entry = FxHashMap<String, Text>;
 
+/// The text with a quoted property on one line. Syntheos lets its lines start in any column, and strict YAML does not.
+fn unfolded(text: &str) -> String {
+    let mut plain = text.to_owned();
+    for (at, key) in text.match_indices("property:").filter(|(at, _)| *at == 0 || text[..*at].ends_with('\n')).take(1) {
+        let value = text[at + key.len()..].trim_start();
+        let quote = value.chars().next().filter(|quote| "\"'".contains(*quote));
+        if let Some(length) = quote.and_then(|quote| value[1..].find(quote)) {
+            let start = text.len() - value.len();
+            plain.replace_range(start..=start + length, &value[..=length].replace('\n', " "));
+        }
+    }
+    plain
+}
+
 /// The top-level scalars, and the entries of `variables`.
 fn document(text: &str) -> Checked<(Entry, Vec<Entry>)> {
     let lines: Vec<usize> = [0].into_iter().chain(text.match_indices('\n').map(|(at, _)| at + 1)).collect();
@@ -79,7 +93,7 @@ struct Reader {
 }
 
 pub(super) fn read(text: &str) -> Checked<Parts> {
-    let (top, variables) = document(text)?;
+    let (top, variables) = document(&unfolded(text))?;
     let (property, start) =
         top.get("property").ok_or_else(|| Fault::new(Span::default(), "the file has no `property`"))?;
     let (mut builder, mut names) = (Builder::default(), FxHashMap::<String, Var>::default());

@@ -12,9 +12,8 @@ const DIALECT: Dialect = Dialect {
         "--%REALIZABLE",
         "--%MAIN",
         "--%IVC",
-        "(*@",
-        "/*@",
-        "--@",
+        "(*@contract",
+        "/*@contract",
         "->",
         "=>",
         "<=",
@@ -139,7 +138,7 @@ impl Parser {
     /// Names a construct of a larger Lustre, or else says what was expected.
     fn foreign(&self, expected: &str) -> Fault {
         match self.0.spelling() {
-            "(*@" | "/*@" | "--@" | "contract" => {
+            "(*@contract" | "/*@contract" | "contract" => {
                 unsupported(self.0.span(), "a Kind 2 contract").help("use `assert`, `--%PROPERTY` and `--%REALIZABLE`")
             }
             word @ ("function" | "include" | "imported" | "when" | "current" | "merge" | "fby" | "automaton" | "^") => {
