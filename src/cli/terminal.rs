@@ -53,9 +53,6 @@ pub fn solving<T>(options: &Options, work: impl FnOnce(&Options) -> T) -> T {
     );
     let (shown, due, told) = (bar.clone(), Mutex::new(2 * QUIET), AtomicBool::new(false));
     let observer = move |event: Event| match event {
-        Event::Progress(m) if std::env::var("WBT").is_ok() => {
-            note(&format!("{:.3} {m}", began.elapsed().as_secs_f64()))
-        }
         Event::Witness(witness) if !told.swap(true, Ordering::Relaxed) => {
             let line = format!(
                 "found a checked witness of length {}, with {} observation(s)",

@@ -83,6 +83,13 @@ impl Verdict {
     }
 }
 
+impl Cause {
+    /// `contradictory` or `hostile`.
+    pub fn as_str(self) -> &'static str {
+        if self == Cause::Hostile { "hostile" } else { "contradictory" }
+    }
+}
+
 pub(super) fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
@@ -146,7 +153,7 @@ impl Explanation {
         json!({
             "verdict": self.verdict.as_str(),
             "reason": reason,
-            "cause": self.cause.map(|cause| if cause == Cause::Hostile { "hostile" } else { "contradictory" }),
+            "cause": self.cause.map(Cause::as_str),
             "guarantees": self.guarantees(),
             "witnesses": self.witnesses.iter().map(witness).collect::<Vec<_>>(),
             "absent": absent,

@@ -47,6 +47,10 @@ impl Frame {
         self.now[1] += 1;
     }
 
+    pub fn mode(&self, spec: &crate::Spec) -> impl Iterator<Item = bool> + use<'_> {
+        self.values[spec.parts.variables.len()..].iter().map(|bit| *bit != 0.0)
+    }
+
     pub fn point(&self, circuit: &Circuit) -> Point {
         let vars = circuit.exprs.iter().filter_map(|expr| expr.as_var());
         vars.zip(&self.values).map(|(var, value)| (var, Number::from_f64(*value).unwrap_or_default())).collect()

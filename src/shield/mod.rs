@@ -10,6 +10,7 @@ mod layout;
 mod monitor;
 mod nearest;
 mod search;
+mod snapshot;
 mod step;
 mod tracker;
 

@@ -49,6 +49,11 @@ impl Monitor {
         self.shared.0.ports(Role::State).iter().map(|port| self.frame.values[port.id])
     }
 
+    /// Which duties are pending.
+    pub fn mode(&self) -> impl Iterator<Item = bool> {
+        self.frame.mode(self.shared.0.spec())
+    }
+
     /// What these inputs would break of the environment's promises, with the outputs of the step before.
     pub fn would_breach(&mut self, inputs: &[f64]) -> Result<Option<Breach>> {
         self.shared.0.load(&mut self.frame, Role::Input, inputs)?;

@@ -1,0 +1,26 @@
+"""`python benches/python_step.py`: a shield's step from Python, singly and in batches."""
+
+import time
+
+import numpy as np
+
+import windbreak
+
+ROWS = 4096
+
+shield = windbreak.synthesise(windbreak.Spec.load("builtin:collision", {"sigma": 0.5}))
+rng = np.random.default_rng(0)
+states = rng.uniform(0, 21, (4 * ROWS, 2))
+clear = np.all([np.hypot(*(states - [x, y]).T) > 3.52 for x in (5.5, 15.5) for y in (8, 13)], axis=0)
+states, winds, actions = states[clear][:ROWS], rng.uniform(-0.5, 0.5, (ROWS, 2)), rng.uniform(-1, 1, (ROWS, 2))
+rows, batch = list(zip(winds, actions, states, strict=True)), shield.batch(ROWS)
+
+began = time.perf_counter()
+for wind, action, state in rows * 50:
+    shield.step(wind, action, state)
+single = (time.perf_counter() - began) / (50 * ROWS)
+
+began = time.perf_counter()
+corrected = np.mean([batch.step(winds, actions, states)[1] for _ in range(200)])
+batched = (time.perf_counter() - began) / (200 * ROWS)
+print(f"one step: {single * 1e6:.2f} µs; in batches: {1e-6 / batched:.2f} million a second; {corrected:.0%} corrected")

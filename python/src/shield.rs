@@ -1,0 +1,248 @@
+//! Shields, singly and in batches.
+
+use std::path::PathBuf;
+
+use numpy::{AllowTypeChange, PyArray1, PyArray2, PyArrayLike1, PyArrayLike2, PyArrayMethods};
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+use windbreak::{Error, Margin, Role, Status};
+
+use crate::solve::{Spec, number};
+use crate::{InputError, raise, solving};
+
+/// One float for each variable of a role, from an array, a sequence, or a dictionary by name.
+fn floats(spec: &windbreak::Spec, role: Role, values: &Bound<'_, PyAny>) -> PyResult<Vec<f64>> {
+    if let Ok(array) = values.cast::<PyArray1<f64>>() {
+        return Ok(array.try_readonly()?.as_array().to_vec());
+    }
+    if let Ok(array) = values.cast::<PyArray1<f32>>() {
+        return Ok(array.try_readonly()?.as_array().iter().map(|&value| value.into()).collect());
+    }
+    let Ok(named) = values.cast::<PyDict>() else { return values.try_iter()?.map(|value| value?.extract()).collect() };
+    if let Some(stray) = named
+        .keys()
+        .iter()
+        .map(|key| key.to_string())
+        .find(|key| spec.variables(role).all(|variable| variable.name() != key))
+    {
+        return Err(InputError::new_err(format!("the spec has no {role} `{stray}`")));
+    }
+    let missing = |name: &str| InputError::new_err(format!("the {role} `{name}` is missing"));
+    spec.variables(role)
+        .map(|variable| named.get_item(variable.name())?.ok_or_else(|| missing(variable.name()))?.extract())
+        .collect()
+}
+
+#[pyclass(frozen, get_all, module = "windbreak")]
+pub struct Step {
+    action: Py<PyArray1<f64>>,
+    intervened: bool,
+    status: &'static str,
+    protected: Option<String>,
+    reason: Option<String>,
+    off_model: bool,
+}
+
+#[pyclass(module = "windbreak")]
+pub struct Shield(windbreak::Shield);
+
+#[pymethods]
+impl Shield {
+    #[new]
+    fn new(json: &str) -> PyResult<Shield> {
+        windbreak::Shield::from_json(json).map(Shield).map_err(raise)
+    }
+
+    #[staticmethod]
+    fn load(path: PathBuf) -> PyResult<Shield> {
+        windbreak::Shield::load(path).map(Shield).map_err(raise)
+    }
+
+    fn save(&self, path: PathBuf) -> PyResult<()> {
+        self.0.save(path).map_err(raise)
+    }
+
+    #[getter]
+    fn spec(&self) -> Spec {
+        Spec(self.0.spec().clone())
+    }
+
+    #[getter]
+    fn realizable(&self) -> bool {
+        self.0.is_realizable()
+    }
+
+    #[getter]
+    fn sensor_margin(&self) -> f64 {
+        self.0.margin().sensor.to_f64()
+    }
+
+    #[getter]
+    fn state(&self) -> std::collections::BTreeMap<String, f64> {
+        self.0.state().into_iter().map(|(name, value)| (name, value.to_f64())).collect()
+    }
+
+    fn reset(&mut self) {
+        self.0.reset();
+    }
+
+    #[pyo3(signature = (inputs, action, state = None, *, float32 = false))]
+    fn step(
+        &mut self,
+        inputs: &Bound<'_, PyAny>,
+        action: &Bound<'_, PyAny>,
+        state: Option<&Bound<'_, PyAny>>,
+        float32: bool,
+    ) -> PyResult<Step> {
+        let (py, shield) = (inputs.py(), &mut self.0);
+        shield.set_single_precision(float32 || action.cast::<PyArray1<f32>>().is_ok());
+        let (inputs, mut action) =
+            (floats(shield.spec(), Role::Input, inputs)?, floats(shield.spec(), Role::Output, action)?);
+        if let Some(state) = state {
+            shield.measure(&floats(shield.spec(), Role::State, state)?).map_err(raise)?;
+        }
+        let step = shield.step(&inputs, &mut action).map_err(raise)?;
+        Ok(Step {
+            action: PyArray1::from_slice(py, &action).unbind(),
+            intervened: step.intervened,
+            status: step.status.as_str(),
+            protected: step.protected.and_then(|at| shield.spec().guarantees().nth(at)).map(str::to_owned),
+            reason: step.breach.map(|breach| breach.describe(shield.spec())),
+            off_model: step.off_model,
+        })
+    }
+
+    fn batch(&self, size: usize) -> PyResult<ShieldBatch> {
+        let mut shields = Vec::new();
+        shields.try_reserve(size).map_err(|_| InputError::new_err("the batch is too large"))?;
+        shields.resize(size, self.0.clone());
+        shields.iter_mut().for_each(windbreak::Shield::reset);
+        Ok(ShieldBatch { shields, spec: self.0.spec().clone() })
+    }
+
+    fn __copy__(&self) -> Shield {
+        Shield(self.0.clone())
+    }
+
+    fn __deepcopy__(&self, _memo: &Bound<'_, PyAny>) -> Shield {
+        self.__copy__()
+    }
+
+    fn __getnewargs__(&self) -> (String,) {
+        (self.0.to_json(),)
+    }
+
+    fn __getstate__(&self) -> String {
+        self.0.snapshot()
+    }
+
+    fn __setstate__(&mut self, snapshot: &str) -> PyResult<()> {
+        self.0.restore(snapshot).map_err(raise)
+    }
+}
+
+#[pyclass(module = "windbreak")]
+pub struct ShieldBatch {
+    shields: Vec<windbreak::Shield>,
+    spec: windbreak::Spec,
+}
+
+type Table<'py> = PyArrayLike2<'py, f64, AllowTypeChange>;
+type Stepped<'py> = (Bound<'py, PyAny>, Bound<'py, PyArray1<bool>>, Bound<'py, PyArray1<u8>>);
+
+impl ShieldBatch {
+    /// The rows one after another, and their width. They are checked first, so that a bad row steps no shield.
+    fn flat(&self, role: Role, table: &Table) -> PyResult<(Vec<f64>, usize)> {
+        let (table, variables): (_, Vec<_>) = (table.as_array(), self.spec.variables(role).collect());
+        if table.dim() != (self.shields.len(), variables.len()) {
+            return Err(InputError::new_err(format!(
+                "the {role}s must have shape {:?}, not {:?}",
+                (self.shields.len(), variables.len()),
+                table.dim()
+            )));
+        }
+        let fits = |kind: windbreak::Type, value: f64| match kind {
+            windbreak::Type::Bool => value == 0.0 || value == 1.0,
+            kind => value.is_finite() && (kind == windbreak::Type::Real || value.fract() == 0.0),
+        };
+        let values: Vec<f64> = table.iter().copied().collect();
+        match values
+            .iter()
+            .zip(variables.iter().cycle())
+            .enumerate()
+            .find(|(_, (value, variable))| role != Role::Output && !fits(variable.kind(), **value))
+        {
+            Some((at, (value, v))) => Err(InputError::new_err(format!(
+                "row {}: the {role} `{}` is of type {}, and cannot be {value}",
+                at / variables.len(),
+                v.name(),
+                v.kind()
+            ))),
+            None => Ok((values, variables.len())),
+        }
+    }
+}
+
+#[pymethods]
+impl ShieldBatch {
+    fn __len__(&self) -> usize {
+        self.shields.len()
+    }
+
+    #[pyo3(signature = (mask = None))]
+    fn reset(&mut self, mask: Option<PyArrayLike1<'_, bool, AllowTypeChange>>) -> PyResult<()> {
+        let mask = mask.map_or_else(|| vec![true; self.shields.len()], |mask| mask.as_array().to_vec());
+        if mask.len() != self.shields.len() {
+            return Err(InputError::new_err(format!("the mask must have {} entries", self.shields.len())));
+        }
+        self.shields.iter_mut().zip(mask).filter(|(_, chosen)| *chosen).for_each(|(shield, _)| shield.reset());
+        Ok(())
+    }
+
+    #[pyo3(signature = (inputs, actions, states = None))]
+    fn step<'py>(
+        &mut self,
+        inputs: Table<'py>,
+        actions: &Bound<'py, PyAny>,
+        states: Option<Table<'py>>,
+    ) -> PyResult<Stepped<'py>> {
+        let (py, single, count) = (actions.py(), actions.cast::<PyArray2<f32>>().is_ok(), self.shields.len());
+        let ((inputs, given), (mut actions, width)) =
+            (self.flat(Role::Input, &inputs)?, self.flat(Role::Output, &actions.extract()?)?);
+        let states = states.map(|states| self.flat(Role::State, &states)).transpose()?;
+        let step = |(row, shield): (usize, &mut windbreak::Shield)| {
+            shield.set_single_precision(single);
+            states.iter().try_for_each(|(states, size)| shield.measure(&states[row * size..][..*size]))?;
+            let step = shield.step(&inputs[row * given..][..given], &mut actions[row * width..][..width])?;
+            Ok((step.intervened, u8::from(step.status != Status::Safe) + u8::from(step.status == Status::BestEffort)))
+        };
+        let (intervened, status): (Vec<bool>, Vec<u8>) =
+            py.detach(|| self.shields.iter_mut().enumerate().map(step).collect::<Result<_, Error>>()).map_err(raise)?;
+        let actions = PyArray1::from_vec(py, actions).reshape([count, width])?;
+        Ok((
+            if single { actions.cast_array::<f32>(false)?.into_any() } else { actions.into_any() },
+            PyArray1::from_vec(py, intervened),
+            PyArray1::from_vec(py, status),
+        ))
+    }
+}
+
+#[pyfunction]
+#[pyo3(signature = (spec, *, best_effort = false, sensor_margin = None, actuator_margin = None, timeout = None))]
+pub fn synthesise(
+    py: Python<'_>,
+    spec: &Spec,
+    best_effort: bool,
+    sensor_margin: Option<&Bound<'_, PyAny>>,
+    actuator_margin: Option<&Bound<'_, PyAny>>,
+    timeout: Option<f64>,
+) -> PyResult<Shield> {
+    let margin = Margin::new(
+        sensor_margin.map(number).transpose()?.unwrap_or_default(),
+        actuator_margin.map(number).transpose()?.unwrap_or_default(),
+    );
+    solving(py, timeout, |mut options| {
+        (options.best_effort, options.margin) = (best_effort, margin);
+        windbreak::synthesise(&spec.0, &options).map(Shield)
+    })
+}

@@ -1,0 +1,111 @@
+"""A shield around any Gymnasium environment."""
+
+import copy
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any, SupportsFloat, TypeAlias
+
+import gymnasium
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import ArrayLike, NDArray
+
+from ._native import InputError, Shield, Variable
+
+Reader: TypeAlias = Sequence[int] | Callable[[Any], ArrayLike]
+
+
+def _read(reader: Reader, observation: Any) -> NDArray[Any]:
+    return np.ravel(reader(observation)) if callable(reader) else np.ravel(observation)[list(reader)]
+
+
+def _limits(variables: list[Variable]) -> NDArray[np.float64]:
+    """A row of lowest values and a row of highest."""
+    ranges = [(0, 1) if variable.kind == "bool" else variable.range or (-np.inf, np.inf) for variable in variables]
+    return np.array(ranges, dtype=np.float64).reshape(-1, 2).T
+
+
+def _widened(values: NDArray[Any], limits: NDArray[np.float64]) -> NDArray[Any]:
+    """The values as float64. A float32 that only its rounding puts out of range goes back to the range's end."""
+    if values.dtype != np.float32 or len(values) != limits.shape[1]:
+        return values.astype(np.float64)
+    clipped = np.clip(values.astype(np.float64), *limits)
+    return np.where(clipped.astype(np.float32) == values, clipped, values)
+
+
+def _extent(space: gymnasium.Space[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+    match space:
+        case spaces.Box():
+            return space.low, space.high
+        case spaces.Discrete():
+            return np.array(space.start), np.array(space.start + space.n - 1)
+        case spaces.MultiDiscrete():
+            return space.start, space.start + space.nvec - 1
+        case spaces.MultiBinary():
+            return np.zeros(space.shape), np.ones(space.shape)
+    raise InputError(f"a shield needs a Box, Discrete, MultiDiscrete or MultiBinary action space, not {space}")
+
+
+class ShieldWrapper(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordConstructorArgs):
+    """Passes each action through its own copy of `shield`.
+
+    The flattened action is the spec's outputs, in their order. `inputs` and `state` take the spec's inputs and
+    states from the latest observation: each is a list of indices, or a function. Without `state` the shield tracks
+    it. `penalty` is taken off the reward at each intervention. `info` gains `proposed_action`, `applied_action`,
+    `intervened` and `shield_status`.
+    """
+
+    def __init__(
+        self,
+        env: gymnasium.Env[Any, Any],
+        shield: Shield,
+        inputs: Reader = (),
+        state: Reader | None = None,
+        penalty: float = 0.0,
+    ) -> None:
+        gymnasium.utils.RecordConstructorArgs.__init__(self, shield=shield, inputs=inputs, state=state, penalty=penalty)
+        gymnasium.Wrapper.__init__(self, env)
+        spec = shield.spec
+        self.shield = copy.copy(shield)
+        self._inputs, self._state, self._penalty = inputs, state, penalty
+        self._input_limits, self._state_limits = _limits(spec.inputs), _limits(spec.states)
+        self._observation: Any = None
+
+        # If the environment changed an action after the shield, the proof would not be about what is applied.
+        low, high = (np.ravel(end) for end in _extent(env.action_space))
+        if len(low) != len(spec.outputs):
+            raise InputError(f"an action has {len(low)} number(s), and the spec has {len(spec.outputs)} output(s)")
+        self._dtype = np.dtype(env.action_space.dtype)
+        for output, least, most, (own_least, own_most) in zip(
+            spec.outputs, low, high, _limits(spec.outputs).T.astype(np.result_type(low, np.float32)), strict=True
+        ):
+            if own_least < least or own_most > most or (output.kind == "real" and self._dtype.kind != "f"):
+                raise InputError(f"the output `{output.name}` can take values that {env.action_space} does not hold")
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        observation, info = self.env.reset(seed=seed, options=options)
+        self.shield.reset()
+        self._observation = copy.deepcopy(observation)
+        if self._state is not None and not self.shield.sensor_margin:
+            reals = any(state.kind == "real" for state in self.shield.spec.states)
+            if reals and _read(self._state, observation).dtype == np.float32:
+                message = "the state is read in float32; synthesise the shield with a sensor_margin above its rounding"
+                warnings.warn(message, stacklevel=2)
+        return observation, info
+
+    def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
+        if self._observation is None:
+            raise gymnasium.error.ResetNeeded("call reset() before step()")
+        inputs = _widened(_read(self._inputs, self._observation), self._input_limits)
+        state = None if self._state is None else _widened(_read(self._state, self._observation), self._state_limits)
+        step = self.shield.step(inputs, np.ravel(action).astype(np.float64), state, float32=self._dtype == np.float32)
+        applied = step.action.astype(self._dtype).reshape(self.action_space.shape or ())[()]
+        observation, reward, terminated, truncated, info = self.env.step(applied)
+        self._observation = copy.deepcopy(observation)
+        report = {
+            "proposed_action": np.array(action),
+            "applied_action": applied,
+            "intervened": step.intervened,
+            "shield_status": step.status,
+        }
+        return observation, float(reward) - self._penalty * step.intervened, terminated, truncated, info | report

@@ -1,0 +1,188 @@
+//! Opening, saving and exporting, and the top bar that offers them.
+
+use std::path::{Path, PathBuf};
+
+use eframe::egui::{Align, ColorImage, ComboBox, Context, Grid, Key, Layout, Modal, TextEdit, Ui};
+use windbreak::files::write_atomic;
+
+use super::scenes::SCENES;
+use super::{App, document};
+use crate::cli::Solving;
+use crate::scenario::{Expect, Scenario};
+use crate::{Result, bad, trace};
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Errand {
+    Open,
+    Save,
+    Picture,
+    Trace,
+    Scenario,
+}
+
+impl Errand {
+    /// The menu's entry, and the file's usual name.
+    fn words(self) -> (&'static str, &'static str) {
+        [
+            ("Open...", ""),
+            ("Save as...", "spec.wb"),
+            ("Picture...", "picture.png"),
+            ("Trace...", "trace.csv"),
+            ("Scenario...", "scenario.toml"),
+        ][self as usize]
+    }
+}
+
+pub fn save_picture(picture: &ColorImage, path: &Path) -> Result<()> {
+    let mut png = std::io::Cursor::new(Vec::new());
+    let pixels: Vec<u8> = picture.pixels.iter().flat_map(|pixel| [pixel.r(), pixel.g(), pixel.b()]).collect();
+    let encoded = image::write_buffer_with_format(
+        &mut png,
+        &pixels,
+        picture.width() as u32,
+        picture.height() as u32,
+        image::ColorType::Rgb8,
+        image::ImageFormat::Png,
+    );
+    encoded.map_err(|e| bad(format!("cannot encode the picture: {e}")))?;
+    write_atomic(path, png.get_ref())
+}
+
+impl App {
+    pub(super) fn ask(&mut self, errand: Errand) {
+        self.errand = Some((errand, errand.words().1.into()));
+    }
+
+    pub(super) fn save(&mut self) {
+        match self.document.path.clone() {
+            Some(path) => self.carry_out(Errand::Save, &path),
+            None => self.ask(Errand::Save),
+        }
+    }
+
+    fn export(&self, errand: Errand, path: &Path) -> Result<()> {
+        let (replay, arena) =
+            self.flight.replay().zip(self.solution.arena()).ok_or_else(|| bad("there is no flight to export"))?;
+        let rows = replay.rows();
+        let expect = rows.last().map(|last| {
+            if last.is_violation() {
+                Expect::Violation
+            } else if last.breach.is_some() {
+                Expect::AssumptionBroken
+            } else {
+                Expect::Safe
+            }
+        });
+        match errand {
+            Errand::Trace => write_atomic(path, trace::csv(0, &rows).as_bytes()),
+            Errand::Picture => write_atomic(path, trace::svg(arena, "Drone2D", &rows, replay.goal).as_bytes()),
+            _ => Scenario { expect, ..Scenario::replaying(&arena.spec, &rows, replay.goal) }.save(path),
+        }
+    }
+
+    pub(super) fn carry_out(&mut self, errand: Errand, path: &Path) {
+        let done = match errand {
+            Errand::Open => {
+                Solving::default().scenario(&path.to_string_lossy()).and_then(|scenario| self.load(scenario, None))
+            }
+            Errand::Save => self.document.save(path),
+            // The picture is taken once the dialog has gone.
+            Errand::Picture if path.extension().is_none_or(|ending| ending != "svg") => {
+                return self.picture = Some((path.into(), 20));
+            }
+            _ => self.export(errand, path),
+        };
+        self.notice = done.map_or_else(
+            |error| error.to_string(),
+            |()| format!("{} {}", if errand == Errand::Open { "Opened" } else { "Saved" }, path.display()),
+        );
+    }
+
+    pub(super) fn dialog(&mut self, ctx: &Context) {
+        let Some((errand, mut name)) = self.errand.take() else { return };
+        let modal = Modal::new(eframe::egui::Id::unique("file")).show(ctx, |ui| {
+            ui.heading(errand.words().0.trim_end_matches('.'));
+            let label = ui.label("File name");
+            ui.add(TextEdit::singleline(&mut name).desired_width(420.0)).labelled_by(label.id).request_focus();
+            let replaces = errand != Errand::Open && Path::new(&name).exists();
+            ui.weak(if replaces {
+                "That file exists."
+            } else if errand == Errand::Open {
+                "A spec or a scenario. You can also drop a file on the window."
+            } else {
+                ""
+            });
+            let confirmed = |ui: &mut Ui| {
+                ui.button(if replaces { "Replace" } else { "OK" }).clicked()
+                    || (!replaces && ui.input(|input| input.key_pressed(Key::Enter)))
+            };
+            ui.horizontal(|ui| (confirmed(ui), ui.button("Cancel").clicked())).inner
+        });
+        match modal.inner {
+            (true, _) => self.carry_out(errand, Path::new(name.trim())),
+            (_, cancelled) if cancelled || modal.should_close() => {}
+            _ => self.errand = Some((errand, name)),
+        }
+    }
+
+    fn draft_menu(&mut self, ui: &mut Ui) {
+        let drafts: Vec<PathBuf> = document::drafts(&self.drafts);
+        if drafts.is_empty() {
+            ui.weak("None");
+        }
+        for draft in drafts.iter().take(15) {
+            let age = draft
+                .metadata()
+                .and_then(|file| file.modified())
+                .ok()
+                .and_then(|time| time.elapsed().ok())
+                .unwrap_or_default();
+            if ui
+                .button(format!("Edited {} min ago", age.as_secs() / 60))
+                .on_hover_text(draft.display().to_string())
+                .clicked()
+            {
+                self.carry_out(Errand::Open, draft);
+                self.document.path = None;
+            }
+        }
+    }
+
+    pub(super) fn top_bar(&mut self, ui: &mut Ui) {
+        ui.strong("Windbreak");
+        let (label, mut chosen) = (ui.label("Scene"), None);
+        let scenes =
+            ComboBox::from_id_salt("scene").width(310.0).height(400.0).selected_text(&self.title).show_ui(ui, |ui| {
+                SCENES
+                    .iter()
+                    .filter(|scene| ui.selectable_label(self.title == scene.title, scene.title).clicked())
+                    .for_each(|scene| chosen = Some(scene))
+            });
+        scenes.response.labelled_by(label.id);
+        if let Some(Err(error)) = chosen.map(|scene| self.show_scene(scene)) {
+            self.notice = error.to_string();
+        }
+        let offer = |app: &mut App, ui: &mut Ui, errands: &[Errand]| {
+            errands.iter().filter(|errand| ui.button(errand.words().0).clicked()).for_each(|errand| app.ask(*errand))
+        };
+        ui.menu_button("File", |ui| {
+            offer(self, ui, &[Errand::Open]);
+            ui.button("Save").clicked().then(|| self.save());
+            offer(self, ui, &[Errand::Save]);
+            ui.menu_button("Unsaved drafts", |ui| self.draft_menu(ui));
+        });
+        ui.menu_button("Export", |ui| offer(self, ui, &[Errand::Picture, Errand::Trace, Errand::Scenario]));
+        ui.menu_button("Keys", |ui| {
+            Grid::new("keys").show(ui, |ui| {
+                super::controls::SHORTCUTS.map(|(keys, effect)| (ui.monospace(keys), ui.label(effect), ui.end_row()))
+            })
+        });
+        ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
+            ui.button(if ui.visuals().dark_mode { "Light" } else { "Dark" })
+                .clicked()
+                .then(|| super::flip_theme(ui.ctx()));
+            ui.add(eframe::egui::Label::new(self.notice.lines().next().unwrap_or_default()).truncate())
+                .on_hover_text(&self.notice);
+        });
+    }
+}

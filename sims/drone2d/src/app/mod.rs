@@ -1,0 +1,247 @@
+//! The window. Each frame is drawn afresh from a solution and a recorded flight, which other threads provide.
+
+mod controls;
+mod document;
+mod editor;
+mod files;
+mod flight;
+mod literals;
+mod paint;
+mod replay;
+mod scenes;
+mod solution;
+mod stage;
+mod table;
+mod task;
+mod theme;
+mod timeline;
+mod why;
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use crossbeam::channel::{Receiver, Sender, unbounded};
+use eframe::egui::{CentralPanel, Context, Panel, Theme, Ui, ViewportBuilder, ViewportCommand};
+
+use crate::cli::{Solving, Window};
+use crate::scenario::Scenario;
+use crate::{Result, Vec2, bad};
+use document::Document;
+use flight::{Blow, Flight};
+use scenes::{SCENES, Scene};
+
+pub struct App {
+    pub document: Document,
+    pub solution: solution::Solution,
+    pub flight: Flight,
+    /// The text that the solution is about.
+    solved: Option<String>,
+    title: String,
+    notice: String,
+    timeout: Option<Duration>,
+    drafts: PathBuf,
+    tab: why::Tab,
+    click: stage::Click,
+    table: table::Table,
+    /// The witness as a tree, and the revision that it is of.
+    tree: (u64, String),
+    /// The far end of each constant's slider.
+    reaches: BTreeMap<String, f64>,
+    /// The zone in hand, where it was taken, and how far it has come.
+    dragged: Option<(usize, Vec2, Vec2)>,
+    errand: Option<(files::Errand, String)>,
+    /// A picture to save, after this many more frames.
+    picture: Option<(PathBuf, u32)>,
+    pictures: (Sender<Result<PathBuf>>, Receiver<Result<PathBuf>>),
+    /// With `--frames`: the folder, the next step to save, and whether its picture has been asked for.
+    filming: Option<(PathBuf, usize, bool)>,
+}
+
+fn flip_theme(ctx: &Context) {
+    ctx.set_theme(if ctx.theme() == Theme::Dark { Theme::Light } else { Theme::Dark });
+}
+
+impl Scene {
+    fn scenario(&self, more: &[String]) -> Result<Scenario> {
+        Solving { set: self.set.iter().map(ToString::to_string).chain(more.iter().cloned()).collect(), timeout: None }
+            .scenario(&format!("builtin:{}", self.spec))
+    }
+}
+
+impl App {
+    pub fn new(args: &Window, drafts: PathBuf) -> Result<App> {
+        let key = args.scene.as_deref().unwrap_or(SCENES[0].key);
+        let unknown =
+            || bad(format!("there is no scene `{key}`; choose from {}", SCENES.map(|scene| scene.key).join(", ")));
+        let scene =
+            Some(SCENES.iter().find(|scene| scene.key == key).ok_or_else(unknown)?).filter(|_| args.file.is_none());
+        let scenario = scene.map_or_else(
+            || args.solving.scenario(args.file.as_deref().unwrap_or_default()),
+            |scene| scene.scenario(&args.solving.set),
+        )?;
+        args.pilot.iter().try_for_each(|name| crate::pilot::Pilot::named(name, "".as_ref()).map(drop))?;
+        args.frames.iter().try_for_each(|folder| crate::campaign::make_folder(folder))?;
+        let mut app = App {
+            document: Document::open(&scenario, &drafts)?,
+            solution: Default::default(),
+            flight: Flight::new(Blow::Conditional, None, args.pilot.clone()),
+            solved: None,
+            title: String::new(),
+            notice: String::new(),
+            timeout: args.solving.timeout,
+            drafts,
+            tab: Default::default(),
+            click: Default::default(),
+            table: Default::default(),
+            tree: Default::default(),
+            reaches: BTreeMap::new(),
+            dragged: None,
+            errand: None,
+            picture: None,
+            pictures: unbounded(),
+            filming: args.frames.clone().map(|folder| (folder, 0, false)),
+        };
+        app.load(scenario, scene).map(|()| app)
+    }
+
+    fn load(&mut self, scenario: Scenario, scene: Option<&Scene>) -> Result<()> {
+        let document = Document::open(&scenario, &self.drafts)?;
+        self.document
+            .keep_draft()
+            .map_err(|error| bad(format!("save your text first, since no draft can be kept: {error}")))?;
+        self.notice =
+            if self.document.is_unsaved() { "Your text is under File, Unsaved drafts.".into() } else { String::new() };
+        self.title = scene
+            .map(|scene| scene.title.into())
+            .or(scenario.name.clone())
+            .or(scenario.spec.clone())
+            .unwrap_or_default();
+        // Only a scenario that comes from a file has a name.
+        let own = Some(scenario).filter(|scenario| scenario.name.is_some());
+        let blow = scene.map_or(if own.is_some() { Blow::Scenario } else { Blow::Conditional }, |scene| scene.blow);
+        let pilot = self.flight.choices.pilot.take().or((blow == Blow::Calm).then(|| "planner".into()));
+        (self.document, self.flight, self.solved, self.reaches) =
+            (document, Flight::new(blow, own, pilot), None, BTreeMap::new());
+        Ok(())
+    }
+
+    fn show_scene(&mut self, scene: &Scene) -> Result<()> {
+        self.flight.choices.pilot = None;
+        self.load(scene.scenario(&[])?, Some(scene))
+    }
+
+    /// Whether anything is still being worked out for the present text and choices.
+    pub fn is_busy(&self) -> bool {
+        self.solved.as_ref() != Some(&self.document.text) || self.solution.is_busy() || self.flight.is_busy()
+    }
+
+    fn follow_text(&mut self, ctx: &Context) {
+        if self.solved.as_ref() != Some(&self.document.text) {
+            self.document.keep_draft().unwrap_or_else(|error| self.notice = format!("No draft could be kept: {error}"));
+            self.solution.restart(ctx, self.document.source_of(&self.document.text), self.timeout);
+            (self.solved, self.flight.cursor) = (Some(self.document.text.clone()), 0.0);
+            self.flight.is_playing = self.flight.choices.moves.as_mut().map(Vec::clear).is_none();
+            ctx.request_repaint();
+        }
+    }
+
+    fn take_pictures(&mut self, ctx: &Context) {
+        for saved in self.pictures.1.try_iter() {
+            match (&mut self.filming, saved) {
+                (Some((_, step, asked)), Ok(_)) => (*step, *asked) = (*step + 1, false),
+                (_, Ok(path)) => self.notice = format!("Saved {}", path.display()),
+                (_, Err(error)) => (self.notice, self.filming) = (error.to_string(), None),
+            }
+        }
+        let is_busy = self.is_busy();
+        if let Some((folder, step, asked @ false)) = self.filming.as_mut().filter(|_| !is_busy) {
+            if *step > self.flight.last() {
+                return ctx.send_viewport_cmd(ViewportCommand::Close);
+            }
+            self.flight.seek(*step as f32);
+            (self.picture, *asked) = (Some((folder.join(format!("{step:04}.png")), 2)), true);
+        }
+        let is_settled = self.filming.is_none() || !self.is_busy();
+        if let Some((_, frames)) = self.picture.as_mut() {
+            *frames = frames.saturating_sub(is_settled.into());
+            ctx.request_repaint();
+        }
+        if let Some((path, _)) = self.picture.take_if(|(_, frames)| *frames == 0) {
+            let (done, waker) = (self.pictures.0.clone(), ctx.clone());
+            ctx.request_screenshot(move |picture| {
+                _ = std::thread::spawn(move || {
+                    (done.send(files::save_picture(&picture, &path).map(|()| path)).ok(), waker.request_repaint())
+                })
+            });
+        }
+    }
+
+    pub fn show(&mut self, ui: &mut Ui) {
+        let (ctx, palette) = (ui.ctx().clone(), theme::Palette::new(ui.visuals().dark_mode));
+        if self.solution.revision == 0 {
+            theme::install(&ctx);
+        }
+        if let Some(dropped) = ctx.input(|input| input.raw.dropped_files.first().map(|file| file.path().to_owned())) {
+            self.carry_out(files::Errand::Open, &dropped);
+        }
+        self.keyboard(&ctx);
+        self.solution.poll();
+        self.flight.follow(&ctx, &mut self.solution, &palette);
+        if !(self.solution.is_busy() && matches!(self.flight.choices.blow, Blow::Unconditional | Blow::Both)) {
+            self.flight.advance(ui);
+        }
+        let (arena, choices) = (self.solution.arena().cloned(), self.flight.choices.clone());
+        Panel::top("top").exact_size(34.0).show(ui, |ui| ui.horizontal_centered(|ui| self.top_bar(ui)));
+        Panel::left("left").default_size(340.0).size_range(260.0..=700.0).show(ui, |ui| self.left_panel(ui, &palette));
+        if arena.is_some() {
+            Panel::bottom("timeline")
+                .resizable(false)
+                .exact_size(122.0)
+                .show(ui, |ui| self.flight.timeline(ui, &palette));
+            Panel::right("right").resizable(false).exact_size(200.0).show(ui, |ui| self.right_panel(ui, &palette));
+        }
+        CentralPanel::default_margins().show(ui, |ui| match &arena {
+            Some(arena) => self.stage(ui, arena, &palette),
+            None => self.table.show(ui, &self.solution, &palette),
+        });
+        self.dialog(&ctx);
+        self.follow_text(&ctx);
+        if self.flight.choices != choices {
+            self.flight.follow(&ctx, &mut self.solution, &palette);
+        }
+        self.take_pictures(&ctx);
+    }
+}
+
+impl eframe::App for App {
+    fn ui(&mut self, ui: &mut Ui, _: &mut eframe::Frame) {
+        self.show(ui);
+    }
+}
+
+/// Runs the window until it is closed. The inner error says why none could be opened.
+pub(crate) fn open(args: &Window) -> Result<std::result::Result<(), String>> {
+    let app = App::new(args, document::drafts_folder())?;
+    let is_set = |name: &str| std::env::var_os(name).is_some_and(|value| !value.is_empty());
+    if cfg!(all(unix, not(target_os = "macos"))) && !is_set("DISPLAY") && !is_set("WAYLAND_DISPLAY") {
+        return Ok(Err("there is no display".into()));
+    }
+    let viewport = ViewportBuilder::default().with_inner_size([1280.0, 720.0]).with_min_inner_size([900.0, 560.0]);
+    let run = std::panic::AssertUnwindSafe(|| {
+        eframe::run_native(
+            "Windbreak",
+            eframe::NativeOptions { viewport, ..Default::default() },
+            Box::new(|creation| {
+                args.theme.iter().for_each(|theme| {
+                    creation.egui_ctx.set_theme(if theme == "dark" { Theme::Dark } else { Theme::Light })
+                });
+                Ok(Box::new(app))
+            }),
+        )
+    });
+    // The window's libraries panic when one of the system's is missing.
+    Ok(std::panic::catch_unwind(run)
+        .map_err(|_| "it failed; scripts/setup installs the libraries that it needs".to_owned())
+        .and_then(|closed| closed.map_err(|error| error.to_string())))
+}
