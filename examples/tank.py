@@ -31,7 +31,7 @@ class Tank(gymnasium.Env[Vector, Vector]):
         return self._observe(), {}
 
     def step(self, action: Vector) -> tuple[Vector, float, bool, bool, dict[str, Any]]:
-        self.level = min(max(self.level + float(action[0]) - self.demand, 0), 10)
+        self.level = min(max(self.level + float(action[0]) - self.demand - 0.2, 0), 10)
         return self._observe(), -float(action[0]), False, False, {"violation": not 2 <= self.level <= 8}
 
 

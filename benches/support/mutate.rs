@@ -84,7 +84,9 @@ fn words(text: &str) -> Vec<&str> {
     std::iter::from_fn(|| {
         let length =
             rest.find(|c: char| !c.is_alphanumeric()).unwrap_or(rest.len()).max(rest.chars().next()?.len_utf8());
-        Some(&std::mem::replace(&mut rest, &text[text.len() - rest.len() + length..])[..length])
+        let word;
+        (word, rest) = rest.split_at(length);
+        Some(word)
     })
     .collect()
 }

@@ -50,7 +50,7 @@ def test_solving_releases_the_gil_and_obeys_ctrl_c():
 
 def test_a_pickle_or_a_copy_goes_on_from_the_same_step(tank):
     step = tank.step({"demand": 3}, {"pump": 0}, {"level": 4})
-    assert (step.intervened, step.protected, step.action[0]) == (True, "band", pytest.approx(1, abs=1e-5))
+    assert (step.intervened, step.protected, step.action[0]) == (True, "band", pytest.approx(1.2, abs=1e-5))
     for twin in [pickle.loads(pickle.dumps(tank)), copy.deepcopy(tank)]:
         assert twin.state == tank.state
         assert "recovery" in twin.step([3], [0]).reason

@@ -254,13 +254,7 @@ fn vary(common: &Common, name: &str, tolerance: &Number, json: bool, output: Opt
     if let (Some(value), Some(_)) = (&found.realizable_at, output) {
         deliver(&spec.text_setting(name, value), output)?;
     }
-    Ok(if found.realizable_at.is_some() {
-        0
-    } else if found.realizable_now.is_some() {
-        1
-    } else {
-        3
-    })
+    Ok(found.realizable_now.map_or(3, |now| u8::from(!now)))
 }
 
 fn repair(common: &Common, json: bool, output: Option<&Path>) -> Result<u8> {
@@ -293,5 +287,5 @@ fn repair(common: &Common, json: bool, output: Option<&Path>) -> Result<u8> {
     if let (Some(first), Some(_)) = (repairs.first(), output) {
         deliver(&first.text, output)?;
     }
-    Ok(if repairs.is_empty() { verdict.exit_status() } else { 0 })
+    Ok(verdict.exit_status())
 }

@@ -55,14 +55,17 @@ pub(super) fn search(
     let whole =
         own.is_integer() && [Number::ratio(1, 7), Number::ratio(-1, 7)].iter().all(|step| with(&(own + step)).is_err());
     let mut found = Threshold { realizable_at: None, unrealizable_at: None, converged: false, realizable_now: now };
-    let mut tried = vec![own.clone()];
+    let mut tried = std::collections::BTreeMap::from([(own.clone(), now)]);
     let mut probe = |found: &mut Threshold, value: Number| {
-        if tried.contains(&value) || (whole && !value.is_integer()) || attempt(run.tick())?.is_none() {
+        if (whole && !value.is_integer()) || attempt(run.tick())?.is_none() {
             return Ok::<_, Error>(None);
         }
         run.progress(format_args!("trying {name} = {value:#}"));
-        let verdict = is_realizable(&run.share(0.5).within(seconds), with(&value))?;
-        tried.push(value.clone());
+        let verdict = tried
+            .get(&value)
+            .copied()
+            .map_or_else(|| is_realizable(&run.share(0.5).within(seconds), with(&value)), Ok)?;
+        tried.insert(value.clone(), verdict);
         // Of the values on the spec's own side, only those between it and the other side are of use.
         if verdict.is_some() && (verdict != now || (found.realizable_at.is_some() && found.unrealizable_at.is_some())) {
             *if verdict == Some(true) { &mut found.realizable_at } else { &mut found.unrealizable_at } = Some(value);
@@ -80,8 +83,7 @@ pub(super) fn search(
             probe(&mut found, value)?;
         }
     }
-    let mut failures = 0;
-    while let (Some(a), Some(b), true) = (found.realizable_at.clone(), found.unrealizable_at.clone(), failures < 3) {
+    while let (Some(a), Some(b)) = (found.realizable_at.clone(), found.unrealizable_at.clone()) {
         let (low, high) = (a.clone().min(b.clone()), a.max(b));
         let (width, step) = (&high - &low, if whole { Number::ONE } else { tolerance.clone() });
         found.converged = width <= step;
@@ -110,7 +112,9 @@ pub(super) fn search(
         candidates.retain(|value| low < *value && *value < high);
         let decided =
             candidates.into_iter().filter_map(|value| probe(&mut found, value).transpose()).next().transpose()?;
-        failures = if decided.is_some() { failures } else { 3 };
+        if decided.is_none() {
+            break;
+        }
     }
     Ok(found)
 }

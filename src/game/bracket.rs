@@ -181,6 +181,11 @@ impl Disc {
             slope.iter().fold((Number::ZERO, Number::ZERO), |(max, unit), s| (max.max(s.abs()), unit.gcd(s)));
         let scale = (Number::from(12 * fineness * fineness) / steepest).min(Number::ONE / unit);
         self.add_normal(slope.iter().map(|s| (s * &scale).rounded(1).to_i64().unwrap_or(0)).collect());
+        // In three dimensions and more, each node multiplies the cells, so only the latest point keeps its own.
+        if place.len() > 2 {
+            self.nodes.iter_mut().for_each(BTreeSet::clear);
+            self.subdivide(if fineness > 1 { fineness.min(16) } else { 0 });
+        }
         for (axis, u) in place.iter().enumerate() {
             let (radius, size) = (self.radius(axis), u.abs());
             let near = &radius / Number::from(100 * fineness * fineness);
@@ -249,10 +254,12 @@ impl Bracket {
 
     /// Says whether any point lay in a gap.
     pub fn refine_at(&mut self, points: &[Point]) -> bool {
-        let fineness = self.fineness;
+        let (fineness, is_flat) = (self.fineness, self.discs.iter().all(|disc| disc.nodes.len() <= 2));
         self.discs
             .iter_mut()
-            .map(|disc| points.iter().filter(|point| disc.refine_at(point, fineness)).take(4).count())
+            .map(|disc| {
+                points.iter().filter(|point| disc.refine_at(point, fineness)).take(if is_flat { 4 } else { 1 }).count()
+            })
             .sum::<usize>()
             > 0
     }

@@ -31,7 +31,7 @@ pub(super) fn region(levels: &Levels, bracket: &Bracket, margin: &Margin) -> Reg
         lemmas,
         margin: margin.clone(),
         invariant: levels.invariant.clone(),
-        pieces: levels.pieces.iter().map(piece).collect(),
+        pieces: levels.pieces.iter().filter(|piece| piece.superseded != Some(piece.level)).map(piece).collect(),
         responses: levels.responses.clone(),
         closed: true,
         realizable: levels.start.is_none(),
@@ -44,7 +44,7 @@ pub(super) fn region(levels: &Levels, bracket: &Bracket, margin: &Margin) -> Reg
 pub fn synthesise(spec: &Spec, options: &Options) -> Result<Shield> {
     let region = Run::start(options, |run| {
         check_spec(run, spec)?;
-        let margin = &options.margin;
+        let (spec, margin) = (&spec.as_stored()?, &options.margin);
         let rough = Bracket::new(spec, 1).is_exact() || !margin.is_none();
         let mut decision =
             decide(run, spec, &Question { for_shield: rough, margin: margin.clone(), ..Question::default() })?;

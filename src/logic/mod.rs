@@ -5,10 +5,13 @@ pub(crate) mod eval;
 pub(crate) mod expr;
 pub(crate) mod implicant;
 pub(crate) mod linear;
+pub(crate) mod nearest;
 pub(crate) mod print;
 #[cfg(feature = "solver")]
 pub(crate) mod project;
 pub(crate) mod quadratic;
+#[cfg(feature = "solver")]
+mod ridges;
 pub(crate) mod simplex;
 
 pub(crate) use cube::{Cube, Face};

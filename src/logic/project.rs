@@ -5,11 +5,15 @@
 
 use std::collections::BTreeSet;
 
+use super::ridges::Ridges;
 use super::{Cube, Evaluator, Expr, Face, Linear, Op, Point, Substitution, Type, Var};
 use crate::Number;
 
 /// With more pairs of bounds than this, exact elimination gives way to the case at the point.
-const MAX_PAIRS: usize = 40_000;
+const MAX_PAIRS: usize = 100_000;
+
+/// With more pairs than this, only those that meet are combined.
+const FILTER_FROM: usize = 24;
 
 /// How an eliminated variable gets its value from those that were left at the time.
 enum Choice {
@@ -104,11 +108,17 @@ impl Projection {
             faces.into_iter().partition(|f| f.linear.coefficient(&base).is_some());
         self.cube.faces = rest;
         let signed = |upper: bool| {
-            let with_coefficient = bounds.iter().filter_map(|face| Some((face, face.linear.coefficient(&base)?)));
-            with_coefficient.filter(move |(_, coefficient)| coefficient.is_positive() == upper)
+            let with_coefficient =
+                bounds.iter().enumerate().filter_map(|(at, face)| Some((at, face, face.linear.coefficient(&base)?)));
+            with_coefficient.filter(move |(.., coefficient)| coefficient.is_positive() == upper)
         };
-        for (upper, up) in signed(true) {
-            for (lower, down) in signed(false) {
+        let is_crowded = signed(true).count() * signed(false).count() > FILTER_FROM;
+        let mut ridges =
+            is_crowded.then(|| Ridges::new(&bounds.iter().chain(&self.cube.faces).collect::<Vec<_>>())).flatten();
+        for (one, upper, up) in signed(true) {
+            for (_, lower, down) in
+                signed(false).filter(|(other, ..)| ridges.as_mut().is_none_or(|ridges| ridges.meet(one, *other)))
+            {
                 let sum = upper.linear.scaled(&-down).plus(&lower.linear, up);
                 self.cube.faces.push(Face::new(sum, upper.strict || lower.strict));
             }

@@ -5,11 +5,11 @@ use rustc_hash::FxHashMap;
 use super::circuit::length;
 use super::exits::to_single;
 use super::layout::{Group, Threat};
-use super::nearest::Rows;
 use super::search::{Finding, Search, Threats};
 use crate::Number;
 use crate::logic::eval::fixing;
 use crate::logic::implicant::implicant;
+use crate::logic::nearest::Rows;
 use crate::logic::{Evaluator, Expr, Op, Point, Substitution, Type, Var};
 
 /// Gaps left at a strict bound, as the number of times that each fits in 1. The first that is possible is used.

@@ -3,9 +3,9 @@
 use super::circuit::{Circuit, Id, Node, Polytope};
 use super::frame::Frame;
 use super::layout::{Group, Threat};
-use super::nearest::{Rows, Scalar, dot};
 use super::search::{Finding, Threats};
 use crate::logic::Op;
+use crate::logic::nearest::{Rows, Scalar, dot};
 
 /// Buffers, which are reused so that a correction allocates nothing.
 #[derive(Clone, Default)]

@@ -57,7 +57,7 @@ impl Shield {
             realizable: region.realizable,
             closed: region.closed,
             margin: region.margin.clone(),
-            spec: spec.stored_lines(),
+            spec: spec.own_lines(),
             definitions,
             leaves: region.leaves.iter().map(|leaf| printer.text(leaf)).collect(),
             invariant: printer.text(&region.invariant),
@@ -95,7 +95,7 @@ impl Shield {
         let same_order = [Role::Input, Role::Output, Role::State]
             .into_iter()
             .all(|role| spec.variables(role).map(|v| v.name()).eq(self.spec().variables(role).map(|v| v.name())));
-        match on_deep_stack(|| spec.difference(&self.spec().stored_lines()), || ())?? {
+        match on_deep_stack(|| spec.difference(&self.spec().own_lines()), || ())?? {
             Some(difference) => Err(Error::input(format!("the shield was made for another spec: {difference}"))),
             None if !same_order => {
                 Err(Error::input("the shield was made for a spec that declares its variables in another order"))

@@ -8,7 +8,6 @@ mod frame;
 mod inspect;
 mod layout;
 mod monitor;
-mod nearest;
 mod search;
 mod snapshot;
 mod step;
@@ -129,7 +128,7 @@ impl Shield {
         Ok(shield)
     }
 
-    /// The spec that it enforces.
+    /// The spec that it enforces, with its constants folded in.
     pub fn spec(&self) -> &Spec {
         &self.layout.region.spec
     }

@@ -1,7 +1,7 @@
 //! The nearest action outside a union of convex threats, by branch and bound: a candidate that lies in a threat must
 //! leave it through one of its faces.
 
-use super::nearest::{Projector, Rows, Scalar};
+use crate::logic::nearest::{Projector, Rows, Scalar};
 
 /// Candidates tried, and faces crossed on the way to one, before the search settles for what it has.
 const EFFORT: usize = 20_000;
@@ -99,6 +99,7 @@ impl<S: Scalar> Search<S> {
             return;
         }
         if !self.projector.project(&self.rows, &self.path, (self.walls, give), &self.target) {
+            self.complete &= !self.projector.gave_up;
             return;
         }
         let distance = squared_distance(&self.projector.point, &self.target);
@@ -126,7 +127,7 @@ impl<S: Scalar> Search<S> {
                 && self.path.iter().all(|&taken| self.rows.row(taken) != self.rows.row(row))
             {
                 let (deficit, normal) = (self.rows.deficit(row, &self.projector.point), self.rows.row(row).0);
-                let steepness = super::nearest::dot(normal, normal);
+                let steepness = crate::logic::nearest::dot(normal, normal);
                 if steepness > S::default() {
                     self.queue.push((row, distance.plus(&deficit.times(&deficit).over(&steepness))));
                 }

@@ -76,7 +76,13 @@ fn open(place: &Path) -> std::result::Result<Option<Api>, String> {
     let name = format!("libz3.{}", std::env::consts::DLL_EXTENSION);
     let file = if place.is_dir() { place.join(name) } else { place.to_owned() };
     // SAFETY: loading Z3 runs only its own initialisers, and the version call writes four integers.
-    let Ok(library) = (unsafe { Library::new(&file) }) else { return Ok(None) };
+    #[cfg(not(all(target_os = "linux", target_env = "gnu")))]
+    let loaded = unsafe { Library::new(&file) };
+    // Mesa brings the system's older Z3 into a process that has a window. Ours must not bind to its symbols.
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    let loaded = unsafe { libloading::os::unix::Library::open(Some(&file), libc::RTLD_LAZY | libc::RTLD_DEEPBIND) }
+        .map(Library::from);
+    let Ok(library) = loaded else { return Ok(None) };
     let api = Api::bind(library).map_err(|e| format!("{} is not a usable Z3: {e}", file.display()))?;
     let [mut major, mut minor, mut build, mut revision] = [0; 4];
     unsafe { (api.Z3_get_version)(&mut major, &mut minor, &mut build, &mut revision) };

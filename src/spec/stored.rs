@@ -57,6 +57,17 @@ impl Spec {
         self.rewritten(false).lines().map(str::to_owned).collect()
     }
 
+    /// The spec as a saved file will give it back. Printing may turn `!(x < 2)` into `x >= 2`, which numbers the
+    /// monitors' leaves and bits differently, so a shield is made for this form and saved with its very text.
+    pub(crate) fn as_stored(&self) -> Result<Spec> {
+        Spec::from_stored(&self.stored_lines())
+    }
+
+    /// The lines that a stored spec was read from.
+    pub(crate) fn own_lines(&self) -> Vec<String> {
+        self.report.files[0].text.lines().map(str::to_owned).collect()
+    }
+
     pub(crate) fn from_stored(lines: &[String]) -> Result<Spec> {
         Source::new("the saved spec", &lines.join("\n")).parse_here()
     }

@@ -86,7 +86,7 @@ fn shield_filters_line_by_line() {
     );
     assert_eq!(
         [&replies[5]["outputs"]["pump"], &replies[5]["protected"], &replies[5]["status"]],
-        ["1/2", "band", "safe"]
+        ["7/10", "band", "safe"]
     );
     assert!(replies[5]["allowed"].as_str().unwrap().contains("pump"));
 }

@@ -41,7 +41,7 @@ fn temporal_game(rng: &mut ChaCha8Rng, has_state: bool) -> Spec {
         );
         atoms.extend(["s < 3", "s > y"]);
     }
-    for at in 0..rng.random_range(2..4) {
+    for at in 0..rng.random_range(1..4) {
         let depth = rng.random_range(0..3);
         text += &format!(
             "guarantee g{at}: G (({}) & x == {} -> {}({}))\n",
@@ -49,6 +49,13 @@ fn temporal_game(rng: &mut ChaCha8Rng, has_state: bool) -> Spec {
             rng.random_range(0..3),
             pick(rng, &["", "X", "X", "X[2]"]),
             formula(rng, &atoms, depth)
+        );
+    }
+    // The system's own choice binds it later, which is when looking pays.
+    if rng.random_bool(0.4) {
+        let (delay, first) = (rng.random_range(1..3), pick(rng, &["true", "y == 0"]));
+        text += &format!(
+            "guarantee keep: G (x == 0 -> (y == 0 <-> X[{delay}] (y == 0)))  guarantee obey: G (x > 0 & X {first} -> y == x - 1)\n"
         );
     }
     if rng.random_bool(0.3) {
@@ -144,7 +151,8 @@ fn shielded_plays_of_temporal_games_never_lose() {
         let spec = temporal_game(&mut rng, true);
         let Ok(shield) = windbreak::synthesise(&spec, &options(|_| ())) else { continue };
         let (mut shield, inputs, outputs, mut play) = (
-            windbreak::Shield::from_json(&shield.to_json()).unwrap(),
+            windbreak::Shield::from_json(&shield.to_json())
+                .unwrap_or_else(|error| panic!("{error}: {}", shield.to_json())),
             domain(&spec, Role::Input),
             domain(&spec, Role::Output),
             Play::new(),

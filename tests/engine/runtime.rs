@@ -95,16 +95,16 @@ fn a_margin_holds_against_sensor_and_actuator_error() {
             let (demand, mut action, [sensor, actuator]) = (
                 if at % 3 == 0 { 3.0 } else { 1.0 },
                 [0.0],
-                [(); 2].map(|()| if rng.random() { 0.049 } else { -0.049 }),
+                [(); 2].map(|()| if rng.random() { 0.019 } else { -0.019 }),
             );
             shield.measure(&[level + sensor]).and_then(|()| shield.step(&[demand], &mut action)).unwrap();
-            level += action[0] + actuator - demand;
+            level += action[0] + actuator - demand - 0.2;
             level < 2.0
         };
         (0..5_000).filter(step).count()
     };
     assert!(violations("0") > 0);
-    assert_eq!(violations("0.05"), 0);
+    assert_eq!(violations("0.02"), 0);
 }
 
 #[test]

@@ -90,7 +90,16 @@ impl App {
             });
             menu.response.labelled_by(label.id);
             ui.end_row();
-            let (label, own) = (ui.label("Pilot"), if before.blow == Blow::Scenario { "scenario's" } else { "goal" });
+            let (label, own) = (
+                ui.label("Pilot"),
+                if before.blow == Blow::Scenario {
+                    "scenario's"
+                } else if has_witness {
+                    "planner"
+                } else {
+                    "goal"
+                },
+            );
             let name =
                 before.pilot.as_deref().map_or(own, |name| if name.ends_with(".onnx") { "ONNX file" } else { name });
             let menu = ComboBox::from_id_salt("pilot").width(125.0).selected_text(name).show_ui(ui, |ui| {
@@ -108,6 +117,7 @@ impl App {
             flight.set_manual(manual);
         }
         ui.checkbox(&mut flight.shows_map, if has_witness { "Map of steps left" } else { "Winning region" });
+        ui.checkbox(&mut flight.close_up, "Close up");
         if manual {
             ui.weak("Click in the box, or use the arrows or QWE, ASD, ZXC. Go back to try another move.");
         } else {
@@ -135,11 +145,7 @@ impl App {
             (Mark::Intended, "Intended path", true),
             (Mark::Correction, "Shield's correction", self.flight.choices.shielded),
             (Mark::Violation, "Violation", true),
-            (
-                Mark::Places,
-                "Places still possible",
-                self.flight.replays().any(|replay| !replay.frames[0].places.is_empty()),
-            ),
+            (Mark::Places, "Places still possible", self.flight.replays().any(|replay| !replay.places.is_empty())),
             (Mark::Reach, "Within one step", manual),
             (Mark::Allowed, if is_closed { "Allowed moves" } else { "Moves that last longest" }, manual),
             (Mark::Winning, "Safe for ever", map.is_some_and(|map| is_closed && map.cells.contains(&None))),

@@ -61,6 +61,7 @@ pub struct Flight {
     pub cursor: f32,
     pub is_playing: bool,
     pub shows_map: bool,
+    pub close_up: bool,
     pub panes: Derived<(u64, Choices), Vec<Pane>>,
     pub map: Derived<(u64, Vec<bool>, bool), Map>,
     pub allowed: Derived<(u64, usize, Choices), Vec<Vec2>>,
@@ -96,7 +97,12 @@ impl Plan {
             arena: arena.clone(),
             start: script.witness().map(|witness| arena.position.read(&witness.start())),
             goal: choices.goal.or((!arena.hazard()(corner)).then_some(corner)),
-            pilot: pilot.unwrap_or(Pilot::Goal),
+            // Where a shield holds, a reckless pilot shows it at work. Where none can, a careful one loses too.
+            pilot: pilot.unwrap_or(if self.shield.as_ref().is_some_and(|shield| shield.is_realizable()) {
+                Pilot::Goal
+            } else {
+                Pilot::Planner
+            }),
             guard: if choices.shielded && self.shield.is_some() { Guard::Own } else { Guard::Off },
             guide: self.shield.clone(),
             seed: choices.seed,
@@ -117,6 +123,7 @@ impl Flight {
             cursor: 0.0,
             is_playing: true,
             shows_map: false,
+            close_up: matches!(blow, Blow::Both | Blow::Unconditional),
             panes: Derived::default(),
             map: Derived::default(),
             allowed: Derived::default(),
@@ -137,7 +144,16 @@ impl Flight {
     }
 
     pub fn last(&self) -> usize {
-        self.replays().map(Replay::last).max().unwrap_or(0)
+        self.replays()
+            .map(|replay| {
+                if self.choices.moves.is_some() {
+                    replay.last()
+                } else {
+                    replay.frames.len().max(replay.places.len()) - 1
+                }
+            })
+            .max()
+            .unwrap_or(0)
     }
 
     pub fn is_busy(&self) -> bool {
@@ -155,7 +171,7 @@ impl Flight {
 
     pub fn set_manual(&mut self, manual: bool) {
         (self.choices.moves, self.choices.shielded) = (manual.then(Vec::new), !manual);
-        (self.cursor, self.is_playing) = (0.0, !manual);
+        (self.cursor, self.is_playing, self.close_up) = (0.0, !manual, manual);
     }
 
     /// A person's move at the step on show. Any later moves are forgotten.

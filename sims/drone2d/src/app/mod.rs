@@ -120,7 +120,7 @@ impl App {
         // Only a scenario that comes from a file has a name.
         let own = Some(scenario).filter(|scenario| scenario.name.is_some());
         let blow = scene.map_or(if own.is_some() { Blow::Scenario } else { Blow::Conditional }, |scene| scene.blow);
-        let pilot = self.flight.choices.pilot.take().or((blow == Blow::Calm).then(|| "planner".into()));
+        let pilot = self.flight.choices.pilot.take();
         (self.document, self.flight, self.solved, self.reaches) =
             (document, Flight::new(blow, own, pilot), None, BTreeMap::new());
         Ok(())

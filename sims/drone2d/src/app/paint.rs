@@ -160,7 +160,7 @@ impl Canvas<'_> {
             .get(step + 1)
             .map_or(frame.position, |next| frame.position.lerp(&next.position, cursor.fract().into()));
         self.squares(
-            frame.places.iter().copied(),
+            replay.places_at(cursor).iter().flat_map(|(_, places)| places).copied(),
             self.arena.action.bounds.size() * self.arena.dt / (PLACE_SIDE - 1) as f64,
             palette.places.gamma_multiply(0.6),
         );

@@ -28,12 +28,12 @@ pub struct Frame {
     pub margin: Option<f64>,
     /// The witness's rule, in words.
     pub rule: Option<String>,
-    /// Against an unconditional witness, where a drone that has not lost can be.
-    pub places: Vec<Vec2>,
 }
 
 pub struct Replay {
     pub frames: Vec<Frame>,
+    /// Against an unconditional witness: for each step, its wind and where a drone that has not lost can be.
+    pub places: Vec<(Vec2, Vec<Vec2>)>,
     pub goal: Vec2,
     /// Where the pilot goes with no wind and no shield.
     pub intended: Vec<Vec2>,
@@ -61,7 +61,6 @@ impl Replay {
                 guide: episode.guide.clone(),
                 margin,
                 rule,
-                places: Vec::new(),
             };
             let proposed = match moves {
                 Some(moves) => moves
@@ -75,11 +74,13 @@ impl Replay {
             frames.push(frame);
         }
         let witness = setup.script.witness().filter(|_| setup.script.phases.len() == 1);
-        if let Some(winds) = witness.and_then(|witness| witness.moves()) {
-            let winds: Vec<Vec2> = winds.iter().map(|inputs| setup.arena.wind.read(inputs)).collect();
-            let places = places(&setup.arena, frames[0].position, &winds);
-            frames.iter_mut().zip(places).for_each(|(frame, places)| frame.places = places);
-        }
+        let winds: Vec<Vec2> = witness
+            .and_then(|witness| witness.moves())
+            .iter()
+            .flatten()
+            .map(|inputs| setup.arena.wind.read(inputs))
+            .collect();
+        let places = winds.iter().copied().zip(places(&setup.arena, frames[0].position, &winds)).collect();
         let calm = Setup {
             script: Script::of(Wind::Constant(Vec2::zeros())),
             guard: Guard::Off,
@@ -90,6 +91,7 @@ impl Replay {
         };
         Ok(Replay {
             frames,
+            places,
             goal: episode.goal,
             intended: intended(&calm)?,
             deadline: witness.map(|witness| witness.length() - 1),
@@ -102,6 +104,11 @@ impl Replay {
 
     pub fn last(&self) -> usize {
         self.frames.len() - 1
+    }
+
+    /// The places at a step. They go on after the drone on show has lost, until none is left.
+    pub fn places_at(&self, cursor: f32) -> Option<&(Vec2, Vec<Vec2>)> {
+        self.places.get(cursor as usize).or(self.places.last())
     }
 
     pub fn at(&self, cursor: f32) -> (usize, &Frame) {

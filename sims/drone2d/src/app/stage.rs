@@ -17,8 +17,8 @@ pub enum Click {
     Start,
 }
 
-/// How far the view closes in on the drone while a person flies it.
-const FLYING_ZOOM: f32 = 2.6;
+/// How far a close-up closes in.
+const ZOOM: f32 = 2.6;
 
 /// How the flight stands at a step, and whether that is bad news.
 fn standing(arena: &Arena, replay: &Replay, cursor: f32) -> (String, bool) {
@@ -69,11 +69,15 @@ impl App {
             ui.weak(pane.map_or(" ", |pane| &pane.title));
             ui.label(RichText::new(news).size(19.0).color(if is_bad { palette.danger } else { palette.good }));
         });
+        let places = replay.and_then(|replay| replay.places_at(self.flight.cursor));
         let caption = match frame {
-            Some(frame) if !frame.places.is_empty() => Some(format!(
-                "Without looking, it blows ({}, {}). The shaded places are all that is left to a drone.",
-                frame.wind.x, frame.wind.y
-            )),
+            _ if places.is_some() => places.map(|(wind, places)| match places.is_empty() {
+                true => "No place is left: by now every drone has lost.".into(),
+                false => format!(
+                    "Without looking, it blows ({}, {}). The shaded places are all that is left to any drone.",
+                    wind.x, wind.y
+                ),
+            }),
             Some(frame) if frame.row.is_some_and(|row| row.broken.is_some()) && frame.rule.is_some() => {
                 Some("The wind has won.".into())
             }
@@ -86,10 +90,17 @@ impl App {
             .widget_info(|| WidgetInfo::labeled(Role::Canvas, true, if is_main { "Arena" } else { "Second arena" }));
         let mut canvas = Canvas { painter: ui.painter_at(view), arena, rect: view, palette };
         let flown = frame.filter(|_| self.flight.choices.moves.is_some());
-        if let Some(frame) = flown {
-            let corner = view.center() - (canvas.screen_from_world(frame.position) - view.min) * FLYING_ZOOM;
-            canvas.rect =
-                Rect::from_min_size(corner.clamp(view.max - size * FLYING_ZOOM, view.min), size * FLYING_ZOOM);
+        if let Some(replay) = replay.filter(|_| self.flight.close_up) {
+            // A short flight is framed whole, and a long one followed.
+            let ends = [0, replay.last()].map(|step| canvas.screen_from_world(replay.frames[step].position));
+            let is_short = flown.is_none() && ends[0].distance(ends[1]) * ZOOM < 0.7 * size.min_elem();
+            let focus = if is_short {
+                ends[0].lerp(ends[1], 0.5)
+            } else {
+                canvas.screen_from_world(replay.at(self.flight.cursor).1.position)
+            };
+            let corner = view.center() - (focus - view.min) * ZOOM;
+            canvas.rect = Rect::from_min_size(corner.clamp(view.max - size * ZOOM, view.min), size * ZOOM);
         }
         canvas.ground(
             self.flight.map.value.as_ref().filter(|_| self.flight.shows_map && is_main).map(|map| map.texture.id()),

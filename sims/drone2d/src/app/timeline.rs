@@ -72,7 +72,8 @@ impl Flight {
                     .allow_boxed_zoom(false)
                     .show_grid(false)
                     .show_axes([false, true])
-                    .y_axis_min_width(26.0);
+                    .y_axis_min_width(30.0)
+                    .y_axis_formatter(|mark, _| format!("{}", (mark.value * 1e3).round() / 1e3 + 0.0));
                 let plot = plot.y_grid_spacer(egui_plot::uniform_grid_spacer(|input| {
                     [0.5, 1.0, 5.0]
                         .map(|step| step * 10f64.powf(((input.bounds.1 - input.bounds.0) / 0.7).log10().floor()))

@@ -117,7 +117,7 @@ fn the_replay_counts_down_and_then_rests() {
             && bench.shows("Violation in 17 steps")
             && bench.shows("Margin to the nearest zone")
     );
-    ["Step", "Step", "Back"].map(|button| bench.click(button));
+    ["Step", "Step", "Back"].into_iter().for_each(|button| bench.click(button));
     assert!(bench.shows("Violation in 16 steps") && bench.shows("rule now: look, and play wx = clamp("));
     bench.click("Play");
     bench.harness.run_steps(200);
@@ -164,7 +164,7 @@ fn both_witnesses_are_shown_and_the_places_run_out() {
             && bench.shows("The shaded places")
     );
     let places: Vec<usize> =
-        bench.app().flight.replays().next().unwrap().frames.iter().map(|frame| frame.places.len()).collect();
+        bench.app().flight.replays().next().unwrap().places.iter().map(|(_, places)| places.len()).collect();
     assert!(places[1] > 1 && places[2] == 0, "{places:?}");
 }
 
@@ -184,7 +184,7 @@ fn sliders_zones_typing_and_repairs_edit_one_text() {
     bench.replace_text("Spec text", "input x: int  output y: int  guarantee a: G (z > x)");
     assert!(bench.shows("Line 1: `z` is not declared"));
     bench.replace_text("Spec text", "input x: int  output y: int  guarantee a: G (x < y < 9)");
-    ["Repair", "Apply"].map(|button| bench.click(button));
+    ["Repair", "Apply"].into_iter().for_each(|button| bench.click(button));
     assert!(
         bench.app().solution.verdict() == Some(&Verdict::Realizable) && bench.app().document.text.contains("assume")
     );
@@ -229,7 +229,7 @@ fn a_spec_with_no_drone_is_played_in_a_table() {
     assert!(bench.shows("since y >= 0 at step 0"));
     bench.click("Take back");
     bench.replace_text("y =", "-1");
-    ["Reply", "Reply"].map(|button| bench.click(button));
+    ["Reply", "Reply"].into_iter().for_each(|button| bench.click(button));
     assert!(bench.shows("You broke commit at step 1"));
 }
 

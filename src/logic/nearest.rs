@@ -2,7 +2,7 @@
 
 use crate::Number;
 
-pub(super) trait Scalar: Clone + PartialOrd + Default {
+pub(crate) trait Scalar: Clone + PartialOrd + Default {
     /// What rounding may leave of a zero.
     fn noise() -> Self;
     fn whole(value: i64) -> Self;
@@ -43,13 +43,13 @@ macro_rules! scalar {
 scalar!(f64, 1e-12, |value| value as f64);
 scalar!(Number, Number::ZERO, Number::from);
 
-pub(super) fn dot<S: Scalar>(left: &[S], right: &[S]) -> S {
+pub(crate) fn dot<S: Scalar>(left: &[S], right: &[S]) -> S {
     left.iter().zip(right).fold(S::default(), |sum, (a, b)| sum.plus(&a.times(b)))
 }
 
 /// Half-spaces `normal · p >= bound`, each stored as its normal and then its bound.
 #[derive(Clone, Default)]
-pub(super) struct Rows<S> {
+pub(crate) struct Rows<S> {
     pub width: usize,
     pub entries: Vec<S>,
 }
@@ -84,8 +84,10 @@ impl<S: Scalar> Rows<S> {
 
 /// Buffers, which are reused so that a projection allocates nothing.
 #[derive(Clone, Default)]
-pub(super) struct Projector<S> {
+pub(crate) struct Projector<S> {
     pub point: Vec<S>,
+    /// Whether the last projection failed for want of progress, and so proved nothing.
+    pub gave_up: bool,
     /// The rows that the point rests on, with their multipliers.
     active: Vec<(usize, S)>,
     gram: Vec<S>,
@@ -100,6 +102,7 @@ impl<S: Scalar> Projector<S> {
         self.point.clear();
         self.point.extend_from_slice(target);
         self.active.clear();
+        self.gave_up = false;
         let noise = S::noise();
         for _ in 0..20 * (wanted.len() + 2) {
             let open = wanted.iter().rev().filter(|row| self.active.iter().all(|(held, _)| held != *row));
@@ -111,6 +114,7 @@ impl<S: Scalar> Projector<S> {
                 Some(_) => {}
             }
         }
+        self.gave_up = true;
         false
     }
 
