@@ -27,8 +27,10 @@ pub(crate) fn check_region(run: &Run, region: &Region, from_start: bool) -> Resu
         require(counterexample(run, &gap, &|| facts.clone())?.is_none(), "the shield enforces less than the spec")?;
     }
     let machine = Machine::with_margin(spec, &region.leaves, &region.margin)?;
-    let pieces = || region.pieces.iter().filter(|piece| piece.superseded.is_none()).map(|piece| &piece.cube);
-    let winning = Expr::all(pieces().map(|piece| piece.expr().not())).and(&region.invariant);
+    let pieces = machine.unshadowed(
+        &region.pieces.iter().filter(|piece| piece.superseded.is_none()).map(|piece| &piece.cube).collect::<Vec<_>>(),
+    );
+    let winning = Expr::all(pieces.iter().map(|[inside, _]| inside.not())).and(&region.invariant);
     if from_start && winning.as_truth() != Some(true) {
         require(
             !run.is_satisfiable(&machine.start().and(&winning.not()))?,
@@ -51,7 +53,7 @@ pub(crate) fn check_region(run: &Run, region: &Region, from_start: bool) -> Resu
     )?;
 
     let failures = machine.failures().into_iter().map(|(_, failure)| failure);
-    let threats: Vec<Expr> = failures.chain(pieces().map(|piece| machine.leads_into(piece))).collect();
+    let threats: Vec<Expr> = failures.chain(pieces.into_iter().map(|[_, entering]| entering)).collect();
     let outputs: Vec<BTreeSet<Var>> = threats.iter().map(|threat| machine.outputs_of(threat)).collect();
     let mut solver = Solver::new(run, &[given.clone(), winning.clone()])?;
     // Groups share no output, so their replies combine. A reply that breaks an assumption serves them all.

@@ -28,8 +28,8 @@ pub(crate) struct Question {
     /// Whether to go on from the first witness to the shortest.
     pub shortest: bool,
     pub max_depth: Option<usize>,
-    /// Whether discs are to be followed as closely as a shield needs.
-    pub for_shield: bool,
+    /// If the region is for a shield, how closely it is to follow the discs.
+    pub shield_fineness: Option<i64>,
     pub margin: Margin,
     /// Whether the caller's observer hears of witnesses.
     pub announce: bool,
@@ -62,7 +62,7 @@ pub(crate) fn decide(run: &Run, spec: &Spec, question: &Question) -> Result<Deci
         run,
         spec,
         question,
-        bracket: Bracket::new(spec, if question.for_shield { super::synthesise::FINENESS } else { 1 }),
+        bracket: Bracket::new(spec, question.shield_fineness.unwrap_or(1)),
         invariant: Expr::truth(true),
         decision: Decision { witness: None, none_up_to: 0, region: None, stopped: None, margin_too_wide: false },
     };
@@ -210,8 +210,8 @@ impl Search<'_> {
                 }
             } else if self.decision.witness.is_none() {
                 // A shield should forbid no more than it must, so there the exact game is given longer.
-                let worthwhile =
-                    self.may_diverge() && depth > if self.question.for_shield { 16 * FIRST_DEPTH } else { FIRST_DEPTH };
+                let worthwhile = self.may_diverge()
+                    && depth > if self.question.shield_fineness.is_some() { 16 * FIRST_DEPTH } else { FIRST_DEPTH };
                 if worthwhile && let Some(closed) = widen::accelerate(self.run, &outer)? {
                     return self.realizable(&closed);
                 }

@@ -6,6 +6,7 @@ use super::force::{Round, Trap, restricted};
 use super::pull_back::pull_back;
 use super::steer;
 use crate::error::Result;
+use crate::logic::simplex::INTRICATE;
 use crate::logic::{Cube, Evaluator, Expr, Face, Point, Substitution, Var};
 use crate::smt::choice::{Ranged, in_range};
 use crate::smt::{Run, Solver};
@@ -120,15 +121,23 @@ impl Levels {
             run.tick()?;
             let live = self.live().count();
             run.progress(format_args!("level {}: {live} losing pieces", self.depth + 1));
-            // Superseded pieces only slow the solver down, so it is rebuilt once they are the majority.
-            if effort == Effort::Exact && outside.as_ref().is_none_or(|(_, size)| *size > live + live / 2) {
+            let is_intricate =
+                effort == Effort::Exact && self.live().any(|(_, piece)| piece.trap.guard.faces.len() >= INTRICATE);
+            let guards: Vec<&Cube> = self.live().map(|(_, piece)| &piece.trap.guard).collect();
+            let unshadowed = if is_intricate { self.machine.unshadowed(&guards) } else { Vec::new() };
+            // Superseded pieces only slow the solver down, so it is rebuilt once they are a third of all.
+            if effort == Effort::Exact
+                && outside.as_ref().is_none_or(|(_, size)| *size > live + live / 2 || is_intricate)
+            {
                 let mut known = vec![self.domain(), self.machine.spec.ranges(Role::Input)];
-                known.extend(self.live().map(|(_, piece)| piece.trap.guard.expr().not()));
+                known.extend(guards.iter().enumerate().map(|(at, guard)| {
+                    unshadowed.get(at).map_or_else(|| guard.expr(), |[inside, _]| inside.clone()).not()
+                }));
                 drop(outside.take());
                 outside = Some((Solver::new(run, &known)?, live));
             }
             let before = self.pieces.len();
-            let level = self.level(run, outside.as_mut().map(|(solver, _)| solver), until_start);
+            let level = self.level(run, outside.as_mut().map(|(solver, _)| solver), unshadowed, until_start);
             if let Some((_, size)) = &mut outside {
                 *size += self.pieces.len() - before;
             }
@@ -142,10 +151,16 @@ impl Levels {
         Ok(())
     }
 
-    fn level(&mut self, run: &Run, mut outside: Option<&mut Solver>, until_start: bool) -> Result<()> {
+    fn level(
+        &mut self,
+        run: &Run,
+        mut outside: Option<&mut Solver>,
+        unshadowed: Vec<[Expr; 2]>,
+        until_start: bool,
+    ) -> Result<()> {
         let failures = self.failures.iter().map(|failure| (failure.clone(), None, self.depth == 0));
         let pieces = self.live().map(|(at, piece)| (piece.entering.clone(), Some(at), piece.level == self.depth));
-        let threats: Vec<(Threat, Option<usize>, bool)> = failures.chain(pieces).collect();
+        let mut threats: Vec<(Threat, Option<usize>, bool)> = failures.chain(pieces).collect();
         let assumed = self.machine.assumed();
         for (threat, piece, _) in threats.iter().filter(|(_, _, is_new)| *is_new) {
             for trap in pull_back(&self.machine, &assumed.and(&threat.when), &self.context) {
@@ -166,6 +181,9 @@ impl Levels {
             }
         }
         let Some(outside) = outside else { return Ok(()) };
+        for ((threat, ..), [_, when]) in threats[self.failures.len()..].iter_mut().zip(unshadowed) {
+            (threat.outputs, threat.when) = (self.machine.outputs_of(&when), when);
+        }
         for group in linked(threats.iter().map(|(threat, ..)| &threat.outputs)) {
             let members = || group.iter().map(|&at| &threats[at]);
             // A state that is newly lost has an output that meets a new threat.

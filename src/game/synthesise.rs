@@ -11,8 +11,9 @@ use crate::smt::{Run, attempt};
 use crate::spec::monitor::Side;
 use crate::{Margin, Options, Shield, Spec};
 
-/// A disc gets 64 sides, which are within 0.2% of its radius.
-pub(super) const FINENESS: i64 = 8;
+/// A disc gets 32 sides, which are within 0.8% of its radius, or twice as many in a region of few pieces.
+const FINENESS: i64 = 4;
+const SIMPLE: usize = 8;
 /// The levels that a best-effort shield tells apart, unless the witness is longer.
 const BEST_EFFORT_DEPTH: usize = 128;
 const BEST_EFFORT_SECONDS: f64 = 10.0;
@@ -45,11 +46,14 @@ pub fn synthesise(spec: &Spec, options: &Options) -> Result<Shield> {
     let region = Run::start(options, |run| {
         check_spec(run, spec)?;
         let (spec, margin) = (&spec.as_stored()?, &options.margin);
-        let rough = Bracket::new(spec, 1).is_exact() || !margin.is_none();
-        let mut decision =
-            decide(run, spec, &Question { for_shield: rough, margin: margin.clone(), ..Question::default() })?;
-        if !rough && decision.region.is_some() {
-            decision = decide(run, spec, &Question { for_shield: true, ..Question::default() })?;
+        let question = |shield_fineness| Question { shield_fineness, margin: margin.clone(), ..Question::default() };
+        let is_rough = !Bracket::new(spec, 1).is_exact();
+        let mut decision = decide(run, spec, &question((!is_rough).then_some(1)))?;
+        if let Some(region) = decision.region.as_ref().filter(|_| is_rough) {
+            let is_simple = region.pieces.iter().filter(|piece| piece.superseded.is_none()).count() <= SIMPLE;
+            decision = decide(run, spec, &question(Some(if is_simple { 2 * FINENESS } else { FINENESS })))?;
+        } else if is_rough && decision.margin_too_wide {
+            decision = decide(run, spec, &question(Some(FINENESS)))?;
         }
         match (decision.region, decision.witness) {
             (Some(region), _) => Ok(region),
@@ -74,7 +78,7 @@ pub fn synthesise(spec: &Spec, options: &Options) -> Result<Shield> {
 
 /// Levels that rank the states by how long the system can last. They also make a closed region, if they settle.
 fn best_effort(run: &Run, spec: &Spec, length: usize) -> Result<Region> {
-    let (bracket, margin) = (Bracket::new(spec, FINENESS / 2), &run.options.margin);
+    let (bracket, margin) = (Bracket::new(spec, FINENESS), &run.options.margin);
     let fresh = Levels::new(bracket.machine(Side::System, margin)?, Expr::truth(true));
     let (depth, budget) = (BEST_EFFORT_DEPTH.max(length + 1), run.within(BEST_EFFORT_SECONDS));
     let mut levels = fresh.clone();

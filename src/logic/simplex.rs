@@ -185,3 +185,22 @@ impl Cube {
         Some(cube)
     }
 }
+
+/// Cubes with fewer faces cost a solver less than the search for their shadows would.
+pub(crate) const INTRICATE: usize = 12;
+
+/// For each cube, a condition on the bits under which another one contains it. Leaving each cube out where its
+/// condition holds keeps their union, and spares a solver the many ways of being inside nested polytopes.
+pub(crate) fn shadows(cubes: &[&Cube]) -> Vec<Expr> {
+    if cubes.iter().all(|cube| cube.faces.len() < INTRICATE) {
+        return vec![Expr::truth(false); cubes.len()];
+    }
+    let shapes: Vec<Cube> = cubes.iter().map(|cube| Cube { faces: cube.faces.clone(), ..Cube::default() }).collect();
+    let hides = |outer: usize, inner: usize| {
+        cubes[outer].bits != cubes[inner].bits
+            && shapes[inner].is_within(&shapes[outer], &[])
+            && (outer < inner || !shapes[outer].is_within(&shapes[inner], &[]))
+    };
+    let mode = |at: usize| Cube { bits: cubes[at].bits.clone(), faces: Vec::new() }.expr();
+    (0..cubes.len()).map(|inner| Expr::any((0..cubes.len()).filter(|&outer| hides(outer, inner)).map(mode))).collect()
+}

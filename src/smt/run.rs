@@ -30,8 +30,8 @@ struct Watch {
 #[derive(Default)]
 pub(super) struct Workspace {
     context: OnceCell<Context>,
-    /// Empty solvers that are free for reuse, since making one costs more than most queries.
-    pub spare: RefCell<Vec<Handle>>,
+    /// Empty solvers, of each of two kinds, that are free for reuse, since making one costs more than most queries.
+    pub spare: RefCell<[Vec<Handle>; 2]>,
 }
 
 #[derive(Clone)]
@@ -169,6 +169,7 @@ impl Drop for Workspace {
             self.spare
                 .take()
                 .into_iter()
+                .flatten()
                 .for_each(|solver| context.api.Z3_solver_dec_ref.call(context.handle, (solver,)));
         }
     }

@@ -4,7 +4,7 @@ use super::Run;
 use super::context::{Context, z3};
 use super::library::Handle;
 use crate::error::{Error, Result, Unknown};
-use crate::logic::{Expr, Point, Var};
+use crate::logic::{Expr, Point, Type, Var};
 
 pub(crate) enum Answer {
     Sat(Point),
@@ -22,6 +22,7 @@ pub(crate) struct Solver<'a> {
     scopes: Vec<usize>,
     nonlinear: usize,
     interrupted: bool,
+    over_reals: bool,
 }
 
 /// A counted Z3 solver for a single check.
@@ -73,15 +74,30 @@ fn model(context: &Context, solver: Handle) -> Result<Point> {
 impl<'a> Solver<'a> {
     pub fn new(run: &'a Run<'a>, formulas: &[Expr]) -> Result<Self> {
         let context = run.context()?;
-        let handle = run.workspace.spare.borrow_mut().pop().unwrap_or_else(|| {
+        // Z3's older simplex is the quicker over the reals, and its newer one the stronger over whole numbers.
+        let sorts: Vec<Type> = formulas.iter().flat_map(Expr::vars).map(|var| var.sort).collect();
+        let over_reals = sorts.contains(&Type::Real) && !sorts.contains(&Type::Int);
+        let handle = run.workspace.spare.borrow_mut()[usize::from(over_reals)].pop().unwrap_or_else(|| {
             let handle = z3!(context, Z3_mk_simple_solver);
             z3!(context, Z3_solver_inc_ref, handle);
             // Relevancy and bound propagation cost more than they save on many small queries about polytopes.
-            configure(context, handle, &[("relevancy", 0), ("arith.propagation_mode", 0)]);
+            configure(
+                context,
+                handle,
+                &[("relevancy", 0), ("arith.propagation_mode", 0), ("arith.solver", if over_reals { 2 } else { 6 })],
+            );
             handle
         });
-        let mut solver =
-            Solver { run, context, handle, asserted: Vec::new(), scopes: Vec::new(), nonlinear: 0, interrupted: false };
+        let mut solver = Solver {
+            run,
+            context,
+            handle,
+            asserted: Vec::new(),
+            scopes: Vec::new(),
+            nonlinear: 0,
+            interrupted: false,
+            over_reals,
+        };
         solver.push();
         formulas.iter().for_each(|formula| solver.add(formula));
         Ok(solver)
@@ -204,7 +220,7 @@ impl Drop for Solver<'_> {
             return z3!(self.context, Z3_solver_dec_ref, self.handle);
         }
         z3!(self.context, Z3_solver_pop, self.handle, self.scopes.len() as u32);
-        self.run.workspace.spare.borrow_mut().push(self.handle);
+        self.run.workspace.spare.borrow_mut()[usize::from(self.over_reals)].push(self.handle);
     }
 }
 
@@ -256,7 +272,7 @@ pub(crate) fn decide_quantified(run: &Run, prefix: &[Block], matrix: &Expr) -> R
     };
     // The tactic `qsat` decides linear arithmetic with alternations best. The default solver takes what it cannot.
     let sorts: std::collections::BTreeSet<_> = matrix.vars().iter().map(|var| var.sort).collect();
-    let mixed = sorts.contains(&crate::Type::Int) && sorts.contains(&crate::Type::Real);
+    let mixed = sorts.contains(&Type::Int) && sorts.contains(&Type::Real);
     if matrix.degree() <= 1 && !(mixed && !matrix.find(|part| *part.op() == crate::logic::Op::Floor).is_empty()) {
         let tactic = z3!(context, Z3_mk_tactic, c"qsat".as_ptr());
         z3!(context, Z3_tactic_inc_ref, tactic);

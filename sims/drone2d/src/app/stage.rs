@@ -120,6 +120,9 @@ impl App {
                 .into_iter()
                 .for_each(|start| mark(&canvas.painter, palette, Mark::Drone, canvas.screen_from_world(start))),
         }
+        if pane.is_none() && self.solution.is_busy() {
+            canvas.notice(if self.solution.verdict().is_some() { "Building the shield..." } else { "Solving..." });
+        }
         ui.vertical_centered(|ui| ui.label(RichText::new(caption.unwrap_or_default()).size(13.0)));
         let pointer = response.interact_pointer_pos().map(|pointer| canvas.world_from_screen(pointer));
         match flown {

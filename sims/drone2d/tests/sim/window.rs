@@ -175,7 +175,7 @@ fn sliders_zones_typing_and_repairs_edit_one_text() {
     assert!(bench.app().document.text.contains("zone(15.5, 8) | zone(16.5, 15)"), "{}", bench.app().document.text);
     bench.click("Spec");
     let slider = bench.harness.get_by_role_and_label(Role::Slider, "sigma").rect();
-    bench.tap(slider.lerp_inside(vec2(0.99, 0.5)));
+    bench.drag(slider.center(), slider.right_center());
     assert!(
         bench.app().document.text.contains("sigma = 1\n") && bench.shows("Unrealizable"),
         "{}",
