@@ -46,7 +46,9 @@ class Shaped(gymnasium.Wrapper[Any, Any, Any, Any]):
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
         observation, reward, terminated, truncated, info = self.env.step(action)
         before, self.distance = self.distance, float(np.linalg.norm(observation[2:4] - observation[:2]))
-        self.episode = Episode(self.episode.steps + 1, self.episode.reward + float(reward), info["violation"], info["goal"])
+        self.episode = Episode(
+            self.episode.steps + 1, self.episode.reward + float(reward), info["violation"], info["goal"]
+        )
         if terminated or truncated:
             self.log.append(self.episode)
         shaped = 0.1 * (before - self.distance) - 0.01 + 2 * info["goal"] - info["violation"]
@@ -95,7 +97,9 @@ def plot(logs: dict[str, list[Episode]], path: Path) -> None:
         axes[0].plot(steps, np.cumsum([episode.violation for episode in log]), colour, label=name)
         for axis, values in zip(axes[1:], [[e.reward for e in log], [e.goal for e in log]], strict=True):
             axis.plot(steps[window - 1 :], np.convolve(values, np.ones(window) / window, "valid"), colour)
-    for axis, title in zip(axes, ["violations so far", "the paper's reward in an episode", "goals reached"], strict=True):
+    for axis, title in zip(
+        axes, ["violations so far", "the paper's reward in an episode", "goals reached"], strict=True
+    ):
         axis.set(title=title, xlabel="thousands of steps")
     axes[0].legend()
     figure.savefig(path, dpi=90)

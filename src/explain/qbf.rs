@@ -220,6 +220,7 @@ impl Unrolled {
                 }
             }
             longer.sort_by_key(|suffix| suffix.observations);
+            #[expect(clippy::mutable_key_type, reason = "a BDD hashes by its node, which never changes")]
             let mut seen = rustc_hash::FxHashSet::default();
             longer.retain(|suffix| seen.insert(suffix.wins.clone()));
             for suffix in &longer {

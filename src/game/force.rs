@@ -171,8 +171,8 @@ impl Round {
                 let open = search
                     .assertions()
                     .iter()
-                    .cloned()
-                    .filter(|known| self.output_vars().iter().all(|var| !known.vars().contains(var)));
+                    .filter(|known| self.output_vars().iter().all(|var| !known.vars().contains(var)))
+                    .cloned();
                 let given = Block { exists: true, vars: Vec::new(), range: Expr::all(open) };
                 let Some(hit) = decide_quantified(run, &[given, replies], &self.bad)? else { return Ok(()) };
                 point = hit;

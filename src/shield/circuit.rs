@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::logic::{Expr, Face, Linear, Op, Type};
+use crate::logic::{Cube, Expr, Face, Linear, Op, Substitution, Type};
 use crate::{Number, Spec};
 
 /// A node's place. A spec's variables, and then its monitors' bits, are the first nodes.
@@ -11,7 +11,6 @@ pub(super) type Id = usize;
 /// `slopes · bases + offset <= 0`, scaled so that the left side is a distance.
 #[derive(Clone)]
 pub(super) struct Row {
-    pub offset: f64,
     pub strict: bool,
     /// Over whole numbers, the distance from the row to the values on either side of it. Otherwise zero.
     pub half_step: f64,
@@ -25,6 +24,11 @@ pub(super) struct Polytope {
     pub bases: Vec<Id>,
     /// One for each base, row after row.
     pub slopes: Vec<f64>,
+    pub offsets: Vec<f64>,
+    /// The largest offset, in size.
+    pub extent: f64,
+    /// Its number among the circuit's polytopes.
+    pub number: usize,
     pub rows: Vec<Row>,
 }
 
@@ -50,6 +54,7 @@ pub(super) struct Circuit {
     /// Whether each node depends on an output.
     pub answers: Vec<bool>,
     pub variables: usize,
+    pub polytopes: usize,
     known: FxHashMap<(Expr, Option<bool>), Id>,
 }
 
@@ -61,7 +66,58 @@ pub(super) fn length<'a>(parts: impl Iterator<Item = &'a Number>) -> Number {
     largest * Number::ratio((ratio * 1024.0).round() as i64, 1024)
 }
 
+impl Polytope {
+    /// The first row from `from` on whose excess is not surely below `floor`.
+    #[inline(always)]
+    pub fn first_near(&self, values: &[f64], from: usize, floor: f64) -> Option<usize> {
+        let is_clear = |excess: f64| excess < floor;
+        match *values {
+            [a, b] => self.slopes[2 * from..]
+                .chunks_exact(2)
+                .zip(&self.offsets[from..])
+                .position(|(slopes, offset)| !is_clear(offset + slopes[0] * a + slopes[1] * b))
+                .map(|at| from + at),
+            _ => (from..self.rows.len()).find(|&row| !is_clear(self.excess(values, row))),
+        }
+    }
+
+    /// How far the point with these values of the bases is beyond a row.
+    #[inline(always)]
+    pub fn excess(&self, values: &[f64], row: usize) -> f64 {
+        match *values {
+            [a, b] => self.offsets[row] + self.slopes[2 * row] * a + self.slopes[2 * row + 1] * b,
+            _ => self.slopes[row * values.len()..]
+                .iter()
+                .zip(values)
+                .fold(self.offsets[row], |sum, (slope, value)| sum + slope * value),
+        }
+    }
+}
+
 impl Circuit {
+    /// Bounds on single terms without which the formula cannot hold: the term, its sign, and the offset.
+    pub fn gates(&self, formula: Id) -> Vec<(Id, f64, f64)> {
+        match &self.nodes[formula] {
+            Node::All(parts) => parts.iter().flat_map(|&part| self.gates(part)).collect(),
+            Node::Inside(polytope) => {
+                let rows =
+                    polytope.slopes.chunks(polytope.bases.len().max(1)).zip(&polytope.offsets).zip(&polytope.rows);
+                let single = rows.filter(|(_, row)| row.face.linear.terms.len() == 1);
+                single
+                    .filter_map(|((slopes, offset), _)| {
+                        polytope
+                            .bases
+                            .iter()
+                            .zip(slopes)
+                            .find(|(_, slope)| **slope != 0.0)
+                            .map(|(base, slope)| (*base, *slope, *offset))
+                    })
+                    .collect()
+            }
+            _ => Vec::new(),
+        }
+    }
+
     pub fn new(spec: &Spec) -> Circuit {
         let vars = spec
             .parts
@@ -74,6 +130,7 @@ impl Circuit {
         Circuit {
             nodes: vec![Node::Variable; exprs.len()],
             variables: exprs.len(),
+            polytopes: 0,
             exprs,
             answers,
             known: FxHashMap::default(),
@@ -188,6 +245,25 @@ impl Circuit {
         if let [only] = parts[..] { only } else { self.push(Node::All(parts), formula) }
     }
 
+    /// That `condition` holds, and that the state after these updates is in `piece`. The updates stay whole as the
+    /// polytope's bases, so it has as few dimensions as the piece.
+    pub fn entering(&mut self, piece: &Cube, updates: &Substitution, condition: &Expr) -> Id {
+        let bits = Cube { bits: piece.bits.clone(), faces: Vec::new() }.expr().substitute(updates).and(condition);
+        let (mut polytope, mut done) = (self.polytope(&piece.faces), FxHashMap::default());
+        let mut later = |term: &Expr| term.rewrite_with(&mut |part| updates.get(&part.as_var()?).cloned(), &mut done);
+        for base in &mut polytope.bases {
+            let term = later(&self.exprs[*base]);
+            *base = self.term(&term);
+        }
+        for row in &mut polytope.rows {
+            row.face.linear.terms.iter_mut().for_each(|(base, _)| *base = later(base));
+            row.crisp = false;
+        }
+        let whole = bits.and(&piece.expr().substitute(updates));
+        let parts = vec![self.formula(&bits, true), self.push(Node::Inside(polytope), Expr::truth(true))];
+        self.push(Node::All(parts), whole)
+    }
+
     pub fn polytope(&mut self, faces: &[Face]) -> Polytope {
         let mut bases: Vec<Expr> =
             faces.iter().flat_map(|face| &face.linear.terms).map(|(base, _)| base.clone()).collect();
@@ -199,8 +275,12 @@ impl Circuit {
         let mut polytope = Polytope {
             bases: bases.iter().map(|base| self.term(base)).collect(),
             slopes: Vec::new(),
+            offsets: Vec::new(),
+            extent: 0.0,
+            number: self.polytopes,
             rows: Vec::new(),
         };
+        self.polytopes += 1;
         for face in faces {
             let linear = &face.linear;
             let unit = length(linear.terms.iter().map(|(_, slope)| slope));
@@ -211,8 +291,9 @@ impl Circuit {
             polytope.slopes.extend(
                 bases.iter().map(|base| linear.coefficient(base).map_or(0.0, |slope| (slope / &unit).to_f64())),
             );
+            polytope.offsets.push(offset.to_f64());
+            polytope.extent = polytope.extent.max(offset.to_f64().abs());
             polytope.rows.push(Row {
-                offset: offset.to_f64(),
                 strict: face.strict,
                 half_step: (half_step / unit).to_f64(),
                 crisp,

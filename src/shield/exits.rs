@@ -13,7 +13,10 @@ pub(super) struct Slopes {
     /// For each node, the visit that last reached it, and where its slopes are.
     seen: Vec<(u64, usize)>,
     visit: u64,
+    /// The gap whose padding the frame's readings have.
+    pub gap: f64,
     entries: Vec<f64>,
+    table: Vec<f64>,
 }
 
 pub(super) struct Exits<'a> {
@@ -40,17 +43,23 @@ pub(super) fn to_single(value: f64, range: Option<(f64, f64)>) -> f64 {
 impl Group {
     /// The first threat of the level that the frame's action meets.
     pub fn met(&self, circuit: &Circuit, frame: &mut Frame, level: usize, padding: f64) -> Option<&Threat> {
-        self.at(level).find(|threat| frame.nearly_holds(circuit, threat.node, padding))
+        self.at(level).find(|threat| {
+            !threat.gates.iter().any(|gate| frame.is_shut(circuit, gate))
+                && frame.nearly_holds(circuit, threat.node, padding)
+        })
     }
 }
 
 impl Threats<f64> for Exits<'_> {
     fn examine(&mut self, action: &mut [f64], exits: &mut Rows<f64>) -> Finding {
+        let mut is_new = std::mem::replace(&mut self.slopes.gap, self.gap) != self.gap;
         for ((value, output), axis) in action.iter_mut().zip(&self.group.outputs).zip(&self.group.axes) {
             *value = if self.single { to_single(*value, axis.range) } else { *value };
-            self.frame.values[output.index as Id] = *value;
+            is_new |= std::mem::replace(&mut self.frame.values[output.index as Id], *value) != *value;
         }
-        self.frame.retry();
+        if is_new {
+            self.frame.retry();
+        }
         let Some(threat) = self.group.met(self.circuit, self.frame, self.level, self.gap / 2.0) else {
             return Finding::Safe;
         };
@@ -103,12 +112,32 @@ impl Cell<'_, '_> {
 
     fn polytope(&mut self, polytope: &Polytope) -> Option<()> {
         polytope.bases.iter().try_for_each(|&base| self.term(base).map(drop))?;
-        for (at, row) in polytope.rows.iter().enumerate() {
-            let excess = self.of.frame.excess(self.of.circuit, polytope, at).0;
-            let parts =
-                polytope.bases.iter().copied().zip(polytope.slopes[at * polytope.bases.len()..].iter().copied());
-            self.exit(parts, excess - row.half_step, row.strict || row.half_step > 0.0);
+        let count = polytope.bases.len();
+        // For each axis: how far the action can go down and up, and then each base's slope.
+        let mut table = std::mem::take(&mut self.of.slopes.table);
+        table.clear();
+        for (axis, (own, value)) in self.of.group.axes.iter().zip(self.action).enumerate() {
+            table.extend(own.range.map_or([-1e150, 1e150], |(low, high)| [low - value, high - value]));
+            table.extend(polytope.bases.iter().map(|&base| self.of.slopes.entries[self.place(base) + axis]));
         }
+        let slack = self.of.gap + self.of.frame.load(self.of.circuit, polytope);
+        for (at, slopes) in polytope.slopes.chunks_exact(count.max(1)).enumerate() {
+            let excess = polytope.excess(&self.of.frame.bases, at);
+            let gain = |axis: &[f64], slope: f64| slope * if slope > 0.0 { axis[1] } else { axis[0] };
+            let most = match (&table[..], slopes) {
+                (&[_, _, a, b, _, _, c, d], &[u, v]) => {
+                    gain(&table[..2], a * u + b * v) + gain(&table[4..], c * u + d * v)
+                }
+                _ => table.chunks_exact(count + 2).map(|axis| gain(axis, dot(&axis[2..], slopes))).sum(),
+            };
+            // Most faces of a large polytope are beyond the reach of any action.
+            if excess + most > -slack {
+                let (first, row) = (self.exits.entries.len(), &polytope.rows[at]);
+                self.exits.entries.extend(table.chunks_exact(count + 2).map(|axis| dot(&axis[2..], slopes)));
+                self.close(first, excess - row.half_step, row.strict || row.half_step > 0.0);
+            }
+        }
+        self.of.slopes.table = table;
         Some(())
     }
 
@@ -127,6 +156,11 @@ impl Cell<'_, '_> {
             let slope = self.slope(parts.clone(), axis);
             self.exits.entries.push(slope);
         }
+        self.close(first, value, closed);
+    }
+
+    /// Gives its bound to the exit whose normal starts at `first`.
+    fn close(&mut self, first: usize, value: f64, closed: bool) {
         let normal = &self.exits.entries[first..];
         // Whole numbers land on the face itself, where a gap would cost a whole step.
         let lands = closed

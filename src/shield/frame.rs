@@ -5,6 +5,7 @@ use super::circuit::{Circuit, Id, Node, Polytope};
 use crate::Number;
 use crate::logic::{Evaluator, Op, Point};
 
+const MAX_PADDING: f64 = 0.01;
 const ROUNDING: f64 = 2.0 * f64::EPSILON;
 
 #[derive(Clone, Copy, Default)]
@@ -22,6 +23,10 @@ pub(super) struct Frame {
     pub values: Vec<f64>,
     /// Whether something was computed exactly since the last [`Frame::begin`].
     pub doubted: bool,
+    /// The values that [`Frame::load`] read last.
+    pub bases: Vec<f64>,
+    /// For each polytope, the row that last showed a point to be outside. The next point is most often near.
+    hints: Vec<usize>,
     slots: Vec<Slot>,
     /// The present stamp of nodes that do not, and that do, depend on an output.
     now: [u64; 2],
@@ -32,6 +37,8 @@ impl Frame {
         Frame {
             values: vec![0.0; circuit.variables],
             doubted: false,
+            bases: Vec::new(),
+            hints: vec![0; circuit.polytopes],
             slots: vec![Slot::default(); circuit.nodes.len()],
             now: [1, 1],
         }
@@ -68,7 +75,7 @@ impl Frame {
     }
 
     /// A term's value, and a bound on its error.
-    #[inline]
+    #[inline(always)]
     fn term(&mut self, circuit: &Circuit, id: Id) -> (f64, f64) {
         if let Some(&value) = self.values.get(id) {
             return (value, value.abs() * ROUNDING);
@@ -81,6 +88,7 @@ impl Frame {
         (self.slots[id].value, self.slots[id].error)
     }
 
+    #[inline(never)]
     fn compute(&mut self, circuit: &Circuit, id: Id) -> (f64, f64) {
         let (value, error) = match &circuit.nodes[id] {
             Node::Sum(terms, constant) => {
@@ -147,30 +155,66 @@ impl Frame {
         }
     }
 
-    /// How far the point is beyond a row, and a bound on the error.
+    /// Whether a [gate](Circuit::gates) is shut by more than any padding.
     #[inline]
-    pub fn excess(&mut self, circuit: &Circuit, polytope: &Polytope, row: usize) -> (f64, f64) {
-        let slopes = &polytope.slopes[row * polytope.bases.len()..];
-        polytope.bases.iter().zip(slopes).fold(
-            (polytope.rows[row].offset, f64::MIN_POSITIVE),
-            |(sum, error), (&base, slope)| {
-                let (value, own) = self.term(circuit, base);
-                (sum + slope * value, error + own * slope.abs() + (sum.abs() + (slope * value).abs()) * ROUNDING)
-            },
-        )
+    pub fn is_shut(&mut self, circuit: &Circuit, &(term, sign, offset): &(Id, f64, f64)) -> bool {
+        let (value, error) = self.term(circuit, term);
+        sign * value + offset > MAX_PADDING + error + (value.abs() + offset.abs()) * ROUNDING
+    }
+
+    /// Puts the values of the polytope's bases in `self.bases`, and gives a bound on the error of any row's excess.
+    #[inline]
+    pub fn load(&mut self, circuit: &Circuit, polytope: &Polytope) -> f64 {
+        // No slope is above 1. Evaluating a base may use the buffer, so that is filled afterwards.
+        let (size, error) = polytope.bases.iter().fold((polytope.extent, f64::MIN_POSITIVE), |(size, error), &base| {
+            let (value, own) = self.term(circuit, base);
+            (size + value.abs(), error + own)
+        });
+        self.bases.clear();
+        self.bases.extend(
+            polytope.bases.iter().map(|&base| self.values.get(base).copied().unwrap_or_else(|| self.slots[base].value)),
+        );
+        error + size * ROUNDING * (polytope.bases.len() + 1) as f64
+    }
+
+    /// The row that the point is farthest beyond, and how far. `None` if that is `limit` or more.
+    pub fn farthest(&mut self, circuit: &Circuit, polytope: &Polytope, limit: f64) -> Option<(usize, f64)> {
+        self.load(circuit, polytope);
+        let hint = &mut self.hints[polytope.number];
+        let mut best = (
+            *hint,
+            polytope.rows.get(*hint).map(|_| polytope.excess(&self.bases, *hint)).filter(|excess| *excess < limit)?,
+        );
+        for row in 0..polytope.rows.len() {
+            let excess = polytope.excess(&self.bases, row);
+            best = if excess > best.1 || (excess == best.1 && row < best.0) { (row, excess) } else { best };
+        }
+        *hint = best.0;
+        Some(best).filter(|(_, excess)| *excess < limit)
     }
 
     pub fn is_inside(&mut self, circuit: &Circuit, polytope: &Polytope, padding: f64) -> bool {
-        polytope.rows.iter().enumerate().all(|(at, row)| {
-            let (excess, error) = self.excess(circuit, polytope, at);
-            match () {
-                () if padding > 0.0 && !row.strict && row.half_step == 0.0 && error.is_finite() => {
-                    excess <= padding + error
+        let (error, hint) = (self.load(circuit, polytope), self.hints[polytope.number]);
+        if !polytope.rows.is_empty() && polytope.excess(&self.bases, hint) > padding + error {
+            return false;
+        }
+        let mut next = 0;
+        while let Some(at) = polytope.first_near(&self.bases, next, -error) {
+            let (row, excess) = (&polytope.rows[at], polytope.excess(&self.bases, at));
+            next = at + 1;
+            let holds = match () {
+                () if padding > 0.0 && !row.strict && row.half_step == 0.0 && error < padding / 8.0 => {
+                    excess <= padding
                 }
-                () if excess.abs() > error => excess < 0.0,
+                () if excess > error => false,
                 () if row.crisp => excess < 0.0 || (excess == 0.0 && !row.strict),
                 () => self.exactly(circuit, |at| row.face.holds(at)),
+            };
+            if !holds {
+                self.hints[polytope.number] = at;
+                return false;
             }
-        })
+        }
+        true
     }
 }

@@ -21,6 +21,8 @@ pub struct Allowed {
 pub struct Edge {
     /// How far the state is from that face.
     pub distance: f64,
+    /// Whether the state is winning, so that this is the edge of the winning region.
+    pub is_winning: bool,
     piece: usize,
     row: usize,
 }
@@ -82,17 +84,16 @@ impl Shield {
     pub fn edge(&mut self) -> Option<Edge> {
         let (below, layout) = (self.steps_left().unwrap_or(usize::MAX), &*self.layout);
         let mut nearest: Option<Edge> = None;
-        'pieces: for (piece, (shape, own)) in layout.shapes.iter().zip(&layout.region.pieces).enumerate() {
+        for (piece, (shape, own)) in layout.shapes.iter().zip(&layout.region.pieces).enumerate() {
             if own.level < below && own.superseded.is_none_or(|level| level >= below) && shape.is_in_mode(&self.frame) {
-                let mut edge = Edge { distance: f64::MIN, piece, row: 0 };
-                for row in 0..shape.polytope.rows.len() {
-                    let distance = self.frame.excess(&layout.wiring.circuit, &shape.polytope, row).0;
-                    if nearest.is_some_and(|nearest| distance >= nearest.distance) {
-                        continue 'pieces;
-                    }
-                    edge = if distance > edge.distance { Edge { distance, piece, row } } else { edge };
-                }
-                nearest = Some(edge).filter(|_| !shape.polytope.rows.is_empty()).or(nearest);
+                let farthest = self.frame.farthest(
+                    &layout.wiring.circuit,
+                    &shape.polytope,
+                    nearest.map_or(f64::MAX, |edge| edge.distance),
+                );
+                nearest = farthest
+                    .map(|(row, distance)| Edge { distance, is_winning: below == usize::MAX, piece, row })
+                    .or(nearest);
             }
         }
         nearest

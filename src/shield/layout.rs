@@ -10,7 +10,7 @@ use super::search::Axis;
 use super::tracker::Wiring;
 use crate::Number;
 use crate::error::Result;
-use crate::logic::{Expr, Point, Type, Var};
+use crate::logic::{Cube, Expr, Point, Type, Var};
 use crate::spec::Role;
 use crate::spec::machine::{Machine, linked};
 
@@ -18,6 +18,8 @@ use crate::spec::machine::{Machine, linked};
 pub(super) struct Threat {
     pub when: Expr,
     pub node: Id,
+    /// A quick way to see that it is far off.
+    pub gates: Vec<(Id, f64, f64)>,
     pub guarantee: usize,
     /// An action of level `n` avoids the threats that have `n` in this range.
     levels: std::ops::Range<usize>,
@@ -94,13 +96,28 @@ impl Layout {
         // An output that breaks an assumption wins outright.
         let unexcused =
             Expr::all(machine.assumed().conjuncts().into_iter().filter(|kept| !machine.outputs_of(kept).is_empty()));
-        let failures = machine.failures().into_iter().map(|(guarantee, when)| (when, guarantee, 0..usize::MAX));
+        let failures = machine.failures().into_iter().map(|(guarantee, when)| (when, None, guarantee, 0..usize::MAX));
         let pieces = region.pieces.iter().map(|piece| {
-            (machine.leads_into(&piece.cube), piece.guarantee, piece.level..piece.superseded.unwrap_or(usize::MAX))
+            (
+                machine.leads_into(&piece.cube),
+                Some(&piece.cube),
+                piece.guarantee,
+                piece.level..piece.superseded.unwrap_or(usize::MAX),
+            )
         });
-        let threat = |(when, guarantee, levels): (Expr, usize, _)| {
+        let threat = |(when, piece, guarantee, levels): (Expr, Option<&Cube>, usize, _)| {
             let when = when.and(&unexcused);
-            Some(Threat { node: wiring.circuit.add(&when), when, guarantee, levels })
+            let node = match piece.map(|piece| machine.approach(piece)).filter(|_| when.as_truth().is_none()) {
+                Some((piece, updates))
+                    if updates
+                        .values()
+                        .all(|update| machine.outputs_of(update).is_subset(&machine.outputs_of(&when))) =>
+                {
+                    wiring.circuit.entering(&piece, &updates, &unexcused)
+                }
+                _ => wiring.circuit.add(&when),
+            };
+            Some(Threat { node, gates: wiring.circuit.gates(node), when, guarantee, levels })
         };
         let mut threats: Vec<Option<Threat>> =
             failures.chain(pieces).filter(|(.., levels)| !levels.is_empty()).map(threat).collect();

@@ -123,9 +123,8 @@ impl<S: Scalar> Search<S> {
         }
         for row in first..self.rows.count() {
             // An exit that is on the path already would give this candidate again.
-            if self.is_reachable(row, axes, give)
-                && self.path.iter().all(|&taken| self.rows.row(taken) != self.rows.row(row))
-            {
+            let is_new = || self.path[self.walls..].iter().all(|&taken| self.rows.row(taken) != self.rows.row(row));
+            if self.is_reachable(row, axes, give) && is_new() {
                 let (deficit, normal) = (self.rows.deficit(row, &self.projector.point), self.rows.row(row).0);
                 let steepness = crate::logic::nearest::dot(normal, normal);
                 if steepness > S::default() {

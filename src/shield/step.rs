@@ -33,6 +33,7 @@ impl Buffers {
         search.target.clear();
         search.target.extend(group.outputs.iter().map(|output| frame.values[output.index as Id]));
         kept.clear();
+        slopes.gap = GAPS[0];
         let mut playable = true;
         let level = group.highest_level(|level| {
             // Only a promise of safety is worth more than one try.
@@ -130,7 +131,7 @@ impl Shield {
                 (!axis.whole || value.fract() == 0.0)
                     && axis.range.is_none_or(|(low, high)| low <= value && value <= high)
             });
-            let met = if legal { group.met(circuit, frame, group.top, GAPS[1]) } else { None };
+            let met = if legal { group.met(circuit, frame, group.top, GAPS[0] / 2.0) } else { None };
             if !legal || met.is_some() {
                 let answerable = !group.outputs.is_empty();
                 protected = protected.or(met.filter(|_| answerable).map(|threat| threat.guarantee));

@@ -273,7 +273,7 @@ pub(crate) fn decide_quantified(run: &Run, prefix: &[Block], matrix: &Expr) -> R
     // The tactic `qsat` decides linear arithmetic with alternations best. The default solver takes what it cannot.
     let sorts: std::collections::BTreeSet<_> = matrix.vars().iter().map(|var| var.sort).collect();
     let mixed = sorts.contains(&Type::Int) && sorts.contains(&Type::Real);
-    if matrix.degree() <= 1 && !(mixed && !matrix.find(|part| *part.op() == crate::logic::Op::Floor).is_empty()) {
+    if matrix.degree() <= 1 && (!mixed || matrix.find(|part| *part.op() == crate::logic::Op::Floor).is_empty()) {
         let tactic = z3!(context, Z3_mk_tactic, c"qsat".as_ptr());
         z3!(context, Z3_tactic_inc_ref, tactic);
         let fresh = Fresh::new(context, z3!(context, Z3_mk_solver_from_tactic, tactic));

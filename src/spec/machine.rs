@@ -177,9 +177,16 @@ impl Machine {
 
     /// That this step may lead into `piece`.
     pub fn leads_into(&self, piece: &Cube) -> Expr {
+        let (piece, updates) = self.approach(piece);
+        piece.expr().substitute(&updates)
+    }
+
+    /// The piece with room for drift, and the updates by which a step leads into it.
+    pub fn approach(&self, piece: &Cube) -> (Cube, Substitution) {
         let piece = self.drift.widen(piece);
         let update = |var: Var| Some((var, inside_walls(&piece, var, self.next.get(&var)?)));
-        piece.expr().substitute(&piece.vars().into_iter().filter_map(update).collect())
+        let updates = piece.vars().into_iter().filter_map(update).collect();
+        (piece, updates)
     }
 
     /// For each piece, that the state is in it and that this step may lead into it, wherever no other piece

@@ -93,7 +93,7 @@ fn a_margin_holds_against_sensor_and_actuator_error() {
         let (mut rng, mut level) = (ChaCha8Rng::seed_from_u64(0), 5.0f64);
         let step = |at: &usize| {
             let (demand, mut action, [sensor, actuator]) = (
-                if at % 3 == 0 { 3.0 } else { 1.0 },
+                if at.is_multiple_of(3) { 3.0 } else { 1.0 },
                 [0.0],
                 [(); 2].map(|()| if rng.random() { 0.019 } else { -0.019 }),
             );

@@ -1,29 +1,31 @@
 //! The wind that does most harm and breaks no assumption, as the spec's own shield sees it.
 
-use windbreak::{Monitor, Shield};
+use windbreak::{Edge, Monitor, Shield};
 
 use crate::arena::Arena;
 use crate::{Result, Vec2};
 
-/// The direction in which the shield's nearest edge lies, and how far.
-pub(crate) fn bearing(arena: &Arena, guide: &mut Shield) -> Option<(Vec2, f64)> {
-    let edge = guide.edge()?;
-    Some((-Vec2::from(arena.position.places.map(|state| guide.slope(&edge, state))), edge.distance))
+/// The direction in which an edge lies.
+pub(crate) fn bearing(arena: &Arena, guide: &Shield, edge: &Edge) -> Vec2 {
+    -Vec2::from(arena.position.places.map(|state| guide.slope(edge, state)))
 }
 
 pub(crate) fn blow(arena: &Arena, guide: &mut Shield, monitor: &mut Monitor) -> Result<Vec2> {
-    let (towards, distance) = bearing(arena, guide).unwrap_or((Vec2::repeat(1.0), 0.0));
+    let edge = guide.edge();
+    let (towards, distance) =
+        edge.map_or((Vec2::repeat(1.0), 0.0), |edge| (bearing(arena, guide, &edge), edge.distance));
     let mut is_legal =
         |wind: &Vec2| monitor.would_breach(&arena.wind.ordered(*wind)).is_ok_and(|breach| breach.is_none());
     let pushes = || arena.strengths.iter().map(|bounds| bounds.towards(towards));
     // A gust that must be paid for with a lull is saved until the drone is near the edge.
     let is_far = distance > arena.wind.bounds.size().max() / 8.0;
+    let is_free = arena.spec.assumptions().next().is_none();
     let push = pushes()
         .skip(usize::from(is_far))
         .chain(pushes())
-        .find(&mut is_legal)
+        .find(|wind| is_free || is_legal(wind))
         .unwrap_or(arena.wind.bounds.clamp(Vec2::zeros()));
-    if guide.steps_left().is_none() {
+    if edge.is_some_and(|edge| edge.is_winning) {
         return Ok(push);
     }
     let compass =

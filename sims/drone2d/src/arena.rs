@@ -25,7 +25,7 @@ pub struct Bounds {
 
 impl Bounds {
     pub fn clamp(&self, point: Vec2) -> Vec2 {
-        point.sup(&self.low).inf(&self.high)
+        Vec2::new(point.x.max(self.low.x).min(self.high.x), point.y.max(self.low.y).min(self.high.y))
     }
 
     pub fn contains(&self, point: Vec2) -> bool {

@@ -249,8 +249,8 @@ impl Flight {
             .value
             .iter()
             .flatten()
-            .filter_map(|pane| pane.replay.as_ref().ok())
-            .last()
+            .rev()
+            .find_map(|pane| pane.replay.as_ref().ok())
             .map(|replay| replay.at(self.cursor).1)
             .and_then(|frame| Some((frame, frame.guide.as_ref()?)))
         else {

@@ -39,7 +39,7 @@ impl Survey {
                     *if left_at(&mut shield, middle).is_none() { &mut good } else { &mut bad } = middle;
                 }
                 left_at(&mut shield, good);
-                edge.extend(crate::adversary::bearing(arena, &mut shield).map(|(towards, _)| (good, -towards)));
+                edge.extend(shield.edge().map(|edge| (good, -crate::adversary::bearing(arena, &shield, &edge))));
             }
         }
         let losing = cells()
