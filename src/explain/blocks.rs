@@ -14,7 +14,7 @@ use crate::game::extract::{Extractor, Layer};
 use crate::game::force::{Round, Trap};
 use crate::game::levels::{Effort, ranged};
 use crate::game::pull_back::pull_back;
-use crate::logic::{Cube, Expr, Face, Lemma, Op, Point, Substitution, Var};
+use crate::logic::{Cube, Expr, Face, Lemma, Linear, Op, Point, Substitution, Var};
 use crate::smt::choice::{Choice, in_range};
 use crate::smt::{Run, Solver, attempt};
 use crate::spec::machine::Machine;
@@ -87,6 +87,22 @@ fn clear_of_walls(threat: &Expr) -> Expr {
     free(threat, &mut clear, &mut FxHashMap::default()).and(&Expr::all(clear))
 }
 
+/// The moves of a block's first step, made at each of its steps.
+fn repeated(mut moves: Cube, inputs: &[Var], steps: usize) -> Cube {
+    let used = moves.vars();
+    for (first, later) in inputs
+        .iter()
+        .filter(|var| used.contains(&var.at(0)))
+        .flat_map(|var| (1..steps).map(|step| (var.at(0), var.at(step))))
+    {
+        match moves.bits.get(&first).copied() {
+            Some(bit) => drop(moves.bits.insert(later, bit)),
+            None => moves.push_equation(Linear::of(&later.expr().minus(&first.expr()))),
+        }
+    }
+    moves
+}
+
 impl Game {
     pub fn new(bracket: &Bracket, side: Side, effort: Effort) -> Result<Game> {
         let machine = bracket.machine(side, &Margin::default())?;
@@ -102,7 +118,9 @@ impl Game {
         }
         let later = self.region(run, later)?;
         let (machine, mut traps) = (&self.machine, Vec::<Trap>::new());
-        let play = played(machine, Substitution::default(), steps);
+        // A quick trap plays the same inputs throughout its block, which leaves few to eliminate.
+        let (inputs, mut play) = (machine.spec.vars(Role::Input), Unrolling::new(machine, Substitution::default()));
+        (0..steps).for_each(|_| drop(play.step(&inputs.iter().map(|var| (*var, var.at(0).expr())).collect())));
         let entering = |trap: &Trap| play.assumed.and(&trap.guard.expr().substitute(&play.state));
         // A quick trap aims at the next block's traps, and only the last block aims at losing itself.
         let losses = play.lost.iter().flat_map(Expr::disjuncts).filter(|_| later.is_empty() && blocks.len() == 1);
@@ -115,11 +133,16 @@ impl Game {
                 if traps.len() < MAX_TRAPS
                     && !traps.iter().any(|known| trap.guard.is_within(&known.guard, &self.context))
                 {
-                    traps.push(Trap { targets: Some(targets.clone()), ..trap });
+                    traps.push(Trap {
+                        targets: Some(targets.clone()),
+                        moves: repeated(trap.moves, &inputs, steps),
+                        ..trap
+                    });
                 }
             }
         }
         if self.effort == Effort::Exact {
+            let play = played(machine, Substitution::default(), steps);
             let bad = play.lost_or_in(&Expr::any(later.iter().map(|trap| trap.guard.expr())));
             let copies =
                 |role: Role| ranged(machine, bad.vars().into_iter().filter(|&var| machine.spec.role(var) == role));

@@ -151,14 +151,27 @@ impl Workshop<'_> {
             })?;
             match rest.and_then(|decision| decision.witness?.breaks.last().copied()) {
                 Some(next) => dropped.push(kept[next]),
-                None => return offer(&dropped).map(drop),
+                None => break,
             }
         }
+        // A later drop may have made an earlier one needless.
+        for spared in dropped.clone() {
+            let keep = |parts: &mut crate::spec::Parts| {
+                parts.guarantees = (0..all.len())
+                    .filter(|at| *at == spared || !dropped.contains(at))
+                    .map(|at| all[at].clone())
+                    .collect()
+            };
+            if conflict::decide_edited(run, spec, keep)?.is_some_and(|decision| decision.region.is_some()) {
+                dropped.retain(|at| *at != spared);
+            }
+        }
+        offer(&dropped).map(drop)
     }
 
     /// Promises that the witness breaks, weakest first.
     fn promises(&self) -> Vec<Expr> {
-        let (spec, machine) = (self.spec, Machine::exact(&self.spec.clone()));
+        let (spec, machine) = (self.spec, Machine::exact(self.spec));
         let used: Vec<_> =
             machine.cone(&machine.only(&self.witness.breaks).broken()).into_iter().map(|(var, _)| var).collect();
         let is_input =

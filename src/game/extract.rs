@@ -151,7 +151,7 @@ impl<'a> Extractor<'a> {
             };
             let terms = match own {
                 Some(point) => fixing(&point, point.keys().copied()),
-                None => self.reactive(self.traps[at], &inputs, steps.is_none())?,
+                None => self.reactive(self.traps[at], &inputs, steps)?,
             };
             let moves = |step: usize| {
                 let term = |v: &crate::Variable| {
@@ -198,13 +198,15 @@ impl<'a> Extractor<'a> {
     }
 
     /// Moves that depend on the state: "aim at the centre" if that works, and else the middle of what is allowed.
-    fn reactive(&self, trap: &Trap, inputs: &[Var], single_step: bool) -> Result<Substitution> {
+    fn reactive(&self, trap: &Trap, inputs: &[Var], steps: Option<usize>) -> Result<Substitution> {
         let mut root = trap;
         while let Some([target]) = root.targets.as_deref() {
             root = self.traps[*target];
         }
-        for piece in [root, trap].into_iter().filter(|_| single_step) {
-            let mut terms = steer::aim(self.machine, &steer::centre(&piece.guard), &trap.moves);
+        // The losing step at the end of a block needs no move.
+        let paces = steps.map_or(vec![None], |steps| (1..=steps).rev().take(2).map(Some).collect());
+        for (piece, pace) in [root, trap].into_iter().flat_map(|piece| paces.iter().map(move |pace| (piece, *pace))) {
+            let mut terms = steer::aim(self.machine, &steer::centre(&piece.guard), &trap.moves, pace);
             if terms.is_empty() {
                 continue;
             }
@@ -215,6 +217,10 @@ impl<'a> Extractor<'a> {
                     .get(&input.var)
                     .map_or_else(|| input.var.constant(&input.neutral()), |bit| Expr::truth(*bit));
                 terms.entry(input.var).or_insert(rest);
+            }
+            if let Some(steps) = steps {
+                terms =
+                    terms.iter().flat_map(|(var, term)| (0..steps).map(|step| (var.at(step), term.clone()))).collect();
             }
             let fails = Expr::all([trap.guard.expr(), self.domain(), trap.moves.expr().substitute(&terms).not()]);
             if !self.run.is_satisfiable(&fails)? {

@@ -75,14 +75,16 @@ fn bounds(cube: &Cube, var: Var) -> (Option<Number>, Option<Number>) {
 }
 
 /// Inputs that push the state at `centre` as hard as `moves` allows, against outputs in the middle of their ranges.
-pub(super) fn aim(machine: &Machine, centre: &Point, moves: &Cube) -> Substitution {
+/// With `steps`, they are for the first step of a block, and cover the distance in that many.
+pub(super) fn aim(machine: &Machine, centre: &Point, moves: &Cube, steps: Option<usize>) -> Substitution {
     let middle =
         |v: &crate::Variable| v.range.as_ref().map_or(Number::ZERO, |(low, high)| (low + high) / Number::from(2));
     let given = machine.spec.variables(Role::Output).map(|v| (v.var, v.var.constant(&middle(v)))).collect();
     let targets = machine.state.iter().filter_map(|var| Some((*var, Expr::number(centre.get(var)?.clone()))));
     let within = |(var, term): (Var, Expr)| {
-        let (low, high) = bounds(moves, var);
-        (var, clamped(term, low, high))
+        let (low, high) = bounds(moves, if steps.is_some() { var.at(0) } else { var });
+        let share = term.scaled(&Number::ratio(1, steps.unwrap_or(1) as i64));
+        (var, clamped(if var.sort == Type::Int { share.floor() } else { share }, low, high))
     };
     solve(machine, Role::Input, &targets.collect::<Vec<_>>(), &given).into_iter().map(within).collect()
 }

@@ -195,7 +195,7 @@ impl Witness {
                     if condition.is_empty() { String::new() } else { format!("\n  if {condition}:") }
                 );
                 match &moves[..] {
-                    [only] => text += &format!(" {only}"),
+                    [first, rest @ ..] if rest.iter().all(|other| other == first) => text += &format!(" {first}"),
                     _ => runs(moves, steps.0)
                         .into_iter()
                         .for_each(|(steps, moves)| text += &format!("{indent}{}: {moves}", span_of(steps))),

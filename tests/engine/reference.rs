@@ -63,6 +63,8 @@ fn the_first_example_has_three_reactions_and_two_after_pruning() {
 #[test]
 fn the_drone_can_be_beaten_with_few_observations() {
     let found = explain(&load("specs/drone2d/collision.wb", "sigma=1.2"), Kind::Observations(1));
+    let seldom = explain(&load("specs/drone2d/collision.wb", "sigma=0.8"), Kind::Observations(3));
+    assert!(seldom.witnesses[0].observations() <= 3 && seldom.witnesses[0].length() == 7, "{seldom}");
     assert!(found.witnesses[0].observations() <= 1 && found.witnesses[0].length() == 4, "{found}");
 }
 

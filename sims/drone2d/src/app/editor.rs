@@ -57,6 +57,8 @@ impl App {
                 *self.reaches.entry(constant.name.clone()).or_insert(if value == 0.0 { 1.0 } else { 2.0 * value });
             let slider = Slider::new(&mut value, reach.min(0.0)..=reach.max(0.0))
                 .clamping(SliderClamping::Never)
+                .min_decimals(0)
+                .custom_formatter(|value, _| value.to_string())
                 .max_decimals(if is_whole { 0 } else { 4 });
             let label = ui.monospace(&constant.name);
             if ui.add_enabled(self.solution.faults.is_empty(), slider).labelled_by(label.id).changed() {

@@ -143,7 +143,8 @@ impl Canvas<'_> {
         let (bounds, landing) = (self.arena.action.bounds, |action: Vec2| position + wind + action * self.arena.dt);
         self.squares(
             allowed.iter().copied().map(landing),
-            bounds.size() * self.arena.dt / (ALLOWED_SIDE - 1) as f64,
+            (bounds.size() * self.arena.dt / (ALLOWED_SIDE - 1) as f64)
+                .map(|side| side.max(5.0 / f64::from(self.scale()))),
             self.palette.good.gamma_multiply(0.7),
         );
         let corners = Rect::from_two_pos(

@@ -105,13 +105,6 @@ impl App {
         canvas.ground(
             self.flight.map.value.as_ref().filter(|_| self.flight.shows_map && is_main).map(|map| map.texture.id()),
         );
-        if let Some(frame) = flown.filter(|frame| frame.row.is_none_or(|row| row.broken.is_none())) {
-            canvas.reach(
-                frame.position,
-                frame.wind,
-                self.flight.allowed.value.as_deref().filter(|_| is_main).unwrap_or_default(),
-            );
-        }
         match (replay, pane) {
             (Some(replay), _) => canvas.replay(replay, self.flight.cursor),
             (_, Some(Pane { replay: Err(reason), .. })) => canvas.notice(reason),
@@ -119,6 +112,13 @@ impl App {
                 .start(&mut crate::episode::stream(0, 0, 0))
                 .into_iter()
                 .for_each(|start| mark(&canvas.painter, palette, Mark::Drone, canvas.screen_from_world(start))),
+        }
+        if let Some(frame) = flown.filter(|frame| frame.row.is_none_or(|row| row.broken.is_none())) {
+            canvas.reach(
+                frame.position,
+                frame.wind,
+                self.flight.allowed.value.as_deref().filter(|_| is_main).unwrap_or_default(),
+            );
         }
         if pane.is_none() && self.solution.is_busy() {
             canvas.notice(if self.solution.verdict().is_some() { "Building the shield..." } else { "Solving..." });

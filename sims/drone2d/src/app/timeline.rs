@@ -39,7 +39,13 @@ impl Flight {
         }
         let mut step = (self.cursor as usize).min(self.last());
         ui.spacing_mut().slider_width = ui.available_width() - 110.0;
-        if ui.add(Slider::new(&mut step, 0..=self.last()).text(format!("of {}", self.last()))).changed() {
+        if ui
+            .add_enabled(
+                self.last() > 0,
+                Slider::new(&mut step, 0..=self.last().max(1)).text(format!("of {}", self.last())),
+            )
+            .changed()
+        {
             self.seek(step as f32);
         }
     }

@@ -97,7 +97,7 @@ impl App {
         self.solution.want_repairs(ui.ctx());
         match &self.solution.repairs {
             None if self.solution.is_repairing() => {
-                _ = ui.label("Trying edits, and solving each. This takes some seconds...")
+                _ = ui.label("Trying edits, and solving each. This can take half a minute...")
             }
             None => _ = ui.label("Only an unrealizable spec needs a repair."),
             Some(Err(reason)) => _ = ui.label(reason),
