@@ -19,6 +19,8 @@ class Tank(gymnasium.Env[Vector, Vector]):
     observation_space = gymnasium.spaces.Box(np.zeros(2, np.float32), np.array([10, 3], np.float32))
     action_space = gymnasium.spaces.Box(0, 2, (1,), np.float32)
 
+    level, demand, resting = 5.0, 0.0, 0
+
     def _observe(self) -> Vector:
         self.demand = self.np_random.uniform(0, 1 if self.resting else 3)
         self.resting = 2 if self.demand > 0.999 and not self.resting else max(self.resting - 1, 0)
@@ -26,8 +28,7 @@ class Tank(gymnasium.Env[Vector, Vector]):
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Vector, dict[str, Any]]:
         super().reset(seed=seed)
-        self.level: float = 5.0
-        self.resting: int = 0
+        self.level, self.resting = 5.0, 0
         return self._observe(), {}
 
     def step(self, action: Vector) -> tuple[Vector, float, bool, bool, dict[str, Any]]:

@@ -95,7 +95,7 @@ def plot(logs: dict[str, list[Episode]], path: Path) -> None:
     for (name, log), colour in zip(logs.items(), ["#d55e00", "#0072b2"], strict=True):
         steps, window = np.cumsum([episode.steps for episode in log]) / 1000, max(1, min(200, len(log) // 5))
         axes[0].plot(steps, np.cumsum([episode.violation for episode in log]), colour, label=name)
-        for axis, values in zip(axes[1:], [[e.reward for e in log], [e.goal for e in log]], strict=True):
+        for axis, values in zip(axes[1:], np.array([[e.reward, e.goal] for e in log]).T, strict=True):
             axis.plot(steps[window - 1 :], np.convolve(values, np.ones(window) / window, "valid"), colour)
     for axis, title in zip(
         axes, ["violations so far", "the paper's reward in an episode", "goals reached"], strict=True

@@ -15,7 +15,7 @@ use crate::{Margin, Witness};
 pub struct Options {
     /// When it passes, the call returns what it has proved.
     pub timeout: Option<Duration>,
-    /// The process's resident memory, in bytes, past which solving ends in `unknown`. 4 GiB if unset.
+    /// The bytes by which the process may grow before solving ends in `unknown`. 4 GiB if unset.
     pub memory_limit: Option<usize>,
     /// The longest witness to look for.
     pub max_depth: Option<usize>,

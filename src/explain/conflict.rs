@@ -14,7 +14,7 @@ use crate::spec::machine::Machine;
 use crate::spec::unroll::Unrolling;
 use crate::{Role, Spec, Witness};
 
-/// Seconds for each question about a part of the spec, when no timeout is given.
+/// Seconds for each question about a part of the spec.
 const PART_SECONDS: f64 = 5.0;
 const CAUSE_SECONDS: f64 = 1.5;
 
@@ -32,7 +32,7 @@ impl Conflicts {
         if set.is_empty() || self.0.contains_key(set) {
             return Ok(self.0.get(set).copied().unwrap_or(Some(true)));
         }
-        let run = &run.share(0.5).by_default(PART_SECONDS);
+        let run = &run.share(0.5).briefly(PART_SECONDS);
         let keep = |parts: &mut Parts| parts.guarantees = set.iter().map(|&at| parts.guarantees[at].clone()).collect();
         let answer = match attempt(beats(run, witness, set))? {
             Some(true) => Some(false),
@@ -105,6 +105,6 @@ pub(super) fn is_satisfiable(run: &Run, spec: &Spec) -> Result<Option<bool>> {
 }
 
 pub(super) fn cause(run: &Run, spec: &Spec) -> Result<Option<Cause>> {
-    let satisfiable = is_satisfiable(&run.by_default(CAUSE_SECONDS), spec)?;
+    let satisfiable = is_satisfiable(&run.briefly(CAUSE_SECONDS), spec)?;
     Ok(satisfiable.map(|satisfiable| if satisfiable { Cause::Hostile } else { Cause::Contradictory }))
 }

@@ -27,7 +27,7 @@ use crate::smt::{Run, attempt};
 use crate::{Kind, Method, Options, Preference, Spec};
 use front::{ANY, Front};
 
-/// Seconds for the witnesses that look less, when no timeout is given: beside the first, and when asked for.
+/// Seconds for the witnesses that look less: beside the first, and when they are asked for.
 const FRONT_SECONDS: f64 = 2.0;
 const KIND_SECONDS: f64 = 20.0;
 /// Seconds for a verdict, when the method that was asked for found no witness.
@@ -137,8 +137,12 @@ fn search(run: &Run, front: &mut Front, most: usize) -> Result<Verdict> {
         && (most == ANY || matches!(method, Method::Auto | Method::Game))
         && (front.best(ANY).is_some() || most != ANY)
     {
-        let outcome =
-            look_less(&run.by_default(if most == ANY { FRONT_SECONDS } else { KIND_SECONDS }), front, most, finite);
+        let outcome = look_less(
+            &if most == ANY { run.briefly(FRONT_SECONDS) } else { run.by_default(KIND_SECONDS) }.share(0.9),
+            front,
+            most,
+            finite,
+        );
         front.note(outcome)?;
     }
     match front.best(ANY) {

@@ -17,7 +17,7 @@ use crate::spec::written;
 use crate::witness::quoted;
 use crate::{Margin, Number, Options, Role, Source, Spec, Unknown, Witness};
 
-/// Seconds for each kind of repair, and for each constant, when no timeout is given.
+/// Seconds for each kind of repair, and for each constant.
 const KIND_SECONDS: f64 = 5.0;
 const CONSTANT_SECONDS: f64 = 3.0;
 const MAX_ASSUMPTIONS: usize = 2;
@@ -86,14 +86,16 @@ pub fn repair(spec: &Spec, options: &Options) -> Result<Option<Vec<Repair>>> {
         let mut shop =
             Workshop { spec, witness, warnings: vacuity::warnings(run, spec, false)?.len(), repairs: Vec::new() };
         for (at, constant) in spec.constants().iter().enumerate() {
-            attempt(shop.constant(
-                &run.share(0.6 / (spec.constants().len() - at) as f64).by_default(CONSTANT_SECONDS),
-                constant,
-            ))?;
+            attempt(
+                shop.constant(
+                    &run.share(0.6 / (spec.constants().len() - at) as f64).briefly(CONSTANT_SECONDS),
+                    constant,
+                ),
+            )?;
         }
-        attempt(shop.drops(&run.share(0.3).by_default(KIND_SECONDS)))?;
-        attempt(shop.assumptions(&run.share(0.6).by_default(KIND_SECONDS)))?;
-        attempt(shop.start(&run.by_default(CONSTANT_SECONDS)))?;
+        attempt(shop.drops(&run.share(0.3).briefly(KIND_SECONDS)))?;
+        attempt(shop.assumptions(&run.share(0.6).briefly(KIND_SECONDS)))?;
+        attempt(shop.start(&run.briefly(CONSTANT_SECONDS)))?;
         shop.repairs.sort_by(|a, b| a.cost.total_cmp(&b.cost));
         Ok(Some(shop.repairs))
     })

@@ -61,9 +61,10 @@ impl Run<'_> {
             let _running = running;
             work(&Run { options, deadline, timeout: deadline, watch, workspace: Rc::default() })
         };
+        let limit = options.memory_limit.unwrap_or(DEFAULT_MEMORY).saturating_add(resident_memory().unwrap_or(0));
         on_deep_stack(worker, || {
             while finished.recv_timeout(Duration::from_millis(20)) == Err(mpsc::RecvTimeoutError::Timeout) {
-                watch.patrol(options);
+                watch.patrol(options, limit);
             }
         })?
     }
@@ -83,6 +84,11 @@ impl Run<'_> {
     /// The same run, limited to `seconds` unless the caller has set a timeout.
     pub fn by_default(&self, seconds: f64) -> Self {
         if self.options.timeout.is_some() { self.clone() } else { self.within(seconds) }
+    }
+
+    /// The same run, for side work: it gets `seconds`, or a tenth of the caller's timeout if that is more.
+    pub fn briefly(&self, seconds: f64) -> Self {
+        self.within(seconds.max(self.options.timeout.map_or(0.0, |timeout| timeout.as_secs_f64() / 10.0)))
     }
 
     /// The same run, with at least `seconds` left to finish what it has found, but never more than a second past
@@ -144,8 +150,7 @@ impl Run<'_> {
 }
 
 impl Watch {
-    fn patrol(&self, options: &Options) {
-        let limit = options.memory_limit.unwrap_or(DEFAULT_MEMORY);
+    fn patrol(&self, options: &Options, limit: usize) {
         let full = resident_memory().is_some_and(|used| used > limit);
         self.out_of_memory.fetch_or(full, Ordering::Relaxed);
         if let Some(busy) = &*self.busy.lock().unwrap_or_else(PoisonError::into_inner)

@@ -92,6 +92,12 @@ fn shield_filters_line_by_line() {
 }
 
 #[test]
+fn the_memory_limit_ends_in_unknown() {
+    let (status, lines) = run("explain specs/delay.wb --set d=5000 --memory 1 --json", "");
+    assert!(status == 3 && lines[0]["reason"] == "the memory limit was reached");
+}
+
+#[test]
 fn a_missing_z3_gets_its_fix() {
     let output = command("check specs/intro.wb").env("WINDBREAK_Z3", "nowhere").output().unwrap();
     assert!(

@@ -100,14 +100,13 @@ fn nonlinear_atoms_are_decided_or_unknown() {
 }
 
 #[test]
-fn limits_on_time_memory_and_depth_end_in_unknown() {
+fn limits_on_time_and_depth_end_in_unknown() {
     let endless = spec("input x: bool  state n: int = 0  next n = n + 1  guarantee a: G (n != 1000000000)");
     let verdict = |change: fn(&mut windbreak::Options)| windbreak::explain(&endless, &options(change)).unwrap().verdict;
     assert_eq!(
         verdict(|options| options.timeout = Some(std::time::Duration::from_millis(200))),
         Verdict::Unknown(windbreak::Unknown::Timeout)
     );
-    assert_eq!(verdict(|options| options.memory_limit = Some(1)), Verdict::Unknown(windbreak::Unknown::Memory));
     assert_eq!(verdict(|options| options.max_depth = Some(7)), Verdict::Unknown(windbreak::Unknown::Depth(7)));
     assert_eq!(verdict(|options| options.cancel.cancel()), Verdict::Unknown(windbreak::Unknown::Cancelled));
 }
