@@ -161,7 +161,7 @@ impl App {
             ui.add_space(4.0);
             let bar = ui.allocate_exact_size(vec2(ui.available_width(), 10.0), Sense::hover()).0;
             for share in (0..60).map(|at| at as f32 / 60.0) {
-                let level = (1.0 + share * map.most as f32).floor() / map.most as f32;
+                let level = (share * map.most as f32).floor() / map.most as f32;
                 ui.painter().rect_filled(
                     Rect::from_min_max(bar.lerp_inside(vec2(share, 0.0)), bar.max),
                     0.0,

@@ -115,7 +115,9 @@ impl Plan {
 
 impl Flight {
     pub fn new(blow: Blow, scenario: Option<Scenario>, pilot: Option<String>) -> Flight {
-        let shielded = scenario.as_ref().is_none_or(|scenario| scenario.shield.as_deref() != Some("off"));
+        // A best-effort shield would hold the drone at the safest spot, and the calm scene is there to show its way.
+        let shielded =
+            blow != Blow::Calm && scenario.as_ref().is_none_or(|scenario| scenario.shield.as_deref() != Some("off"));
         let choices = Choices { blow, pilot, shielded, goal: None, seed: 0, moves: None };
         Flight {
             choices,
@@ -266,7 +268,7 @@ impl Flight {
                         .iter()
                         .map(|left| {
                             left.map_or(if is_closed { palette.winning } else { palette.level(1.0) }, |left| {
-                                palette.level(left as f32 / most as f32)
+                                palette.level(left.saturating_sub(1) as f32 / most as f32)
                             })
                         })
                         .collect();
