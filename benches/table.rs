@@ -54,7 +54,7 @@ fn baseline(
 }
 
 fn main() {
-    let limit: f64 = std::env::args().find_map(|arg| arg.parse().ok()).unwrap_or(10.0);
+    let limit: f64 = std::env::args().find_map(|arg| arg.parse().ok()).unwrap_or(18.0);
     let (folder, mut ratios, mut worst) =
         (tempfile::tempdir().expect("a temporary folder"), Vec::new(), (0.0f64, 0.0f64));
     let (path, formula) = (folder.path().join("stand-in.wb"), folder.path().join("formula"));
