@@ -10,20 +10,39 @@ use process::{WINDBREAK, measure};
 const SECONDS: f64 = 6.0;
 
 fn main() {
-    let Some(folder) = std::env::args().skip(1).find(|arg| !arg.starts_with("--")).map(PathBuf::from) else {
+    let Some(folder) = std::env::args()
+        .skip(1)
+        .find(|arg| !arg.starts_with("--"))
+        .map(PathBuf::from)
+    else {
         return println!("give the corpus's folder");
     };
-    let table = std::fs::read_to_string(folder.join("verdicts.tsv")).expect("the folder must hold verdicts.tsv");
-    let (mut known, mut decided, mut wrong, mut open, mut ratios, mut most) = (0, 0, 0, [0, 0], Vec::new(), 0.0f64);
-    for row in table.lines().skip(1).map(|line| line.split('\t').collect::<Vec<_>>()) {
+    let table = std::fs::read_to_string(folder.join("verdicts.tsv"))
+        .expect("the folder must hold verdicts.tsv");
+    let (mut known, mut decided, mut wrong, mut open, mut ratios, mut most) =
+        (0, 0, 0, [0, 0], Vec::new(), 0.0f64);
+    for row in table
+        .lines()
+        .skip(1)
+        .map(|line| line.split('\t').collect::<Vec<_>>())
+    {
         let run = measure(
             WINDBREAK,
-            &["check", &folder.join(row[0]).to_string_lossy(), "--json", "--timeout", &SECONDS.to_string()],
+            &[
+                "check",
+                &folder.join(row[0]).to_string_lossy(),
+                "--json",
+                "--timeout",
+                &SECONDS.to_string(),
+            ],
             3.0 * SECONDS,
         );
         let verdict = run.json()["verdict"].as_str().unwrap_or("error").to_owned();
         let is_decided = verdict.ends_with("realizable") && run.seconds <= SECONDS;
-        println!("{:7.3} s {:5.0} MB  {verdict:12} listed as {:12} {}", run.seconds, run.megabytes, row[1], row[0]);
+        println!(
+            "{:7.3} s {:5.0} MB  {verdict:12} listed as {:12} {}",
+            run.seconds, run.megabytes, row[1], row[0]
+        );
         if row[1] == "open" {
             open = [open[0] + usize::from(is_decided), open[1] + 1];
         } else {
@@ -32,7 +51,11 @@ fn main() {
                 decided + usize::from(is_decided),
                 wrong + usize::from(verdict.ends_with("realizable") && verdict != row[1]),
             );
-            ratios.extend(row.get(5).and_then(|peer| peer.parse::<f64>().ok()).map(|peer| (peer / run.seconds).ln()));
+            ratios.extend(
+                row.get(5)
+                    .and_then(|peer| peer.parse::<f64>().ok())
+                    .map(|peer| (peer / run.seconds).ln()),
+            );
             most = most.max(run.seconds);
         }
     }

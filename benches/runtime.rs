@@ -18,25 +18,39 @@ fn quantile(times: &mut [f64], share: f64) -> f64 {
 
 /// Seconds for each of these steps, with 16-gons for the discs and the sum of absolute changes as the objective.
 fn optimise(spec: &Spec, situations: &[Situation]) -> std::io::Result<Vec<f64>> {
-    let mut z3 = Command::new(".tools/z3/bin/z3").arg("-in").stdin(Stdio::piped()).stdout(Stdio::piped()).spawn()?;
-    let (Some(mut input), Some(mut output)) = (z3.stdin.take(), z3.stdout.take().map(BufReader::new)) else {
+    let mut z3 = Command::new(".tools/z3/bin/z3")
+        .arg("-in")
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .spawn()?;
+    let (Some(mut input), Some(mut output)) =
+        (z3.stdin.take(), z3.stdout.take().map(BufReader::new))
+    else {
         return Ok(Vec::new());
     };
-    let real = |value: f64| format!("(- {:.6} {:.6})", value.max(0.0), (-value).max(0.0) + 0.0).replace("-0.", "0.");
-    ["x", "y", "ax", "ay", "dx", "dy"].iter().try_for_each(|name| writeln!(input, "(declare-const {name} Real)"))?;
+    let real = |value: f64| {
+        format!("(- {:.6} {:.6})", value.max(0.0), (-value).max(0.0) + 0.0).replace("-0.", "0.")
+    };
+    ["x", "y", "ax", "ay", "dx", "dy"]
+        .iter()
+        .try_for_each(|name| writeln!(input, "(declare-const {name} Real)"))?;
     for ball in spec.balls() {
         let face = |(sin, cos): (f64, f64)| {
             format!(
                 "(>= (+ (* {} x) (* {} y)) {})",
                 real(cos),
                 real(sin),
-                real(cos * ball.centre["x"].to_f64() + sin * ball.centre["y"].to_f64() + ball.radius)
+                real(
+                    cos * ball.centre["x"].to_f64() + sin * ball.centre["y"].to_f64() + ball.radius
+                )
             )
         };
         writeln!(
             input,
             "(assert (or {}))",
-            (0..16).map(|at| face((f64::from(at) * std::f64::consts::FRAC_PI_8).sin_cos())).collect::<String>()
+            (0..16)
+                .map(|at| face((f64::from(at) * std::f64::consts::FRAC_PI_8).sin_cos()))
+                .collect::<String>()
         )?;
     }
     let time = |[position, wind, proposed]: &Situation| {
@@ -50,12 +64,18 @@ fn optimise(spec: &Spec, situations: &[Situation]) -> std::io::Result<Vec<f64>> 
         let (query, mut answer, began) = (
             format!(
                 "(push){}(minimize (+ dx dy))(check-sat)(pop)\n",
-                ["x", "y"].into_iter().enumerate().map(axis).collect::<String>()
+                ["x", "y"]
+                    .into_iter()
+                    .enumerate()
+                    .map(axis)
+                    .collect::<String>()
             ),
             String::new(),
             Instant::now(),
         );
-        input.write_all(query.as_bytes()).and_then(|()| output.read_line(&mut answer))?;
+        input
+            .write_all(query.as_bytes())
+            .and_then(|()| output.read_line(&mut answer))?;
         assert!(answer.trim().ends_with("sat"), "{answer}");
         Ok(began.elapsed().as_secs_f64())
     };
@@ -64,29 +84,53 @@ fn optimise(spec: &Spec, situations: &[Situation]) -> std::io::Result<Vec<f64>> 
 }
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
-    for (path, sigma, calm, period) in
-        [("specs/drone2d/collision.wb", 0.5, 0.5, 1), ("specs/drone2d/gusts.wb", 1.2, 0.2, 4)]
-    {
-        let spec = Source::file(path)?.set_all([format!("sigma={sigma}")])?.parse()?;
-        let (json, began) = (windbreak::synthesise(&spec, &Options::default())?.to_json(), Instant::now());
+    for (path, sigma, calm, period) in [
+        ("specs/drone2d/collision.wb", 0.5, 0.5, 1),
+        ("specs/drone2d/gusts.wb", 1.2, 0.2, 4),
+    ] {
+        let spec = Source::file(path)?
+            .set_all([format!("sigma={sigma}")])?
+            .parse()?;
+        let (json, began) = (
+            windbreak::synthesise(&spec, &Options::default())?.to_json(),
+            Instant::now(),
+        );
         let (mut shield, loading) = (Shield::from_json(&json)?, began.elapsed());
-        let (mut rng, mut position, mut heading, mut times, mut situations) =
-            (ChaCha8Rng::seed_from_u64(0), [10.5; 2], [0.0; 2], [Vec::new(), Vec::new()], Vec::new());
+        let (mut rng, mut position, mut heading, mut times, mut situations) = (
+            ChaCha8Rng::seed_from_u64(0),
+            [10.5; 2],
+            [0.0; 2],
+            [Vec::new(), Vec::new()],
+            Vec::new(),
+        );
         for step in 0..1_000_000 {
-            heading = if step % 25 == 0 { [(); 2].map(|()| rng.random_range(-1.0..1.0)) } else { heading };
+            heading = if step % 25 == 0 {
+                [(); 2].map(|()| rng.random_range(-1.0..1.0))
+            } else {
+                heading
+            };
             let (wind, mut action) = (
-                [(); 2].map(|()| rng.random_range(-1.0..1.0) * if step % period == 0 { sigma } else { calm }),
+                [(); 2].map(|()| {
+                    rng.random_range(-1.0..1.0) * if step % period == 0 { sigma } else { calm }
+                }),
                 heading,
             );
             let began = Instant::now();
-            let intervened = shield.measure(&position).and_then(|()| shield.step(&wind, &mut action))?.intervened;
+            let intervened = shield
+                .measure(&position)
+                .and_then(|()| shield.step(&wind, &mut action))?
+                .intervened;
             times[usize::from(intervened)].push(began.elapsed().as_secs_f64());
             situations.extend((step % 3_000 == 0).then_some([position, wind, heading]));
-            position = [0, 1].map(|at| (position[at] + action[at] / 2.0 + wind[at]).clamp(0.0, 21.0));
+            position =
+                [0, 1].map(|at| (position[at] + action[at] / 2.0 + wind[at]).clamp(0.0, 21.0));
         }
         let mean = |times: &[f64]| times.iter().sum::<f64>() / times.len() as f64;
-        let (ours, theirs, [mut passed, mut corrected]) =
-            (mean(&times.concat()), mean(&optimise(&spec, &situations)?), times);
+        let (ours, theirs, [mut passed, mut corrected]) = (
+            mean(&times.concat()),
+            mean(&optimise(&spec, &situations)?),
+            times,
+        );
         println!(
             "{path} with sigma = {sigma}: loaded in {loading:.1?}; {} of a million steps corrected",
             corrected.len()
@@ -97,7 +141,12 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
             1e6 * quantile(&mut corrected, 0.5),
             1e6 * quantile(&mut corrected, 0.99)
         );
-        println!("  mean step {:.2} µs, Z3 {:.0} µs: {:.0} times faster", 1e6 * ours, 1e6 * theirs, theirs / ours);
+        println!(
+            "  mean step {:.2} µs, Z3 {:.0} µs: {:.0} times faster",
+            1e6 * ours,
+            1e6 * theirs,
+            theirs / ours
+        );
     }
     Ok(())
 }

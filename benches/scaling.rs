@@ -6,14 +6,26 @@ mod process;
 use process::{Measured, WINDBREAK, measure};
 
 fn zones(count: usize) -> String {
-    let zones: Vec<String> =
-        (0..count).map(|at| format!("(x - {})^2 + (y - {})^2 <= 9", 10 + at % 8 * 12, 10 + at / 8 * 12)).collect();
+    let zones: Vec<String> = (0..count)
+        .map(|at| {
+            format!(
+                "(x - {})^2 + (y - {})^2 <= 9",
+                10 + at % 8 * 12,
+                10 + at / 8 * 12
+            )
+        })
+        .collect();
     let axis = |name: &str| {
         format!(
             "input w{name}: real in [-0.7, 0.7]  output a{name}: real in [-0.5, 0.5]  state {name}: real in [0, 105] = 14.1  next {name} = clamp({name} + a{name} + w{name}, 0, 105)\n"
         )
     };
-    format!("{}{}guarantee avoid: G !({})", axis("x"), axis("y"), zones.join(" | "))
+    format!(
+        "{}{}guarantee avoid: G !({})",
+        axis("x"),
+        axis("y"),
+        zones.join(" | ")
+    )
 }
 
 fn guarantees(count: usize) -> String {
@@ -33,22 +45,35 @@ fn delay(steps: usize) -> String {
 }
 
 fn explain(path: &str) -> Measured {
-    let run = measure(WINDBREAK, &["explain", path, "--kind", "conditional", "--json"], 300.0);
+    let run = measure(
+        WINDBREAK,
+        &["explain", path, "--kind", "conditional", "--json"],
+        300.0,
+    );
     assert_eq!(run.json()["witnesses"][0]["shortest"], true, "{path}");
     run
 }
 
 fn main() {
     let arena = "specs/drone2d/collision.wb";
-    for (what, run) in
-        [("a checked witness", measure(WINDBREAK, &["check", arena], 60.0)), ("proved shortest", explain(arena))]
-    {
-        println!("the paper's arena, {what}: {:.2} s, {:.0} MB", run.seconds, run.megabytes);
+    for (what, run) in [
+        (
+            "a checked witness",
+            measure(WINDBREAK, &["check", arena], 60.0),
+        ),
+        ("proved shortest", explain(arena)),
+    ] {
+        println!(
+            "the paper's arena, {what}: {:.2} s, {:.0} MB",
+            run.seconds, run.megabytes
+        );
     }
     let file = tempfile::NamedTempFile::new().expect("a temporary file");
-    for (what, make, size) in
-        [("zones", zones as fn(usize) -> String, 4), ("guarantees", guarantees, 20), ("steps of delay", delay, 99)]
-    {
+    for (what, make, size) in [
+        ("zones", zones as fn(usize) -> String, 4),
+        ("guarantees", guarantees, 20),
+        ("steps of delay", delay, 99),
+    ] {
         let [small, large] = [size, 10 * size].map(|size| {
             std::fs::write(&file, make(size))
                 .map(|()| explain(&file.path().to_string_lossy()))

@@ -25,7 +25,10 @@ fn stand_in(pairs: usize, depth: usize, tight: bool) -> String {
             "input x{at}: int  output y{at}: int  guarantee raise{at}: G (x{at} < 1 -> X[{delay}] (y{at} > 1))  guarantee cap{at}: G (x{at} >= {cap} -> y{at} < x{at}{shared})\n"
         )
     };
-    (0..pairs).map(pair).chain((pairs > 1).then(|| "input z: int in [0, 1]".into())).collect()
+    (0..pairs)
+        .map(pair)
+        .chain((pairs > 1).then(|| "input z: int in [0, 1]".into()))
+        .collect()
 }
 
 /// The solver's own time over all depths, or `None` if that passes the limit.
@@ -39,8 +42,13 @@ fn baseline(
     file: &Path,
 ) -> Option<f64> {
     (1..=depth).try_fold(0.0, |spent, now| {
-        std::fs::write(file, windbreak::export(spec, format, now, options).ok()?.replace("(check-sat)", tactic))
-            .ok()?;
+        std::fs::write(
+            file,
+            windbreak::export(spec, format, now, options)
+                .ok()?
+                .replace("(check-sat)", tactic),
+        )
+        .ok()?;
         let run = if format == Format::Smtlib {
             measure(Z3, &["-smt2", file.to_str()?], limit - spent)
         } else {
@@ -54,11 +62,21 @@ fn baseline(
 }
 
 fn main() {
-    let limit: f64 = std::env::args().find_map(|arg| arg.parse().ok()).unwrap_or(18.0);
-    let (folder, mut ratios, mut worst) =
-        (tempfile::tempdir().expect("a temporary folder"), Vec::new(), (0.0f64, 0.0f64));
-    let (path, formula) = (folder.path().join("stand-in.wb"), folder.path().join("formula"));
-    println!("variables literals          kind witness depth    auto    qsmt     qbf      Z3  DepQBF");
+    let limit: f64 = std::env::args()
+        .find_map(|arg| arg.parse().ok())
+        .unwrap_or(18.0);
+    let (folder, mut ratios, mut worst) = (
+        tempfile::tempdir().expect("a temporary folder"),
+        Vec::new(),
+        (0.0f64, 0.0f64),
+    );
+    let (path, formula) = (
+        folder.path().join("stand-in.wb"),
+        folder.path().join("formula"),
+    );
+    println!(
+        "variables literals          kind witness depth    auto    qsmt     qbf      Z3  DepQBF"
+    );
     for (pairs, kind, tight) in [1, 4, 9].into_iter().flat_map(|pairs| {
         ["unconditional", "conditional"]
             .into_iter()
@@ -91,12 +109,28 @@ fn main() {
                 } else {
                     worst
                 };
-                run.json()["verdict"].is_string().then_some(run.seconds).inspect(|_| {
-                    assert_eq!(run.json()["witnesses"][0]["length"].as_u64(), tight.then_some(depth as u64))
-                })
+                run.json()["verdict"]
+                    .is_string()
+                    .then_some(run.seconds)
+                    .inspect(|_| {
+                        assert_eq!(
+                            run.json()["witnesses"][0]["length"].as_u64(),
+                            tight.then_some(depth as u64)
+                        )
+                    })
             };
             let spec = Spec::parse(&text).expect("a stand-in");
-            let theirs = |format, tactic| baseline(&spec, &options, format, tactic, (depth, tight), limit, &formula);
+            let theirs = |format, tactic| {
+                baseline(
+                    &spec,
+                    &options,
+                    format,
+                    tactic,
+                    (depth, tight),
+                    limit,
+                    &formula,
+                )
+            };
             let times: [Option<f64>; 6] = std::array::from_fn(|at| match at {
                 _ if !alive[at] => None,
                 0..3 => ours(["auto", "qsmt", "qbf"][at]),
@@ -108,7 +142,11 @@ fn main() {
             let z3 = times[3].into_iter().chain(times[4]).reduce(f64::min);
             let cells: String = [times[0], times[1], times[2], z3, times[5]]
                 .iter()
-                .map(|time| time.map_or(format!("{:>8}", format!(">{limit}")), |time| format!("{time:8.2}")))
+                .map(|time| {
+                    time.map_or(format!("{:>8}", format!(">{limit}")), |time| {
+                        format!("{time:8.2}")
+                    })
+                })
                 .collect();
             println!(
                 "{:9} {:8} {kind:>13} {:>7} {depth:5}{cells}",
@@ -116,13 +154,13 @@ fn main() {
                 4 * pairs,
                 if tight { "yes" } else { "no" }
             );
-            ratios.extend(
-                (depth == 100)
-                    .then(|| [z3, times[5]].map(|time| (time.unwrap_or(limit) / times[0].unwrap_or(limit)).ln())),
-            );
+            ratios.extend((depth == 100).then(|| {
+                [z3, times[5]].map(|time| (time.unwrap_or(limit) / times[0].unwrap_or(limit)).ln())
+            }));
         }
     }
-    let mean = |at: usize| (ratios.iter().map(|ratio| ratio[at]).sum::<f64>() / ratios.len() as f64).exp();
+    let mean =
+        |at: usize| (ratios.iter().map(|ratio| ratio[at]).sum::<f64>() / ratios.len() as f64).exp();
     println!(
         "at depth 100, auto takes at most {:.2} s and {:.0} MB; in geometric mean it is at least {:.0} times faster than Z3 and {:.0} times faster than DepQBF",
         worst.0,

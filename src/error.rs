@@ -41,7 +41,11 @@ impl Error {
 
     /// Names the file that a message about bad input is about.
     pub(crate) fn about(self, path: &std::path::Path) -> Error {
-        if let Error::Input(cause) = self { Error::Input(format!("{}: {cause}", path.display())) } else { self }
+        if let Error::Input(cause) = self {
+            Error::Input(format!("{}: {cause}", path.display()))
+        } else {
+            self
+        }
     }
 
     /// The exit status that the commands give for this error.
@@ -71,7 +75,9 @@ pub enum Unknown {
     #[error("the search stopped at depth {0}")]
     Depth(usize),
     /// The spec has an unbounded `F` or `U`, and no witness.
-    #[error("only the safety part is realizable: an unbounded F or U can never be broken by waiting")]
+    #[error(
+        "only the safety part is realizable: an unbounded F or U can never be broken by waiting"
+    )]
     Liveness,
     /// A solver or a method gave up, for this reason.
     #[error("{0}")]
@@ -122,14 +128,25 @@ impl Diagnostic {
             .line_start(line)
             .path(file)
             .annotation(AnnotationKind::Primary.span(start - from..end.min(to) - from));
-        let level = if warning { Level::WARNING } else { Level::ERROR };
+        let level = if warning {
+            Level::WARNING
+        } else {
+            Level::ERROR
+        };
         let mut group = level.primary_title(message).element(snippet);
         if let Some(help) = help {
             group = group.element(Level::HELP.message(help));
         }
         let rendered = Renderer::plain().render(&[group]);
         let (message, help) = (message.to_owned(), help.map(str::to_owned));
-        Diagnostic { file: file.to_owned(), line, span: start..end, message, help, rendered }
+        Diagnostic {
+            file: file.to_owned(),
+            line,
+            span: start..end,
+            message,
+            help,
+            rendered,
+        }
     }
 }
 
@@ -140,10 +157,16 @@ impl fmt::Display for Diagnostic {
 }
 
 /// "did you mean `x`?", when one of `known` is close to `word`.
-pub(crate) fn suggestion<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> Option<String> {
+pub(crate) fn suggestion<'a>(
+    word: &str,
+    known: impl IntoIterator<Item = &'a str>,
+) -> Option<String> {
     let lower = word.to_lowercase();
-    let near =
-        known.into_iter().filter(|name| name.len() < 80 && word.len() < 80 && name.len().abs_diff(word.len()) < 4);
-    let (distance, best) = near.map(|name| (strsim::osa_distance(&lower, &name.to_lowercase()), name)).min()?;
+    let near = known
+        .into_iter()
+        .filter(|name| name.len() < 80 && word.len() < 80 && name.len().abs_diff(word.len()) < 4);
+    let (distance, best) = near
+        .map(|name| (strsim::osa_distance(&lower, &name.to_lowercase()), name))
+        .min()?;
     (distance <= word.len().div_ceil(3)).then(|| format!("did you mean `{best}`?"))
 }

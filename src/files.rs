@@ -12,17 +12,31 @@ use crate::error::{Error, Result};
 ///
 /// The result has `\n` line ends, no byte-order mark, and plain spaces in place of no-break ones.
 pub fn read_text(path: &Path, max_bytes: usize) -> Result<String> {
-    let fail = |cause: &dyn std::fmt::Display| Error::input(format!("cannot read {}: {cause}", path.display()));
+    let fail = |cause: &dyn std::fmt::Display| {
+        Error::input(format!("cannot read {}: {cause}", path.display()))
+    };
     let mut bytes = Vec::new();
-    File::open(path).and_then(|file| file.take(max_bytes as u64 + 1).read_to_end(&mut bytes)).map_err(|e| fail(&e))?;
+    File::open(path)
+        .and_then(|file| file.take(max_bytes as u64 + 1).read_to_end(&mut bytes))
+        .map_err(|e| fail(&e))?;
     if bytes.len() > max_bytes {
-        return Err(fail(&format!("it is larger than the limit of {} MiB", max_bytes >> 20)));
+        return Err(fail(&format!(
+            "it is larger than the limit of {} MiB",
+            max_bytes >> 20
+        )));
     }
     decode(&bytes).map_err(|cause| fail(&cause))
 }
 
 fn decode(bytes: &[u8]) -> std::result::Result<String, String> {
-    let zeros = |offset: usize| bytes.iter().skip(offset).step_by(2).filter(|&&byte| byte == 0).count();
+    let zeros = |offset: usize| {
+        bytes
+            .iter()
+            .skip(offset)
+            .step_by(2)
+            .filter(|&&byte| byte == 0)
+            .count()
+    };
     let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| match () {
         () if zeros(1) * 4 > bytes.len() => (UTF_16LE, 0),
         () if zeros(0) * 4 > bytes.len() => (UTF_16BE, 0),
@@ -43,7 +57,10 @@ pub(crate) fn tidy(text: &str) -> String {
         '\u{feff}' | '\u{200b}' | '\u{2060}' | '\u{1a}' => None,
         _ => Some(c),
     };
-    text.replace("\r\n", "\n").chars().filter_map(plain).collect()
+    text.replace("\r\n", "\n")
+        .chars()
+        .filter_map(plain)
+        .collect()
 }
 
 /// Writes a file so that a reader sees the old contents or the new, never a part.
@@ -55,8 +72,13 @@ pub fn write_atomic(path: &Path, contents: &[u8]) -> Result<()> {
             // A device or a pipe cannot be replaced, only written to.
             return std::fs::write(path, contents);
         }
-        let folder = target.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-        let mut draft = tempfile::Builder::new().prefix(".draft").make_in(folder, |name| File::create_new(name))?;
+        let folder = target
+            .parent()
+            .filter(|folder| !folder.as_os_str().is_empty())
+            .unwrap_or(Path::new("."));
+        let mut draft = tempfile::Builder::new()
+            .prefix(".draft")
+            .make_in(folder, |name| File::create_new(name))?;
         draft.write_all(contents)?;
         if let Some(file) = existing {
             draft.as_file().set_permissions(file.permissions())?;

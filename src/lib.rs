@@ -64,8 +64,8 @@ pub use value::{Value, Values};
 #[cfg(feature = "solver")]
 pub use {
     explain::{
-        Absence, Cause, Explanation, Format, Repair, RepairKind, Threshold, Verdict, check, explain, export, reactions,
-        repair, vary,
+        Absence, Cause, Explanation, Format, Repair, RepairKind, Threshold, Verdict, check,
+        explain, export, reactions, repair, vary,
     },
     game::synthesise::synthesise,
     options::{Cancel, Event, Kind, Method, Observer, Options, Preference},

@@ -82,12 +82,18 @@ impl Number {
     fn reduced(n: i128, d: i128) -> Number {
         match (i64::try_from(n), i64::try_from(d)) {
             (Ok(n), Ok(d)) if n != i64::MIN => Number(Small(n, d)),
-            _ => Number(Big(Box::new(RBig::from_parts(IBig::from(n), UBig::from(d.unsigned_abs()))))),
+            _ => Number(Big(Box::new(RBig::from_parts(
+                IBig::from(n),
+                UBig::from(d.unsigned_abs()),
+            )))),
         }
     }
 
     fn from_big(big: RBig) -> Number {
-        match (i64::try_from(big.numerator()), i64::try_from(big.denominator())) {
+        match (
+            i64::try_from(big.numerator()),
+            i64::try_from(big.denominator()),
+        ) {
             (Ok(n), Ok(d)) if n != i64::MIN => Number(Small(n, d)),
             _ => Number(Big(Box::new(big))),
         }
@@ -102,7 +108,11 @@ impl Number {
 
     /// Numerator and denominator, when both fit a machine word.
     pub(crate) fn small(&self) -> Option<(i64, i64)> {
-        if let Small(n, d) = self.0 { Some((n, d)) } else { None }
+        if let Small(n, d) = self.0 {
+            Some((n, d))
+        } else {
+            None
+        }
     }
 
     pub(crate) fn to_i64(&self) -> Option<i64> {
@@ -122,7 +132,11 @@ impl Number {
     }
 
     pub(crate) fn abs(&self) -> Number {
-        if self.is_negative() { -self } else { self.clone() }
+        if self.is_negative() {
+            -self
+        } else {
+            self.clone()
+        }
     }
 
     pub(crate) fn floor(&self) -> Number {
@@ -186,7 +200,10 @@ impl Number {
             return low.ceil();
         }
         let whole = low.floor();
-        let inner = Number::simplest_between(&(Number::ONE / (high - &whole)), &(Number::ONE / (low - &whole)));
+        let inner = Number::simplest_between(
+            &(Number::ONE / (high - &whole)),
+            &(Number::ONE / (low - &whole)),
+        );
         whole + Number::ONE / inner
     }
 
@@ -220,7 +237,10 @@ impl Number {
             return Number::reduced(i128::from(a) * i128::from(c), 1);
         }
         let (g, h) = (common(a, d), common(c, b));
-        Number::reduced(i128::from(a / g) * i128::from(c / h), i128::from(b / h) * i128::from(d / g))
+        Number::reduced(
+            i128::from(a / g) * i128::from(c / h),
+            i128::from(b / h) * i128::from(d / g),
+        )
     }
 
     fn difference(&self, other: &Number) -> Number {
@@ -242,7 +262,12 @@ impl Number {
         let scale = 10u128.pow(places);
         let digits = u128::from(n.unsigned_abs()) * (scale / d as u128);
         let sign = if n < 0 { "-" } else { "" };
-        Some(format!("{sign}{}.{:0width$}", digits / scale, digits % scale, width = places as usize))
+        Some(format!(
+            "{sign}{}.{:0width$}",
+            digits / scale,
+            digits % scale,
+            width = places as usize
+        ))
     }
 }
 
@@ -284,7 +309,9 @@ impl Neg for Number {
 impl Ord for Number {
     fn cmp(&self, other: &Number) -> Ordering {
         match (&self.0, &other.0) {
-            (&Small(a, b), &Small(c, d)) => (i128::from(a) * i128::from(d)).cmp(&(i128::from(c) * i128::from(b))),
+            (&Small(a, b), &Small(c, d)) => {
+                (i128::from(a) * i128::from(d)).cmp(&(i128::from(c) * i128::from(b)))
+            }
             _ => self.big().cmp(&other.big()),
         }
     }
@@ -315,7 +342,9 @@ impl FromStr for Number {
     fn from_str(text: &str) -> Result<Number, crate::Error> {
         let plain = text.trim().replace('−', "-");
         let parsed = match plain.split_once('/') {
-            Some((n, d)) => parse_decimal(n).zip(parse_decimal(d).filter(|d| !d.is_zero())).map(|(n, d)| n / d),
+            Some((n, d)) => parse_decimal(n)
+                .zip(parse_decimal(d).filter(|d| !d.is_zero()))
+                .map(|(n, d)| n / d),
             None => parse_decimal(&plain),
         };
         parsed.ok_or_else(|| {
@@ -330,17 +359,31 @@ impl FromStr for Number {
 fn parse_decimal(text: &str) -> Option<Number> {
     let text = text.trim();
     let (mantissa, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
-    let exponent = exponent.parse::<i32>().ok().filter(|e| e.unsigned_abs() as usize <= MAX_DIGITS)?;
+    let exponent = exponent
+        .parse::<i32>()
+        .ok()
+        .filter(|e| e.unsigned_abs() as usize <= MAX_DIGITS)?;
     let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
-    let digits = format!("{}{fraction}", whole.strip_prefix(['-', '+']).unwrap_or(whole));
+    let digits = format!(
+        "{}{fraction}",
+        whole.strip_prefix(['-', '+']).unwrap_or(whole)
+    );
     if digits.len() > MAX_DIGITS || !digits.bytes().all(|b| b.is_ascii_digit()) {
         return None;
     }
     let shift = exponent - fraction.len() as i32;
     let scale = UBig::from(10u8).pow(shift.unsigned_abs() as usize);
     let digits: IBig = digits.parse().ok()?;
-    let value = Number::from_big(if shift < 0 { RBig::from_parts(digits, scale) } else { (digits * scale).into() });
-    Some(if whole.starts_with('-') { -value } else { value })
+    let value = Number::from_big(if shift < 0 {
+        RBig::from_parts(digits, scale)
+    } else {
+        (digits * scale).into()
+    });
+    Some(if whole.starts_with('-') {
+        -value
+    } else {
+        value
+    })
 }
 
 impl fmt::Display for Number {
@@ -389,7 +432,10 @@ mod tests {
     #[test]
     fn floats_are_read_as_their_decimals() {
         assert_eq!(Number::from_f64(0.1), Some(Number::ratio(1, 10)));
-        assert_eq!(Number::from_f64(-1e-15), Some(Number::ratio(-1, 1_000_000_000_000_000)));
+        assert_eq!(
+            Number::from_f64(-1e-15),
+            Some(Number::ratio(-1, 1_000_000_000_000_000))
+        );
         assert_eq!(Number::from_f64(f64::NAN), None);
         for bad in ["", "-", "1/0", "1e99999", "0x10", "1.2.3", "inf"] {
             assert!(bad.parse::<Number>().is_err(), "{bad}");
@@ -398,7 +444,13 @@ mod tests {
 
     #[test]
     fn simplest_fraction() {
-        assert_eq!(Number::simplest_between(&Number::ratio(3, 10), &Number::ratio(6, 10)), Number::ratio(1, 2));
-        assert_eq!(Number::simplest_between(&Number::ratio(-7, 2), &Number::ratio(-3, 2)), Number::from(-2));
+        assert_eq!(
+            Number::simplest_between(&Number::ratio(3, 10), &Number::ratio(6, 10)),
+            Number::ratio(1, 2)
+        );
+        assert_eq!(
+            Number::simplest_between(&Number::ratio(-7, 2), &Number::ratio(-3, 2)),
+            Number::from(-2)
+        );
     }
 }

@@ -108,9 +108,17 @@ pub enum Preference {
 }
 
 fn choose<T: Clone>(what: &str, word: &str, choices: &[(&str, T)]) -> Result<T> {
-    let found = choices.iter().find(|(name, _)| *name == word).map(|(_, choice)| choice.clone());
+    let found = choices
+        .iter()
+        .find(|(name, _)| *name == word)
+        .map(|(_, choice)| choice.clone());
     let names: Vec<&str> = choices.iter().map(|(name, _)| *name).collect();
-    found.ok_or_else(|| Error::input(format!("`{word}` is no {what}; choose from {}", names.join(", "))))
+    found.ok_or_else(|| {
+        Error::input(format!(
+            "`{word}` is no {what}; choose from {}",
+            names.join(", ")
+        ))
+    })
 }
 
 impl FromStr for Kind {
@@ -119,7 +127,11 @@ impl FromStr for Kind {
         choose(
             "kind",
             word,
-            &[("best", Kind::Best), ("unconditional", Kind::Observations(0)), ("conditional", Kind::Conditional)],
+            &[
+                ("best", Kind::Best),
+                ("unconditional", Kind::Observations(0)),
+                ("conditional", Kind::Conditional),
+            ],
         )
     }
 }
@@ -130,7 +142,12 @@ impl FromStr for Method {
         choose(
             "method",
             word,
-            &[("auto", Method::Auto), ("game", Method::Game), ("qsmt", Method::Qsmt), ("qbf", Method::Qbf)],
+            &[
+                ("auto", Method::Auto),
+                ("game", Method::Game),
+                ("qsmt", Method::Qsmt),
+                ("qbf", Method::Qbf),
+            ],
         )
     }
 }
@@ -141,7 +158,11 @@ impl FromStr for Preference {
         choose(
             "preference",
             word,
-            &[("simple", Preference::Simple), ("small", Preference::Small), ("smooth", Preference::Smooth)],
+            &[
+                ("simple", Preference::Simple),
+                ("small", Preference::Small),
+                ("smooth", Preference::Smooth),
+            ],
         )
     }
 }

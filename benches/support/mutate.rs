@@ -45,13 +45,18 @@ pub struct Findings {
 
 /// The JSON with a checksum that matches, as a forger would leave it.
 pub fn resealed(json: &str) -> String {
-    let Ok(mut fields) = serde_json::from_str::<serde_json::Map<String, serde_json::Value>>(json) else {
+    let Ok(mut fields) = serde_json::from_str::<serde_json::Map<String, serde_json::Value>>(json)
+    else {
         return json.into();
     };
     fields.shift_remove("checksum");
     let mut file = serde_json::Value::Object(fields);
     file.sort_all_objects();
-    file["checksum"] = format!("{:032x}", xxhash_rust::xxh3::xxh3_128(file.to_string().as_bytes())).into();
+    file["checksum"] = format!(
+        "{:032x}",
+        xxhash_rust::xxh3::xxh3_128(file.to_string().as_bytes())
+    )
+    .into();
     file.to_string()
 }
 
@@ -82,8 +87,10 @@ fn samples(target: &str) -> Vec<String> {
 fn words(text: &str) -> Vec<&str> {
     let mut rest = text;
     std::iter::from_fn(|| {
-        let length =
-            rest.find(|c: char| !c.is_alphanumeric()).unwrap_or(rest.len()).max(rest.chars().next()?.len_utf8());
+        let length = rest
+            .find(|c: char| !c.is_alphanumeric())
+            .unwrap_or(rest.len())
+            .max(rest.chars().next()?.len_utf8());
         let word;
         (word, rest) = rest.split_at(length);
         Some(word)
@@ -94,7 +101,10 @@ fn words(text: &str) -> Vec<&str> {
 fn mutated(rng: &mut ChaCha8Rng, text: &str, other: &str) -> String {
     let (mut own, other) = (words(text), words(other));
     for _ in 0..rng.random_range(1..4) {
-        let (at, from) = (rng.random_range(0..=own.len()), rng.random_range(0..other.len()));
+        let (at, from) = (
+            rng.random_range(0..=own.len()),
+            rng.random_range(0..other.len()),
+        );
         let span = at..own.len().min(at + rng.random_range(1..12));
         let alike = other[from..].iter().find(|word| {
             own.get(at).is_some_and(|own| {
@@ -104,10 +114,22 @@ fn mutated(rng: &mut ChaCha8Rng, text: &str, other: &str) -> String {
         });
         let (gone, new): (_, Vec<&str>) = match rng.random_range(0..8) {
             0 => (span, Vec::new()),
-            1 => (at..at, own[span].repeat([1, 3, 300][rng.random_range(0..3)])),
-            2 => (at..at, other[from..other.len().min(from + rng.random_range(1..30))].into()),
-            3 | 4 => (at..own.len().min(at + 1), vec![ODDITIES[rng.random_range(0..ODDITIES.len())]]),
-            _ => (at..own.len().min(at + 1), alike.copied().into_iter().collect()),
+            1 => (
+                at..at,
+                own[span].repeat([1, 3, 300][rng.random_range(0..3)]),
+            ),
+            2 => (
+                at..at,
+                other[from..other.len().min(from + rng.random_range(1..30))].into(),
+            ),
+            3 | 4 => (
+                at..own.len().min(at + 1),
+                vec![ODDITIES[rng.random_range(0..ODDITIES.len())]],
+            ),
+            _ => (
+                at..own.len().min(at + 1),
+                alike.copied().into_iter().collect(),
+            ),
         };
         own.splice(gone, new);
     }
@@ -119,19 +141,32 @@ fn exercise(target: &str, text: &str, specs: &[Spec]) -> Result<(), Error> {
     let mut options = Options::default();
     (options.timeout, options.kind) = (Some(Duration::from_millis(200)), Kind::Conditional);
     match target {
-        "witness" => Witness::from_json(&specs[usize::from(text.contains("wx"))], &resealed(text), &options)
-            .map(|witness| drop(witness.to_tree())),
+        "witness" => Witness::from_json(
+            &specs[usize::from(text.contains("wx"))],
+            &resealed(text),
+            &options,
+        )
+        .map(|witness| drop(witness.to_tree())),
         "shield" => {
             let mut shield = Shield::from_json(&resealed(text))?;
-            let [inputs, mut action] =
-                [Role::Input, Role::Output].map(|role| vec![1.0; shield.spec().variables(role).count()]);
-            (0..8).try_for_each(|_| shield.step(&inputs, &mut action).map(|_| _ = (shield.edge(), action.fill(0.0))))
+            let [inputs, mut action] = [Role::Input, Role::Output]
+                .map(|role| vec![1.0; shield.spec().variables(role).count()]);
+            (0..8).try_for_each(|_| {
+                shield
+                    .step(&inputs, &mut action)
+                    .map(|_| _ = (shield.edge(), action.fill(0.0)))
+            })
         }
         _ => {
             let spec = Source::new(format!("fuzz.{target}"), text).parse()?;
             match Spec::parse(&spec.to_wb()) {
-                Err(error) if !error.to_string().contains("limit") && !error.to_string().contains("empty") => {
-                    Err(Error::Internal(format!("its conversion does not read back: {error}")))
+                Err(error)
+                    if !error.to_string().contains("limit")
+                        && !error.to_string().contains("empty") =>
+                {
+                    Err(Error::Internal(format!(
+                        "its conversion does not read back: {error}"
+                    )))
                 }
                 _ if text.len().is_multiple_of(8) => windbreak::explain(&spec, &options).map(drop),
                 _ => Ok(()),
@@ -142,10 +177,20 @@ fn exercise(target: &str, text: &str, specs: &[Spec]) -> Result<(), Error> {
 
 /// Runs for as long as `goes_on` says, given the runs so far.
 pub fn fuzz(target: &str, seed: u64, goes_on: impl Fn(usize) -> bool) -> Findings {
-    let (mut pool, mut rng, mut findings) = (samples(target), ChaCha8Rng::seed_from_u64(seed), Findings::default());
-    let (first, window) =
-        (pool.len(), Source::file("specs/drone2d/window.wb").and_then(|source| source.set_all(["sigma=1.5"])?.parse()));
-    let specs: Vec<Spec> = [Spec::load("specs/conditional.wb"), window].into_iter().flatten().collect();
+    let (mut pool, mut rng, mut findings) = (
+        samples(target),
+        ChaCha8Rng::seed_from_u64(seed),
+        Findings::default(),
+    );
+    let (first, window) = (
+        pool.len(),
+        Source::file("specs/drone2d/window.wb")
+            .and_then(|source| source.set_all(["sigma=1.5"])?.parse()),
+    );
+    let specs: Vec<Spec> = [Spec::load("specs/conditional.wb"), window]
+        .into_iter()
+        .flatten()
+        .collect();
     while goes_on(findings.runs) {
         let [text, other] = [pool.len(), first].map(|count| &pool[rng.random_range(0..count)]);
         let (text, began) = (mutated(&mut rng, text, other), Instant::now());
@@ -158,7 +203,8 @@ pub fn fuzz(target: &str, seed: u64, goes_on: impl Fn(usize) -> bool) -> Finding
                 // What is accepted is mutated further.
                 findings.accepted += 1;
                 pool.extend(
-                    (text.len() < 2 * pool[..first].iter().map(String::len).max().unwrap_or(0) && pool.len() < 300)
+                    (text.len() < 2 * pool[..first].iter().map(String::len).max().unwrap_or(0)
+                        && pool.len() < 300)
                         .then(|| text.clone()),
                 );
                 if pool.len() == 300 {
@@ -166,7 +212,10 @@ pub fn fuzz(target: &str, seed: u64, goes_on: impl Fn(usize) -> bool) -> Finding
                 }
             }
         }
-        (findings.runs, findings.slowest) = (findings.runs + 1, findings.slowest.max((began.elapsed(), text)));
+        (findings.runs, findings.slowest) = (
+            findings.runs + 1,
+            findings.slowest.max((began.elapsed(), text)),
+        );
     }
     findings
 }

@@ -15,12 +15,23 @@ pub struct Measured {
 pub fn measure(program: &str, args: &[&str], limit: f64) -> Measured {
     let began = Instant::now();
     let output = Command::new("time")
-        .args(["-f", "%M", "timeout", "-s", "KILL", &format!("{limit:.3}"), program])
+        .args([
+            "-f",
+            "%M",
+            "timeout",
+            "-s",
+            "KILL",
+            &format!("{limit:.3}"),
+            program,
+        ])
         .args(args)
         .output()
         .expect("GNU time must be installed");
-    let kilobytes =
-        String::from_utf8_lossy(&output.stderr).lines().last().and_then(|line| line.parse().ok()).unwrap_or(f64::NAN);
+    let kilobytes = String::from_utf8_lossy(&output.stderr)
+        .lines()
+        .last()
+        .and_then(|line| line.parse().ok())
+        .unwrap_or(f64::NAN);
     Measured {
         seconds: began.elapsed().as_secs_f64(),
         megabytes: kilobytes / 1024.0,

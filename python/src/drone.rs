@@ -34,19 +34,29 @@ impl Simulator {
         steps: Option<usize>,
     ) -> PyResult<Simulator> {
         let overrides = Solving {
-            set: assignments(set).iter().map(|(name, value)| format!("{name}={value}")).collect(),
+            set: assignments(set)
+                .iter()
+                .map(|(name, value)| format!("{name}={value}"))
+                .collect(),
             timeout: None,
         };
         let text = source.cast::<Spec>().ok().map(|spec| spec.get().0.text());
-        let mut scenario =
-            overrides.scenario(&if text.is_some() { String::new() } else { source.to_string() }).map_err(raise)?;
+        let mut scenario = overrides
+            .scenario(&if text.is_some() {
+                String::new()
+            } else {
+                source.to_string()
+            })
+            .map_err(raise)?;
         scenario = Scenario {
             spec: scenario.spec.filter(|_| text.is_none()),
             spec_text: text.or(scenario.spec_text),
             steps: steps.or(scenario.steps),
             ..scenario
         };
-        let witness = wind.and_then(|wind| wind.cast::<Witness>().ok()).map(|witness| witness.get().0.clone());
+        let witness = wind
+            .and_then(|wind| wind.cast::<Witness>().ok())
+            .map(|witness| witness.get().0.clone());
         if let Some(word) = wind.filter(|_| witness.is_none()).map(ToString::to_string) {
             let kinds = [
                 ("uniform", WindKind::Uniform),
@@ -59,19 +69,32 @@ impl Simulator {
                     "`{word}` is no wind; choose from uniform, calm, witness, adversary, or give a Witness"
                 ))
             };
-            scenario.wind =
-                vec![WindEntry::of(kinds.into_iter().find(|(name, _)| *name == word).ok_or_else(unknown)?.1, None)];
+            scenario.wind = vec![WindEntry::of(
+                kinds
+                    .into_iter()
+                    .find(|(name, _)| *name == word)
+                    .ok_or_else(unknown)?
+                    .1,
+                None,
+            )];
         }
         solving(py, None, |options| {
             let mut hangar = Hangar::new(options);
             (hangar.guard, hangar.pilot) = (Some(Guard::Off), Some(drone2d::pilot::Pilot::Still));
             let mut setup = hangar.prepare(&scenario)?;
             if let Some(witness) = witness {
-                let witness = windbreak::Witness::from_json(&setup.arena.spec, &witness.to_json(), &hangar.options)?;
+                let witness = windbreak::Witness::from_json(
+                    &setup.arena.spec,
+                    &witness.to_json(),
+                    &hangar.options,
+                )?;
                 setup.start = Some(setup.arena.position.read(&witness.start()));
                 setup.script = Script::of(Wind::Witness(witness.into()));
             }
-            Ok(Simulator { episode: Episode::new(&setup, 0)?, setup })
+            Ok(Simulator {
+                episode: Episode::new(&setup, 0)?,
+                setup,
+            })
         })
     }
 
@@ -83,11 +106,17 @@ impl Simulator {
     /// The corners of the arena and of the actions, each zone's centre and radius, and the goal's radius.
     #[getter]
     fn geometry(&self) -> (Corners, Corners, Vec<([f64; 2], f64)>, f64) {
-        let (arena, corners) = (&self.setup.arena, |bounds: Bounds| (bounds.low.into(), bounds.high.into()));
+        let (arena, corners) = (&self.setup.arena, |bounds: Bounds| {
+            (bounds.low.into(), bounds.high.into())
+        });
         (
             corners(arena.position.bounds),
             corners(arena.action.bounds),
-            arena.zones.iter().map(|zone| (zone.centre.into(), zone.radius)).collect(),
+            arena
+                .zones
+                .iter()
+                .map(|zone| (zone.centre.into(), zone.radius))
+                .collect(),
             GOAL_RADIUS,
         )
     }
@@ -104,7 +133,12 @@ impl Simulator {
         if ax.is_nan() || ay.is_nan() {
             return Err(InputError::new_err("the action is NaN"));
         }
-        let (row, episode) = (self.episode.advance(Vec2::new(ax, ay), None).map_err(raise)?, &self.episode);
+        let (row, episode) = (
+            self.episode
+                .advance(Vec2::new(ax, ay), None)
+                .map_err(raise)?,
+            &self.episode,
+        );
         let crashed = row.broken.is_some() || episode.is_doomed();
         let ended = crashed || (episode.is_at_goal() && episode.stops_at_goal);
         let flags = [
@@ -113,6 +147,10 @@ impl Simulator {
             ended,
             !ended && episode.step > episode.last_step,
         ];
-        Ok((episode.observation(), Arena::reward(episode.position, episode.goal), flags))
+        Ok((
+            episode.observation(),
+            Arena::reward(episode.position, episode.goal),
+            flags,
+        ))
     }
 }

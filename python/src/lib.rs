@@ -13,12 +13,42 @@ use pyo3::create_exception;
 use pyo3::prelude::*;
 use windbreak::{Error, Options};
 
-create_exception!(windbreak, WindbreakError, pyo3::exceptions::PyException, "Any error of Windbreak's.");
-create_exception!(windbreak, SpecError, WindbreakError, "A fault in a spec's text.");
-create_exception!(windbreak, InputError, WindbreakError, "A bad file, value or option.");
-create_exception!(windbreak, InvalidError, WindbreakError, "A witness or shield that does not hold for the spec.");
-create_exception!(windbreak, UnrealizableError, WindbreakError, "A shield was asked for, and the spec has none.");
-create_exception!(windbreak, UnknownError, WindbreakError, "The work ended with no answer.");
+create_exception!(
+    windbreak,
+    WindbreakError,
+    pyo3::exceptions::PyException,
+    "Any error of Windbreak's."
+);
+create_exception!(
+    windbreak,
+    SpecError,
+    WindbreakError,
+    "A fault in a spec's text."
+);
+create_exception!(
+    windbreak,
+    InputError,
+    WindbreakError,
+    "A bad file, value or option."
+);
+create_exception!(
+    windbreak,
+    InvalidError,
+    WindbreakError,
+    "A witness or shield that does not hold for the spec."
+);
+create_exception!(
+    windbreak,
+    UnrealizableError,
+    WindbreakError,
+    "A shield was asked for, and the spec has none."
+);
+create_exception!(
+    windbreak,
+    UnknownError,
+    WindbreakError,
+    "The work ended with no answer."
+);
 
 fn raise(error: Error) -> PyErr {
     let message = error.to_string();
@@ -42,7 +72,9 @@ fn solving<T: Send>(
     options.timeout = timeout
         .map(Duration::try_from_secs_f64)
         .transpose()
-        .map_err(|_| InputError::new_err("the timeout must be a number of seconds, zero or more"))?;
+        .map_err(|_| {
+            InputError::new_err("the timeout must be a number of seconds, zero or more")
+        })?;
     let cancel = options.cancel.clone();
     py.detach(|| {
         std::thread::scope(|scope| {
@@ -55,7 +87,9 @@ fn solving<T: Send>(
                         Python::attach(|py| py.check_signals()).inspect_err(|_| cancel.cancel())?
                     }
                     Err(RecvTimeoutError::Disconnected) => {
-                        return Err(WindbreakError::new_err("internal error: the solver's thread died"));
+                        return Err(WindbreakError::new_err(
+                            "internal error: the solver's thread died",
+                        ));
                     }
                 }
             }

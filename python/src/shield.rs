@@ -16,20 +16,34 @@ fn floats(spec: &windbreak::Spec, role: Role, values: &Bound<'_, PyAny>) -> PyRe
         return Ok(array.try_readonly()?.as_array().to_vec());
     }
     if let Ok(array) = values.cast::<PyArray1<f32>>() {
-        return Ok(array.try_readonly()?.as_array().iter().map(|&value| value.into()).collect());
+        return Ok(array
+            .try_readonly()?
+            .as_array()
+            .iter()
+            .map(|&value| value.into())
+            .collect());
     }
-    let Ok(named) = values.cast::<PyDict>() else { return values.try_iter()?.map(|value| value?.extract()).collect() };
+    let Ok(named) = values.cast::<PyDict>() else {
+        return values.try_iter()?.map(|value| value?.extract()).collect();
+    };
     if let Some(stray) = named
         .keys()
         .iter()
         .map(|key| key.to_string())
         .find(|key| spec.variables(role).all(|variable| variable.name() != key))
     {
-        return Err(InputError::new_err(format!("the spec has no {role} `{stray}`")));
+        return Err(InputError::new_err(format!(
+            "the spec has no {role} `{stray}`"
+        )));
     }
     let missing = |name: &str| InputError::new_err(format!("the {role} `{name}` is missing"));
     spec.variables(role)
-        .map(|variable| named.get_item(variable.name())?.ok_or_else(|| missing(variable.name()))?.extract())
+        .map(|variable| {
+            named
+                .get_item(variable.name())?
+                .ok_or_else(|| missing(variable.name()))?
+                .extract()
+        })
         .collect()
 }
 
@@ -50,7 +64,9 @@ pub struct Shield(windbreak::Shield);
 impl Shield {
     #[new]
     fn new(json: &str) -> PyResult<Shield> {
-        windbreak::Shield::from_json(json).map(Shield).map_err(raise)
+        windbreak::Shield::from_json(json)
+            .map(Shield)
+            .map_err(raise)
     }
 
     #[staticmethod]
@@ -79,7 +95,11 @@ impl Shield {
 
     #[getter]
     fn state(&self) -> std::collections::BTreeMap<String, f64> {
-        self.0.state().into_iter().map(|(name, value)| (name, value.to_f64())).collect()
+        self.0
+            .state()
+            .into_iter()
+            .map(|(name, value)| (name, value.to_f64()))
+            .collect()
     }
 
     fn reset(&mut self) {
@@ -96,17 +116,24 @@ impl Shield {
     ) -> PyResult<Step> {
         let (py, shield) = (inputs.py(), &mut self.0);
         shield.set_single_precision(float32 || action.cast::<PyArray1<f32>>().is_ok());
-        let (inputs, mut action) =
-            (floats(shield.spec(), Role::Input, inputs)?, floats(shield.spec(), Role::Output, action)?);
+        let (inputs, mut action) = (
+            floats(shield.spec(), Role::Input, inputs)?,
+            floats(shield.spec(), Role::Output, action)?,
+        );
         if let Some(state) = state {
-            shield.measure(&floats(shield.spec(), Role::State, state)?).map_err(raise)?;
+            shield
+                .measure(&floats(shield.spec(), Role::State, state)?)
+                .map_err(raise)?;
         }
         let step = shield.step(&inputs, &mut action).map_err(raise)?;
         Ok(Step {
             action: PyArray1::from_slice(py, &action).unbind(),
             intervened: step.intervened,
             status: step.status.as_str(),
-            protected: step.protected.and_then(|at| shield.spec().guarantees().nth(at)).map(str::to_owned),
+            protected: step
+                .protected
+                .and_then(|at| shield.spec().guarantees().nth(at))
+                .map(str::to_owned),
             reason: step.breach.map(|breach| breach.describe(shield.spec())),
             off_model: step.off_model,
         })
@@ -114,10 +141,15 @@ impl Shield {
 
     fn batch(&self, size: usize) -> PyResult<ShieldBatch> {
         let mut shields = Vec::new();
-        shields.try_reserve(size).map_err(|_| InputError::new_err("the batch is too large"))?;
+        shields
+            .try_reserve(size)
+            .map_err(|_| InputError::new_err("the batch is too large"))?;
         shields.resize(size, self.0.clone());
         shields.iter_mut().for_each(windbreak::Shield::reset);
-        Ok(ShieldBatch { shields, spec: self.0.spec().clone() })
+        Ok(ShieldBatch {
+            shields,
+            spec: self.0.spec().clone(),
+        })
     }
 
     fn __copy__(&self) -> Shield {
@@ -148,12 +180,17 @@ pub struct ShieldBatch {
 }
 
 type Table<'py> = PyArrayLike2<'py, f64, AllowTypeChange>;
-type Stepped<'py> = (Bound<'py, PyAny>, Bound<'py, PyArray1<bool>>, Bound<'py, PyArray1<u8>>);
+type Stepped<'py> = (
+    Bound<'py, PyAny>,
+    Bound<'py, PyArray1<bool>>,
+    Bound<'py, PyArray1<u8>>,
+);
 
 impl ShieldBatch {
     /// The rows one after another, and their width. They are checked first, so that a bad row steps no shield.
     fn flat(&self, role: Role, table: &Table) -> PyResult<(Vec<f64>, usize)> {
-        let (table, variables): (_, Vec<_>) = (table.as_array(), self.spec.variables(role).collect());
+        let (table, variables): (_, Vec<_>) =
+            (table.as_array(), self.spec.variables(role).collect());
         if table.dim() != (self.shields.len(), variables.len()) {
             return Err(InputError::new_err(format!(
                 "the {role}s must have shape {:?}, not {:?}",
@@ -191,11 +228,21 @@ impl ShieldBatch {
 
     #[pyo3(signature = (mask = None))]
     fn reset(&mut self, mask: Option<PyArrayLike1<'_, bool, AllowTypeChange>>) -> PyResult<()> {
-        let mask = mask.map_or_else(|| vec![true; self.shields.len()], |mask| mask.as_array().to_vec());
+        let mask = mask.map_or_else(
+            || vec![true; self.shields.len()],
+            |mask| mask.as_array().to_vec(),
+        );
         if mask.len() != self.shields.len() {
-            return Err(InputError::new_err(format!("the mask must have {} entries", self.shields.len())));
+            return Err(InputError::new_err(format!(
+                "the mask must have {} entries",
+                self.shields.len()
+            )));
         }
-        self.shields.iter_mut().zip(mask).filter(|(_, chosen)| *chosen).for_each(|(shield, _)| shield.reset());
+        self.shields
+            .iter_mut()
+            .zip(mask)
+            .filter(|(_, chosen)| *chosen)
+            .for_each(|(shield, _)| shield.reset());
         Ok(())
     }
 
@@ -206,21 +253,48 @@ impl ShieldBatch {
         actions: &Bound<'py, PyAny>,
         states: Option<Table<'py>>,
     ) -> PyResult<Stepped<'py>> {
-        let (py, single, count) = (actions.py(), actions.cast::<PyArray2<f32>>().is_ok(), self.shields.len());
-        let ((inputs, given), (mut actions, width)) =
-            (self.flat(Role::Input, &inputs)?, self.flat(Role::Output, &actions.extract()?)?);
-        let states = states.map(|states| self.flat(Role::State, &states)).transpose()?;
+        let (py, single, count) = (
+            actions.py(),
+            actions.cast::<PyArray2<f32>>().is_ok(),
+            self.shields.len(),
+        );
+        let ((inputs, given), (mut actions, width)) = (
+            self.flat(Role::Input, &inputs)?,
+            self.flat(Role::Output, &actions.extract()?)?,
+        );
+        let states = states
+            .map(|states| self.flat(Role::State, &states))
+            .transpose()?;
         let step = |(row, shield): (usize, &mut windbreak::Shield)| {
             shield.set_single_precision(single);
-            states.iter().try_for_each(|(states, size)| shield.measure(&states[row * size..][..*size]))?;
-            let step = shield.step(&inputs[row * given..][..given], &mut actions[row * width..][..width])?;
-            Ok((step.intervened, u8::from(step.status != Status::Safe) + u8::from(step.status == Status::BestEffort)))
+            states
+                .iter()
+                .try_for_each(|(states, size)| shield.measure(&states[row * size..][..*size]))?;
+            let step = shield.step(
+                &inputs[row * given..][..given],
+                &mut actions[row * width..][..width],
+            )?;
+            Ok((
+                step.intervened,
+                u8::from(step.status != Status::Safe) + u8::from(step.status == Status::BestEffort),
+            ))
         };
-        let (intervened, status): (Vec<bool>, Vec<u8>) =
-            py.detach(|| self.shields.iter_mut().enumerate().map(step).collect::<Result<_, Error>>()).map_err(raise)?;
+        let (intervened, status): (Vec<bool>, Vec<u8>) = py
+            .detach(|| {
+                self.shields
+                    .iter_mut()
+                    .enumerate()
+                    .map(step)
+                    .collect::<Result<_, Error>>()
+            })
+            .map_err(raise)?;
         let actions = PyArray1::from_vec(py, actions).reshape([count, width])?;
         Ok((
-            if single { actions.cast_array::<f32>(false)?.into_any() } else { actions.into_any() },
+            if single {
+                actions.cast_array::<f32>(false)?.into_any()
+            } else {
+                actions.into_any()
+            },
             PyArray1::from_vec(py, intervened),
             PyArray1::from_vec(py, status),
         ))

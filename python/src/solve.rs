@@ -15,7 +15,10 @@ pub fn number(value: &Bound<'_, PyAny>) -> PyResult<Number> {
 }
 
 fn fraction(py: Python<'_>, number: &Number) -> PyResult<Py<PyAny>> {
-    Ok(py.import("fractions")?.call_method1("Fraction", (number.to_string(),))?.unbind())
+    Ok(py
+        .import("fractions")?
+        .call_method1("Fraction", (number.to_string(),))?
+        .unbind())
 }
 
 fn dictionary<'py>(py: Python<'py>, values: &Values) -> PyResult<Bound<'py, PyDict>> {
@@ -34,7 +37,10 @@ fn dictionary<'py>(py: Python<'py>, values: &Values) -> PyResult<Bound<'py, PyDi
 }
 
 pub fn assignments(set: Option<&Bound<'_, PyDict>>) -> Vec<(String, String)> {
-    set.into_iter().flat_map(|set| set.iter()).map(|(name, value)| (name.to_string(), value.to_string())).collect()
+    set.into_iter()
+        .flat_map(|set| set.iter())
+        .map(|(name, value)| (name.to_string(), value.to_string()))
+        .collect()
 }
 
 #[pyclass(frozen, get_all, module = "windbreak")]
@@ -50,7 +56,11 @@ pub struct Spec(pub windbreak::Spec);
 impl Spec {
     fn read(source: Source, set: Option<&Bound<'_, PyDict>>) -> PyResult<Spec> {
         source
-            .set_all(assignments(set).iter().map(|(name, value)| format!("{name}={value}")))
+            .set_all(
+                assignments(set)
+                    .iter()
+                    .map(|(name, value)| format!("{name}={value}")),
+            )
             .and_then(Source::parse)
             .map(Spec)
             .map_err(raise)
@@ -77,8 +87,10 @@ impl Spec {
     #[staticmethod]
     #[pyo3(signature = (path, set = None))]
     fn load(path: PathBuf, set: Option<&Bound<'_, PyDict>>) -> PyResult<Spec> {
-        let source =
-            path.to_str().map_or_else(|| Source::file(&path), |name| drone2d::builtin::source(name, "".as_ref()));
+        let source = path.to_str().map_or_else(
+            || Source::file(&path),
+            |name| drone2d::builtin::source(name, "".as_ref()),
+        );
         Spec::read(source.map_err(raise)?, set)
     }
 
@@ -120,7 +132,10 @@ impl Witness {
     #[staticmethod]
     #[pyo3(signature = (spec, path, *, timeout = None))]
     fn load(py: Python<'_>, spec: &Spec, path: PathBuf, timeout: Option<f64>) -> PyResult<Witness> {
-        solving(py, timeout, |options| windbreak::Witness::load(&spec.0, path, &options)).map(Witness)
+        solving(py, timeout, |options| {
+            windbreak::Witness::load(&spec.0, path, &options)
+        })
+        .map(Witness)
     }
 
     fn save(&self, path: PathBuf) -> PyResult<()> {
@@ -149,7 +164,10 @@ impl Witness {
 
     #[getter]
     fn moves<'py>(&self, py: Python<'py>) -> PyResult<Option<Vec<Bound<'py, PyDict>>>> {
-        self.0.moves().map(|moves| moves.iter().map(|inputs| dictionary(py, inputs)).collect()).transpose()
+        self.0
+            .moves()
+            .map(|moves| moves.iter().map(|inputs| dictionary(py, inputs)).collect())
+            .transpose()
     }
 
     fn __str__(&self) -> String {
@@ -157,7 +175,11 @@ impl Witness {
     }
 
     fn __repr__(&self) -> String {
-        format!("<Witness of length {} with {} observation(s)>", self.0.length(), self.0.observations())
+        format!(
+            "<Witness of length {} with {} observation(s)>",
+            self.0.length(),
+            self.0.observations()
+        )
     }
 
     /// A witness never changes, so a copy may be the witness itself.
@@ -178,7 +200,11 @@ impl Explanation {
 
     #[getter]
     fn reason(&self) -> Option<String> {
-        if let Verdict::Unknown(reason) = &self.0.verdict { Some(reason.to_string()) } else { None }
+        if let Verdict::Unknown(reason) = &self.0.verdict {
+            Some(reason.to_string())
+        } else {
+            None
+        }
     }
 
     #[getter]
@@ -230,7 +256,10 @@ pub fn check(py: Python<'_>, spec: &Spec, timeout: Option<f64>) -> PyResult<Expl
 
 #[pyfunction]
 #[pyo3(signature = (spec, *, kind = "best", observations = None, max_depth = None, method = "auto", prefer = "simple", minimize = None, timeout = None))]
-#[expect(clippy::too_many_arguments, reason = "they are Python's keyword arguments")]
+#[expect(
+    clippy::too_many_arguments,
+    reason = "they are Python's keyword arguments"
+)]
 pub fn explain(
     py: Python<'_>,
     spec: &Spec,
@@ -243,8 +272,14 @@ pub fn explain(
     timeout: Option<f64>,
 ) -> PyResult<Explanation> {
     solving(py, timeout, |mut options| {
-        (options.kind, options.max_depth) = (observations.map_or(kind.parse()?, Kind::Observations), max_depth);
-        (options.method, options.prefer) = (method.parse()?, minimize.map_or(prefer.parse()?, Preference::Minimize));
+        (options.kind, options.max_depth) = (
+            observations.map_or(kind.parse()?, Kind::Observations),
+            max_depth,
+        );
+        (options.method, options.prefer) = (
+            method.parse()?,
+            minimize.map_or(prefer.parse()?, Preference::Minimize),
+        );
         windbreak::explain(&spec.0, &options).map(Explanation)
     })
 }
@@ -258,8 +293,10 @@ pub fn repair(py: Python<'_>, spec: &Spec, timeout: Option<f64>) -> PyResult<Opt
         edit: repair.edit,
         text: repair.text,
     };
-    Ok(solving(py, timeout, |options| windbreak::repair(&spec.0, &options))?
-        .map(|repairs| repairs.into_iter().map(describe).collect()))
+    Ok(
+        solving(py, timeout, |options| windbreak::repair(&spec.0, &options))?
+            .map(|repairs| repairs.into_iter().map(describe).collect()),
+    )
 }
 
 type Side = Option<Py<PyAny>>;
@@ -274,7 +311,9 @@ pub fn vary(
     timeout: Option<f64>,
 ) -> PyResult<(Side, Side)> {
     let tolerance = tolerance.map_or_else(|| "0.01".parse().map_err(raise), number)?;
-    let found = solving(py, timeout, |options| windbreak::vary(&spec.0, constant, &tolerance, &options))?;
+    let found = solving(py, timeout, |options| {
+        windbreak::vary(&spec.0, constant, &tolerance, &options)
+    })?;
     let side = |value: Option<Number>| value.map(|value| fraction(py, &value)).transpose();
     Ok((side(found.realizable_at)?, side(found.unrealizable_at)?))
 }

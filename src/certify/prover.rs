@@ -21,9 +21,14 @@ fn linearised(formula: &Expr) -> Expr {
 }
 
 /// A model of `formula`. `facts` are valid, and are only brought in when needed.
-pub(super) fn counterexample(run: &Run, formula: &Expr, facts: &dyn Fn() -> Expr) -> Result<Option<Point>> {
+pub(super) fn counterexample(
+    run: &Run,
+    formula: &Expr,
+    facts: &dyn Fn() -> Expr,
+) -> Result<Option<Point>> {
     if formula.degree() > 1
-        && !(run.is_satisfiable(&linearised(formula))? && run.is_satisfiable(&linearised(&formula.and(&facts())))?)
+        && !(run.is_satisfiable(&linearised(formula))?
+            && run.is_satisfiable(&linearised(&formula.and(&facts())))?)
     {
         return Ok(None);
     }
@@ -35,7 +40,8 @@ pub(super) fn prove(run: &Run, lemmas: &[Lemma]) -> Result<Expr> {
     for lemma in lemmas {
         let grounds = Expr::all(lemma.because.iter().cloned());
         let unfounded = grounds.not();
-        let fails = (run.is_satisfiable(&linearised(&unfounded))? && run.is_satisfiable(&unfounded)?)
+        let fails = (run.is_satisfiable(&linearised(&unfounded))?
+            && run.is_satisfiable(&unfounded)?)
             || (run.is_satisfiable(&linearised(&grounds.and(&lemma.claim.not())))?
                 && run.is_satisfiable(&lemma.claim.not())?);
         if fails {
@@ -46,12 +52,26 @@ pub(super) fn prove(run: &Run, lemmas: &[Lemma]) -> Result<Expr> {
 }
 
 /// `name = value` for the given variables, for a message.
-pub(super) fn example(spec: &crate::Spec, point: &Point, vars: impl IntoIterator<Item = Var>) -> String {
+pub(super) fn example(
+    spec: &crate::Spec,
+    point: &Point,
+    vars: impl IntoIterator<Item = Var>,
+) -> String {
     let entry = |var: Var| {
-        let (value, step) =
-            (point.get(&var).cloned().unwrap_or_default(), var.step.map(|step| format!(" at step {step}")));
-        let value = if var.sort == Type::Bool { (!value.is_zero()).to_string() } else { format!("{value:#}") };
+        let (value, step) = (
+            point.get(&var).cloned().unwrap_or_default(),
+            var.step.map(|step| format!(" at step {step}")),
+        );
+        let value = if var.sort == Type::Bool {
+            (!value.is_zero()).to_string()
+        } else {
+            format!("{value:#}")
+        };
         format!("{} = {value}{}", spec.name(var), step.unwrap_or_default())
     };
-    vars.into_iter().take(12).map(entry).collect::<Vec<_>>().join(", ")
+    vars.into_iter()
+        .take(12)
+        .map(entry)
+        .collect::<Vec<_>>()
+        .join(", ")
 }

@@ -13,22 +13,44 @@ use crate::spec::machine::{Machine, linked, unfold};
 use crate::spec::monitor::Side;
 
 fn require(holds: bool, otherwise: &str) -> Result<()> {
-    if holds { Ok(()) } else { Err(Error::Invalid(otherwise.into())) }
+    if holds {
+        Ok(())
+    } else {
+        Err(Error::Invalid(otherwise.into()))
+    }
 }
 
 pub(crate) fn check_region(run: &Run, region: &Region, from_start: bool) -> Result<()> {
     let spec = &region.spec;
     let facts = prove(run, &region.lemmas)?;
-    require(region.leaves.len() == spec.monitors.leaves.len(), "the shield enforces another spec")?;
-    for (own, (leaf, side)) in
-        region.leaves.iter().zip(&spec.monitors.leaves).filter(|(own, (leaf, _))| **own != unfold(leaf))
+    require(
+        region.leaves.len() == spec.monitors.leaves.len(),
+        "the shield enforces another spec",
+    )?;
+    for (own, (leaf, side)) in region
+        .leaves
+        .iter()
+        .zip(&spec.monitors.leaves)
+        .filter(|(own, (leaf, _))| **own != unfold(leaf))
     {
-        let gap = if *side == Side::System { own.and(&leaf.not()) } else { leaf.and(&own.not()) };
-        require(counterexample(run, &gap, &|| facts.clone())?.is_none(), "the shield enforces less than the spec")?;
+        let gap = if *side == Side::System {
+            own.and(&leaf.not())
+        } else {
+            leaf.and(&own.not())
+        };
+        require(
+            counterexample(run, &gap, &|| facts.clone())?.is_none(),
+            "the shield enforces less than the spec",
+        )?;
     }
     let machine = Machine::with_margin(spec, &region.leaves, &region.margin)?;
     let pieces = machine.unshadowed(
-        &region.pieces.iter().filter(|piece| piece.superseded.is_none()).map(|piece| &piece.cube).collect::<Vec<_>>(),
+        &region
+            .pieces
+            .iter()
+            .filter(|piece| piece.superseded.is_none())
+            .map(|piece| &piece.cube)
+            .collect::<Vec<_>>(),
     );
     let winning = Expr::all(pieces.iter().map(|[inside, _]| inside.not())).and(&region.invariant);
     if from_start && winning.as_truth() != Some(true) {
@@ -37,7 +59,10 @@ pub(crate) fn check_region(run: &Run, region: &Region, from_start: bool) -> Resu
             "an allowed start is outside the shield's region",
         )?;
     }
-    let (assumed, given) = (machine.assumed(), spec.ranges(Role::State).and(&spec.ranges(Role::Input)));
+    let (assumed, given) = (
+        machine.assumed(),
+        spec.ranges(Role::State).and(&spec.ranges(Role::Input)),
+    );
     let kept = Expr::all([
         given.clone(),
         spec.ranges(Role::Output),
@@ -53,31 +78,57 @@ pub(crate) fn check_region(run: &Run, region: &Region, from_start: bool) -> Resu
     )?;
 
     let failures = machine.failures().into_iter().map(|(_, failure)| failure);
-    let threats: Vec<Expr> = failures.chain(pieces.into_iter().map(|[_, entering]| entering)).collect();
-    let outputs: Vec<BTreeSet<Var>> = threats.iter().map(|threat| machine.outputs_of(threat)).collect();
+    let threats: Vec<Expr> = failures
+        .chain(pieces.into_iter().map(|[_, entering]| entering))
+        .collect();
+    let outputs: Vec<BTreeSet<Var>> = threats
+        .iter()
+        .map(|threat| machine.outputs_of(threat))
+        .collect();
     let mut solver = Solver::new(run, &[given.clone(), winning.clone()])?;
     // Groups share no output, so their replies combine. A reply that breaks an assumption serves them all.
     for group in linked(&outputs) {
         let bad = assumed.and(&Expr::any(group.iter().map(|&at| threats[at].clone())));
         let own: Vec<Var> = machine.outputs_of(&bad).into_iter().collect();
-        let range = Expr::all(own.iter().filter_map(|var| Some(spec.variable(*var)?.admits(&var.expr()))));
+        let range = Expr::all(
+            own.iter()
+                .filter_map(|var| Some(spec.variable(*var)?.admits(&var.expr()))),
+        );
         let usable = |response: &&Substitution| {
             let fits = |var: &Var, term: &Expr| {
                 machine.outputs_of(term).is_empty()
                     && term.sort() <= var.sort
                     && (term.sort() == Type::Bool) == (var.sort == Type::Bool)
             };
-            own.iter().all(|var| response.get(var).is_some_and(|term| fits(var, term)))
+            own.iter()
+                .all(|var| response.get(var).is_some_and(|term| fits(var, term)))
         };
         let fails = range.implies(&bad);
-        let all_fail = Expr::all(region.responses.iter().filter(usable).map(|response| fails.substitute(response)));
+        let all_fail = Expr::all(
+            region
+                .responses
+                .iter()
+                .filter(usable)
+                .map(|response| fails.substitute(response)),
+        );
         // Where the recorded responses leave a gap, as with nonlinear outputs, Z3 is asked the whole question.
         if solver.allows(&Expr::all([all_fail, range.clone(), bad.clone()]))? {
             let prefix = [
-                Block { exists: true, vars: Vec::new(), range: given.and(&winning) },
-                Block { exists: false, vars: own, range },
+                Block {
+                    exists: true,
+                    vars: Vec::new(),
+                    range: given.and(&winning),
+                },
+                Block {
+                    exists: false,
+                    vars: own,
+                    range,
+                },
             ];
-            require(decide_quantified(run, &prefix, &bad)?.is_none(), "the shield's region is not closed")?;
+            require(
+                decide_quantified(run, &prefix, &bad)?.is_none(),
+                "the shield's region is not closed",
+            )?;
         }
     }
     Ok(())

@@ -28,7 +28,8 @@ pub(crate) struct Obligation {
 impl Obligation {
     /// Has a model if the rule fails to win by these guarantees.
     pub fn failure(&self, guarantees: &[usize]) -> Expr {
-        let wins = Expr::any(guarantees.iter().map(|&at| self.lost[at].clone())).or(&self.continues);
+        let wins =
+            Expr::any(guarantees.iter().map(|&at| self.lost[at].clone())).or(&self.continues);
         self.given.and(&self.legal.and(&wins).not())
     }
 
@@ -44,19 +45,37 @@ fn invalid<T>(cause: impl Into<String>) -> Result<T> {
 /// That the strategy is one: it speaks of the state alone, gives every input, and starts where it may.
 fn check_form(machine: &Machine, strategy: &Strategy) -> Result<()> {
     let spec = &machine.spec;
-    let of_state = |expr: &Expr| expr.vars().iter().all(|&var| var.step.is_none() && spec.role(var) == Role::State);
+    let of_state = |expr: &Expr| {
+        expr.vars()
+            .iter()
+            .all(|&var| var.step.is_none() && spec.role(var) == Role::State)
+    };
     for (step, stage) in strategy.timed() {
-        if stage.steps() == 0 || stage.rules.iter().any(|rule| rule.moves.len() != stage.steps()) {
-            return invalid(format!("the rules at step {step} do not all have the same, positive number of moves"));
+        if stage.steps() == 0
+            || stage
+                .rules
+                .iter()
+                .any(|rule| rule.moves.len() != stage.steps())
+        {
+            return invalid(format!(
+                "the rules at step {step} do not all have the same, positive number of moves"
+            ));
         }
-        for (rule, input) in
-            stage.rules.iter().flat_map(|rule| spec.variables(Role::Input).map(move |input| (rule, input)))
+        for (rule, input) in stage
+            .rules
+            .iter()
+            .flat_map(|rule| spec.variables(Role::Input).map(move |input| (rule, input)))
         {
             let fits = |term: &Expr| {
                 of_state(term)
-                    && (term.sort() == input.var.sort || (term.sort(), input.var.sort) == (Type::Int, Type::Real))
+                    && (term.sort() == input.var.sort
+                        || (term.sort(), input.var.sort) == (Type::Int, Type::Real))
             };
-            if !rule.moves.iter().all(|moves| moves.get(&input.var).is_some_and(fits)) {
+            if !rule
+                .moves
+                .iter()
+                .all(|moves| moves.get(&input.var).is_some_and(fits))
+            {
                 return invalid(format!(
                     "a rule at step {step} does not give `{}` a value of type {} from the state",
                     input.name, input.var.sort
@@ -64,12 +83,22 @@ fn check_form(machine: &Machine, strategy: &Strategy) -> Result<()> {
             }
         }
         if !stage.rules.iter().all(|rule| of_state(&rule.when)) || !of_state(&strategy.invariant) {
-            return invalid(format!("a condition at step {step} looks at more than the state"));
+            return invalid(format!(
+                "a condition at step {step} looks at more than the state"
+            ));
         }
     }
-    let applies =
-        strategy.stages.first().is_some_and(|stage| stage.rules.iter().any(|rule| rule.when.holds_at(&strategy.start)));
-    match machine.start().and(&strategy.invariant).holds_at(&strategy.start) {
+    let applies = strategy.stages.first().is_some_and(|stage| {
+        stage
+            .rules
+            .iter()
+            .any(|rule| rule.when.holds_at(&strategy.start))
+    });
+    match machine
+        .start()
+        .and(&strategy.invariant)
+        .holds_at(&strategy.start)
+    {
         true if applies => Ok(()),
         true => invalid("no rule applies at the start"),
         false => invalid("the spec does not allow its start"),
@@ -77,26 +106,53 @@ fn check_form(machine: &Machine, strategy: &Strategy) -> Result<()> {
 }
 
 /// The last stage's come first, since a wrong witness most often fails there.
-pub(crate) fn obligations<'a>(machine: &'a Machine, strategy: &'a Strategy) -> impl Iterator<Item = Obligation> + 'a {
+pub(crate) fn obligations<'a>(
+    machine: &'a Machine,
+    strategy: &'a Strategy,
+) -> impl Iterator<Item = Obligation> + 'a {
     let spec = &machine.spec;
     let domain = spec.ranges(Role::State).and(&strategy.invariant);
     let stages: Vec<_> = strategy.timed().enumerate().collect();
-    let rules =
-        stages.into_iter().rev().flat_map(|(at, (step, stage))| stage.rules.iter().map(move |rule| (at, step, rule)));
+    let rules = stages
+        .into_iter()
+        .rev()
+        .flat_map(|(at, (step, stage))| stage.rules.iter().map(move |rule| (at, step, rule)));
     rules.map(move |(at, step, rule)| {
-        let known =
-            if at == 0 { fixing(&strategy.start, machine.state.iter().copied()) } else { Substitution::default() };
-        let moves =
-            rule.moves.iter().map(|moves| moves.iter().map(|(var, term)| (*var, term.substitute(&known))).collect());
-        let (moves, mut play): (Vec<Substitution>, _) = (moves.collect(), Unrolling::new(machine, known.clone()));
+        let known = if at == 0 {
+            fixing(&strategy.start, machine.state.iter().copied())
+        } else {
+            Substitution::default()
+        };
+        let moves = rule.moves.iter().map(|moves| {
+            moves
+                .iter()
+                .map(|(var, term)| (*var, term.substitute(&known)))
+                .collect()
+        });
+        let (moves, mut play): (Vec<Substitution>, _) =
+            (moves.collect(), Unrolling::new(machine, known.clone()));
         play.first_step = step;
         let steps = moves.iter().map(|moves| play.step(moves)).collect();
-        let next =
-            Expr::any(strategy.stages.get(at + 1).iter().flat_map(|stage| &stage.rules).map(|rule| rule.when.clone()));
+        let next = Expr::any(
+            strategy
+                .stages
+                .get(at + 1)
+                .iter()
+                .flat_map(|stage| &stage.rules)
+                .map(|rule| rule.when.clone()),
+        );
         Obligation {
             step,
-            given: rule.when.and(&domain).substitute(&known).and(&play.ranges(Role::Output)),
-            legal: Expr::all(moves.iter().map(|moves| spec.ranges(Role::Input).substitute(moves))),
+            given: rule
+                .when
+                .and(&domain)
+                .substitute(&known)
+                .and(&play.ranges(Role::Output)),
+            legal: Expr::all(
+                moves
+                    .iter()
+                    .map(|moves| spec.ranges(Role::Input).substitute(moves)),
+            ),
             continues: play.assumed.and(&next.and(&domain).substitute(&play.state)),
             lost: play.lost,
             steps,
@@ -106,9 +162,19 @@ pub(crate) fn obligations<'a>(machine: &'a Machine, strategy: &'a Strategy) -> i
 
 /// Whether the checked witness wins by these guarantees alone.
 pub(crate) fn beats(run: &Run, witness: &Witness, guarantees: &[usize]) -> Result<bool> {
-    let facts = Expr::all(witness.strategy.lemmas.iter().map(|lemma| lemma.claim.clone()));
+    let facts = Expr::all(
+        witness
+            .strategy
+            .lemmas
+            .iter()
+            .map(|lemma| lemma.claim.clone()),
+    );
     for obligation in obligations(&Machine::exact(&witness.spec), &witness.strategy) {
-        if counterexample(run, &obligation.failure(guarantees), &|| obligation.instances(&facts))?.is_some() {
+        if counterexample(run, &obligation.failure(guarantees), &|| {
+            obligation.instances(&facts)
+        })?
+        .is_some()
+        {
             return Ok(false);
         }
     }
@@ -120,15 +186,32 @@ pub(crate) fn check_witness(run: &Run, spec: &Spec, strategy: Strategy) -> Resul
     check_form(&machine, &strategy)?;
     let facts = prove(run, &strategy.lemmas)?;
     // Guarantees are brought in as counterexamples call for them, so few that are not needed get the blame.
-    let mut breaks: Vec<usize> = if machine.guarantees.len() == 1 { vec![0] } else { Vec::new() };
+    let mut breaks: Vec<usize> = if machine.guarantees.len() == 1 {
+        vec![0]
+    } else {
+        Vec::new()
+    };
     for obligation in obligations(&machine, &strategy) {
-        while let Some(escape) = counterexample(run, &obligation.failure(&breaks), &|| obligation.instances(&facts))? {
+        while let Some(escape) = counterexample(run, &obligation.failure(&breaks), &|| {
+            obligation.instances(&facts)
+        })? {
             let legal = obligation.legal.holds_at(&escape);
-            match obligation.lost.iter().position(|lost| legal && lost.holds_at(&escape)) {
+            match obligation
+                .lost
+                .iter()
+                .position(|lost| legal && lost.holds_at(&escape))
+            {
                 Some(guarantee) if !breaks.contains(&guarantee) => breaks.push(guarantee),
                 _ => {
-                    let (step, values) = (obligation.step, example(spec, &escape, obligation.failure(&breaks).vars()));
-                    let what = if legal { "the system escapes" } else { "an input is out of range" };
+                    let (step, values) = (
+                        obligation.step,
+                        example(spec, &escape, obligation.failure(&breaks).vars()),
+                    );
+                    let what = if legal {
+                        "the system escapes"
+                    } else {
+                        "an input is out of range"
+                    };
                     return invalid(format!(
                         "from step {step} {what}{}{values}",
                         if values.is_empty() { "" } else { ", with " }
@@ -138,7 +221,9 @@ pub(crate) fn check_witness(run: &Run, spec: &Spec, strategy: Strategy) -> Resul
         }
     }
     breaks.sort_unstable();
-    breaks.iter().try_for_each(|&guarantee| check_premise(run, &machine, guarantee))?;
+    breaks
+        .iter()
+        .try_for_each(|&guarantee| check_premise(run, &machine, guarantee))?;
     let witness = Witness {
         spec: spec.clone(),
         strategy,
@@ -153,14 +238,28 @@ pub(crate) fn check_witness(run: &Run, spec: &Spec, strategy: Strategy) -> Resul
 /// `B provided A` is false only if A holds for ever, so the environment must be able to keep A from any state.
 fn check_premise(run: &Run, machine: &Machine, guarantee: usize) -> Result<()> {
     let (spec, property) = (&machine.spec, &machine.spec.parts.guarantees[guarantee]);
-    let (Some(excused), Some(premise)) = (&machine.excused[guarantee], &property.premise) else { return Ok(()) };
+    let (Some(excused), Some(premise)) = (&machine.excused[guarantee], &property.premise) else {
+        return Ok(());
+    };
     let (latch, fails) = excused
         .disjuncts()
         .split_first()
-        .map_or((Expr::truth(false), Expr::truth(false)), |(latch, rest)| (latch.clone(), Expr::any(rest.to_vec())));
-    let block = |exists: bool, role: Role| Block { exists, vars: spec.vars(role), range: spec.ranges(role) };
-    let prefix = [block(true, Role::State), block(false, Role::Input), block(true, Role::Output)];
-    if crate::spec::monitor::waits(premise) || decide_quantified(run, &prefix, &latch.not().and(&fails))?.is_some() {
+        .map_or((Expr::truth(false), Expr::truth(false)), |(latch, rest)| {
+            (latch.clone(), Expr::any(rest.to_vec()))
+        });
+    let block = |exists: bool, role: Role| Block {
+        exists,
+        vars: spec.vars(role),
+        range: spec.ranges(role),
+    };
+    let prefix = [
+        block(true, Role::State),
+        block(false, Role::Input),
+        block(true, Role::Output),
+    ];
+    if crate::spec::monitor::waits(premise)
+        || decide_quantified(run, &prefix, &latch.not().and(&fails))?.is_some()
+    {
         let reason = format!(
             "`{}` can be broken, but it is not proved that the environment can keep its premise for ever",
             property.name
@@ -173,7 +272,9 @@ fn check_premise(run: &Run, machine: &Machine, guarantee: usize) -> Result<()> {
 /// The proof rests on the monitors. One play, judged straight from the definition, guards against a fault in them.
 fn cross_check(witness: &Witness) -> Result<()> {
     let (mut opponent, mut play) = (witness.opponent(), Vec::new());
-    let outputs = witness.spec.values(Role::Output, &crate::logic::Point::default());
+    let outputs = witness
+        .spec
+        .values(Role::Output, &crate::logic::Point::default());
     while let Some(inputs) = opponent.inputs() {
         opponent.reply(&outputs)?;
         play.push((inputs, outputs.clone()));

@@ -81,7 +81,12 @@ pub(super) struct Explain {
     #[arg(long, default_value = "simple")]
     pub prefer: Preference,
     /// Play the inputs with the least sum of this term over the steps
-    #[arg(long, value_name = "TERM", conflicts_with = "prefer", allow_hyphen_values = true)]
+    #[arg(
+        long,
+        value_name = "TERM",
+        conflicts_with = "prefer",
+        allow_hyphen_values = true
+    )]
     pub minimize: Option<String>,
 }
 
@@ -176,7 +181,12 @@ pub(super) enum Command {
         #[arg(long, value_enum, default_value = "smtlib")]
         format: Export,
         /// The steps to unroll
-        #[arg(long, alias = "max-depth", value_name = "K", conflicts_with = "witness")]
+        #[arg(
+            long,
+            alias = "max-depth",
+            value_name = "K",
+            conflicts_with = "witness"
+        )]
         depth: Option<usize>,
         /// conditional or unconditional
         #[arg(long, default_value = "conditional")]

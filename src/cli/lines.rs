@@ -17,25 +17,40 @@ fn receive<T: DeserializeOwned>() -> Option<Result<T>> {
     let mut input = std::io::stdin().lock();
     loop {
         let mut line = Vec::new();
-        let length = input.by_ref().take(MAX_LINE).read_until(b'\n', &mut line).ok().filter(|&length| length > 0)?;
+        let length = input
+            .by_ref()
+            .take(MAX_LINE)
+            .read_until(b'\n', &mut line)
+            .ok()
+            .filter(|&length| length > 0)?;
         if length as u64 == MAX_LINE && !line.ends_with(b"\n") {
             input.skip_until(b'\n').ok()?;
-            return Some(Err(Error::input("the line is longer than the limit of 1 MiB")));
+            return Some(Err(Error::input(
+                "the line is longer than the limit of 1 MiB",
+            )));
         }
-        let line = line.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&line).trim_ascii();
+        let line = line
+            .strip_prefix("\u{feff}".as_bytes())
+            .unwrap_or(&line)
+            .trim_ascii();
         if !line.is_empty() {
             let read = if line.starts_with(b"{") {
                 serde_json::from_slice(line).map_err(|e| e.to_string())
             } else {
                 Err("expected a JSON object".into())
             };
-            return Some(read.map_err(|cause| Error::input(format!("cannot read the line: {cause}"))));
+            return Some(
+                read.map_err(|cause| Error::input(format!("cannot read the line: {cause}"))),
+            );
         }
     }
 }
 
 fn send(reply: Result<serde_json::Value>) -> Result<()> {
-    print(&format!("{}\n", reply.unwrap_or_else(|error| json!({"error": error.to_string()}))))
+    print(&format!(
+        "{}\n",
+        reply.unwrap_or_else(|error| json!({"error": error.to_string()}))
+    ))
 }
 
 #[derive(Deserialize)]
@@ -53,8 +68,16 @@ pub(super) fn play(witness: &Witness) -> Result<u8> {
             json!({"inputs": inputs})
         }))?;
         loop {
-            let ended = || Error::input(format!("the input ended at step {}, before the play did", opponent.step()));
-            match receive::<Reply>().ok_or_else(ended)?.and_then(|reply| opponent.reply(&reply.outputs)) {
+            let ended = || {
+                Error::input(format!(
+                    "the input ended at step {}, before the play did",
+                    opponent.step()
+                ))
+            };
+            match receive::<Reply>()
+                .ok_or_else(ended)?
+                .and_then(|reply| opponent.reply(&reply.outputs))
+            {
                 Ok(()) => break,
                 Err(error) => send(Err(error))?,
             }
@@ -98,7 +121,10 @@ impl Filter {
         let mut next = if request.reset {
             Filter::new(self.shield.clone())
         } else {
-            Filter { shield: self.shield.clone(), unknown: self.unknown.clone() }
+            Filter {
+                shield: self.shield.clone(),
+                unknown: self.unknown.clone(),
+            }
         };
         let (measured, spec) = (request.state.unwrap_or_default(), self.shield.spec());
         next.shield.measure_exact(&measured)?;
@@ -112,12 +138,23 @@ impl Filter {
             )));
         }
         let inputs = request.inputs.unwrap_or_default();
-        let allowed = request.allowed.then(|| next.shield.allowed(&inputs)).transpose()?;
-        let (outputs, step) = next.shield.step_exact(&inputs, &request.proposed.unwrap_or_default())?;
+        let allowed = request
+            .allowed
+            .then(|| next.shield.allowed(&inputs))
+            .transpose()?;
+        let (outputs, step) = next
+            .shield
+            .step_exact(&inputs, &request.proposed.unwrap_or_default())?;
         let mut reply = json!({"outputs": outputs, "intervened": step.intervened, "status": step.status.as_str()});
-        step.protected.into_iter().for_each(|at| reply["protected"] = json!(spec.guarantees().nth(at)));
-        step.breach.into_iter().for_each(|breach| reply["reason"] = json!(breach.describe(spec)));
-        allowed.into_iter().for_each(|allowed| reply["allowed"] = json!(allowed.to_string()));
+        step.protected
+            .into_iter()
+            .for_each(|at| reply["protected"] = json!(spec.guarantees().nth(at)));
+        step.breach
+            .into_iter()
+            .for_each(|breach| reply["reason"] = json!(breach.describe(spec)));
+        allowed
+            .into_iter()
+            .for_each(|allowed| reply["allowed"] = json!(allowed.to_string()));
         step.off_model.then(|| reply["off_model"] = json!(true));
         Ok((reply, next))
     }
@@ -126,7 +163,11 @@ impl Filter {
 pub(super) fn filter(shield: Shield) -> Result<u8> {
     let mut filter = Filter::new(shield);
     while let Some(request) = receive() {
-        send(request.and_then(|request| filter.answer(request)).map(|(reply, next)| (reply, filter = next).0))?;
+        send(
+            request
+                .and_then(|request| filter.answer(request))
+                .map(|(reply, next)| (reply, filter = next).0),
+        )?;
     }
     Ok(0)
 }

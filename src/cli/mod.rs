@@ -13,7 +13,10 @@ use serde_json::json;
 pub use args::seconds;
 
 use crate::error::{Error, Result};
-use crate::{Format, Kind, Margin, Number, Options, Preference, Shield, Source, Spec, Verdict, Witness, files};
+use crate::{
+    Format, Kind, Margin, Number, Options, Preference, Shield, Source, Spec, Verdict, Witness,
+    files,
+};
 use args::{Command, Common, Export, ShieldArgs};
 use terminal::{note, print, solving};
 
@@ -39,20 +42,32 @@ pub fn report(error: &Error) -> u8 {
 impl Common {
     fn load(&self) -> Result<(Spec, Options)> {
         let spec = Source::file(&self.spec)?.set_all(&self.set)?.parse()?;
-        spec.warnings().iter().for_each(|warning| note(&format!("{warning}\n")));
+        spec.warnings()
+            .iter()
+            .for_each(|warning| note(&format!("{warning}\n")));
         let memory_limit = Some(self.memory.saturating_mul(1 << 20));
         Ok((
             spec,
-            Options { timeout: self.timeout, memory_limit, cancel: terminal::on_interrupt(), ..Options::default() },
+            Options {
+                timeout: self.timeout,
+                memory_limit,
+                cancel: terminal::on_interrupt(),
+                ..Options::default()
+            },
         ))
     }
 
     fn synthesise(&self, args: &ShieldArgs) -> Result<Shield> {
         let (spec, options) = self.load()?;
         let margin = Margin::new(args.sensor_margin.clone(), args.actuator_margin.clone());
-        solving(&Options { best_effort: args.best_effort, margin, ..options }, |options| {
-            crate::synthesise(&spec, options)
-        })
+        solving(
+            &Options {
+                best_effort: args.best_effort,
+                margin,
+                ..options
+            },
+            |options| crate::synthesise(&spec, options),
+        )
         .map_err(|error| match error {
             Error::Unrealizable(cause) => Error::Unrealizable(format!(
                 "{cause}\n`windbreak explain` shows why, and --best-effort goes on regardless"
@@ -68,7 +83,12 @@ fn is_saved_shield(path: &Path) -> bool {
 }
 
 fn deliver(text: &str, output: Option<&Path>) -> Result<u8> {
-    output.map_or_else(|| print(text), |path| files::write_atomic(path, text.as_bytes())).map(|()| 0)
+    output
+        .map_or_else(
+            || print(text),
+            |path| files::write_atomic(path, text.as_bytes()),
+        )
+        .map(|()| 0)
 }
 
 fn run(command: Command) -> Result<u8> {
@@ -76,8 +96,15 @@ fn run(command: Command) -> Result<u8> {
         Command::Check { common, json } => {
             let (spec, options) = common.load()?;
             let found = solving(&options, |options| crate::check(&spec, options))?;
-            found.warnings.iter().for_each(|warning| note(&format!("warning: {warning}")));
-            let reason = if let Verdict::Unknown(reason) = &found.verdict { Some(reason.to_string()) } else { None };
+            found
+                .warnings
+                .iter()
+                .for_each(|warning| note(&format!("warning: {warning}")));
+            let reason = if let Verdict::Unknown(reason) = &found.verdict {
+                Some(reason.to_string())
+            } else {
+                None
+            };
             print(&match json {
                 true => format!(
                     "{}\n",
@@ -97,48 +124,90 @@ fn run(command: Command) -> Result<u8> {
             // Status 1 says that a guarantee was violated, so a witness that does not hold is bad input here.
             let loaded = solving(&options, |options| Witness::load(&spec, &witness, options));
             lines::play(&loaded.map_err(|error| {
-                if let Error::Invalid(cause) = error { Error::Input(cause).about(&witness) } else { error }
+                if let Error::Invalid(cause) = error {
+                    Error::Input(cause).about(&witness)
+                } else {
+                    error
+                }
             })?)
         }
-        Command::Shield { common, shield: args, load } => {
-            let saved = load.as_deref().or(Some(&*common.spec).filter(|path| path.is_file() && is_saved_shield(path)));
+        Command::Shield {
+            common,
+            shield: args,
+            load,
+        } => {
+            let saved = load
+                .as_deref()
+                .or(Some(&*common.spec).filter(|path| path.is_file() && is_saved_shield(path)));
             let shield = saved.map_or_else(|| common.synthesise(&args), Shield::load)?;
             if load.is_some() {
                 shield.require_spec(&common.load()?.0)?;
             } else if saved.is_some() && !common.set.is_empty() {
-                return Err(Error::input("a saved shield has no constants to set; give --set to `windbreak synth`"));
+                return Err(Error::input(
+                    "a saved shield has no constants to set; give --set to `windbreak synth`",
+                ));
             }
             if saved.is_some()
-                && (shield.margin().sensor < args.sensor_margin || shield.margin().actuator < args.actuator_margin)
+                && (shield.margin().sensor < args.sensor_margin
+                    || shield.margin().actuator < args.actuator_margin)
             {
                 return Err(Error::input(
                     "the saved shield is proved for a smaller margin; give the margin to `windbreak synth`",
                 ));
             }
             if !shield.is_realizable() && !args.best_effort {
-                return Err(Error::Unrealizable("this is a best-effort shield; give --best-effort to use it".into()));
+                return Err(Error::Unrealizable(
+                    "this is a best-effort shield; give --best-effort to use it".into(),
+                ));
             }
             lines::filter(shield)
         }
-        Command::Synth { common, shield, output } => {
+        Command::Synth {
+            common,
+            shield,
+            output,
+        } => {
             let shield = common.synthesise(&shield)?;
             shield.save(&output)?;
             print(&format!(
                 "saved a {} shield to {}\n",
-                if shield.is_realizable() { "checked" } else { "best-effort" },
+                if shield.is_realizable() {
+                    "checked"
+                } else {
+                    "best-effort"
+                },
                 output.display()
             ))
             .map(|()| 0)
         }
-        Command::Repair { common, json, vary: Some(name), tolerance, output } => {
-            vary(&common, &name, &tolerance, json, output.as_deref())
-        }
-        Command::Repair { common, json, output, .. } => repair(&common, json, output.as_deref()),
+        Command::Repair {
+            common,
+            json,
+            vary: Some(name),
+            tolerance,
+            output,
+        } => vary(&common, &name, &tolerance, json, output.as_deref()),
+        Command::Repair {
+            common,
+            json,
+            output,
+            ..
+        } => repair(&common, json, output.as_deref()),
         Command::Abstract { common } => {
             let (spec, options) = common.load()?;
-            deliver(&solving(&options, |options| crate::reactions(&spec, options))?, None)
+            deliver(
+                &solving(&options, |options| crate::reactions(&spec, options))?,
+                None,
+            )
         }
-        Command::Export { common, format, depth, kind, witness, output } => {
+        Command::Export {
+            common,
+            format,
+            depth,
+            kind,
+            witness,
+            output,
+        } => {
             let (spec, options) = common.load()?;
             deliver(
                 &solving(&Options { kind, ..options }, |options| {
@@ -154,20 +223,35 @@ fn run(command: Command) -> Result<u8> {
 fn explain(args: args::Explain) -> Result<u8> {
     let kind = match (args.observations, args.kind) {
         (Some(1..), Kind::Observations(0)) => {
-            return Err(Error::input("an unconditional witness has no observations; leave out --kind"));
+            return Err(Error::input(
+                "an unconditional witness has no observations; leave out --kind",
+            ));
         }
         (most, kind) => most.map_or(kind, Kind::Observations),
     };
     let (spec, options) = args.common.load()?;
     let prefer = args.minimize.map_or(args.prefer, Preference::Minimize);
-    let found =
-        solving(&Options { kind, prefer, method: args.method, max_depth: args.max_depth, ..options }, |options| {
-            crate::explain(&spec, options)
-        })?;
-    print(&if args.json { found.to_json() + "\n" } else { found.to_string() })?;
+    let found = solving(
+        &Options {
+            kind,
+            prefer,
+            method: args.method,
+            max_depth: args.max_depth,
+            ..options
+        },
+        |options| crate::explain(&spec, options),
+    )?;
+    print(&if args.json {
+        found.to_json() + "\n"
+    } else {
+        found.to_string()
+    })?;
     match (&args.output, found.witnesses.first()) {
         (Some(path), Some(witness)) => witness.save(path)?,
-        (Some(path), None) => note(&format!("there is no witness to save, so {} was not written", path.display())),
+        (Some(path), None) => note(&format!(
+            "there is no witness to save, so {} was not written",
+            path.display()
+        )),
         _ => {}
     }
     Ok(found.verdict.exit_status())
@@ -185,11 +269,17 @@ fn verify(common: &Common, path: &Path) -> Result<u8> {
             ));
         }
         let shield = Shield::load(path)?;
-        shield.require_spec(&spec).map_err(|error| Error::Invalid(error.to_string()))?;
+        shield
+            .require_spec(&spec)
+            .map_err(|error| Error::Invalid(error.to_string()))?;
         shield.verify(options).map(|()| {
             format!(
                 "the shield keeps the guarantees from {}",
-                if shield.is_realizable() { "every allowed start" } else { "its winning states" }
+                if shield.is_realizable() {
+                    "every allowed start"
+                } else {
+                    "its winning states"
+                }
             )
         })
     });
@@ -226,20 +316,35 @@ fn export(
     }
 }
 
-fn vary(common: &Common, name: &str, tolerance: &Number, json: bool, output: Option<&Path>) -> Result<u8> {
+fn vary(
+    common: &Common,
+    name: &str,
+    tolerance: &Number,
+    json: bool,
+    output: Option<&Path>,
+) -> Result<u8> {
     let (spec, options) = common.load()?;
-    let found = solving(&options, |options| crate::vary(&spec, name, tolerance, options))?;
-    let verdict = found.realizable_now.map_or("unknown", |now| if now { "realizable" } else { "unrealizable" });
+    let found = solving(&options, |options| {
+        crate::vary(&spec, name, tolerance, options)
+    })?;
+    let verdict =
+        found.realizable_now.map_or(
+            "unknown",
+            |now| if now { "realizable" } else { "unrealizable" },
+        );
     let side = |word: &str, value: &Option<Number>| {
         value
             .as_ref()
-            .map_or(format!("no {word} value of {name} was found"), |value| format!("{word} at {name} = {value}"))
+            .map_or(format!("no {word} value of {name} was found"), |value| {
+                format!("{word} at {name} = {value}")
+            })
     };
-    let caveat = if found.converged || found.realizable_at.is_none() || found.unrealizable_at.is_none() {
-        ""
-    } else {
-        "values between these could not be decided in time\n"
-    };
+    let caveat =
+        if found.converged || found.realizable_at.is_none() || found.unrealizable_at.is_none() {
+            ""
+        } else {
+            "values between these could not be decided in time\n"
+        };
     print(&match json {
         true => format!(
             "{}\n",
@@ -267,7 +372,12 @@ fn repair(common: &Common, json: bool, output: Option<&Path>) -> Result<u8> {
     };
     let entry = |repair: &crate::Repair| json!({"kind": repair.kind.as_str(), "summary": repair.summary, "edit": repair.edit, "spec": repair.text});
     let item = |(at, repair): (usize, &crate::Repair)| {
-        format!("\n{}. {}\n     {}\n", at + 1, repair.summary, repair.edit.replace('\n', "\n     "))
+        format!(
+            "\n{}. {}\n     {}\n",
+            at + 1,
+            repair.summary,
+            repair.edit.replace('\n', "\n     ")
+        )
     };
     print(&match &verdict {
         _ if json => format!(

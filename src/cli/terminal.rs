@@ -38,7 +38,11 @@ pub fn on_interrupt() -> Cancel {
     let cancel = Cancel::default();
     let flag = cancel.clone();
     let _ = ctrlc::set_handler(move || {
-        if flag.is_cancelled() || !SOLVING.load(Ordering::Relaxed) { std::process::exit(130) } else { flag.cancel() }
+        if flag.is_cancelled() || !SOLVING.load(Ordering::Relaxed) {
+            std::process::exit(130)
+        } else {
+            flag.cancel()
+        }
     });
     cancel
 }
@@ -46,7 +50,11 @@ pub fn on_interrupt() -> Cancel {
 /// Runs `work` with progress on stderr.
 pub fn solving<T>(options: &Options, work: impl FnOnce(&Options) -> T) -> T {
     let (began, on_terminal) = (Instant::now(), std::io::stderr().is_terminal());
-    let bar = if on_terminal { ProgressBar::new_spinner() } else { ProgressBar::hidden() };
+    let bar = if on_terminal {
+        ProgressBar::new_spinner()
+    } else {
+        ProgressBar::hidden()
+    };
     let bar = bar.with_style(
         ProgressStyle::with_template("{spinner} {elapsed} {wide_msg}")
             .unwrap_or_else(|_| ProgressStyle::default_spinner()),
@@ -75,7 +83,10 @@ pub fn solving<T>(options: &Options, work: impl FnOnce(&Options) -> T) -> T {
         _ => {}
     };
     SOLVING.store(true, Ordering::Relaxed);
-    let result = work(&Options { observer: Some(Arc::new(observer)), ..options.clone() });
+    let result = work(&Options {
+        observer: Some(Arc::new(observer)),
+        ..options.clone()
+    });
     SOLVING.store(false, Ordering::Relaxed);
     bar.finish_and_clear();
     result

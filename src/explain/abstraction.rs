@@ -52,7 +52,12 @@ pub(super) struct Abstraction {
 }
 
 pub(super) fn require_finite(spec: &Spec) -> Result<()> {
-    let Some(state) = spec.variables(Role::State).find(|state| state.var.sort != Type::Bool) else { return Ok(()) };
+    let Some(state) = spec
+        .variables(Role::State)
+        .find(|state| state.var.sort != Type::Bool)
+    else {
+        return Ok(());
+    };
     Err(Error::input(format!(
         "Boolean abstraction and QBF do not apply: the numeric state `{}` carries a number from step to step, so no finite set of reactions describes the game; use `--method game` or `--method qsmt`",
         state.name
@@ -63,17 +68,26 @@ impl Cluster {
     /// With `all`, dominated reactions are listed too.
     fn new(run: &Run, machine: &Machine, atoms: Vec<Expr>, all: bool) -> Result<Cluster> {
         let vars = Expr::all(atoms.iter().cloned()).vars();
-        let (inputs, outputs): (Vec<Var>, Vec<Var>) =
-            vars.into_iter().partition(|&var| machine.spec.role(var) == Role::Input);
+        let (inputs, outputs): (Vec<Var>, Vec<Var>) = vars
+            .into_iter()
+            .partition(|&var| machine.spec.role(var) == Role::Input);
         if atoms.iter().any(|atom| atom.degree() > 1) && !outputs.is_empty() {
-            return Err(
-                Unknown::GaveUp("Boolean abstraction needs atoms that are linear; use `--method qsmt`".into()).into()
-            );
+            return Err(Unknown::GaveUp(
+                "Boolean abstraction needs atoms that are linear; use `--method qsmt`".into(),
+            )
+            .into());
         }
-        let (legal, possible) =
-            (in_range(&ranged(machine, inputs.clone())), in_range(&ranged(machine, outputs.clone())));
-        let mut cluster =
-            Cluster { atoms, literals: Vec::new(), choices: Vec::new(), reactions: Vec::new(), code: Vec::new() };
+        let (legal, possible) = (
+            in_range(&ranged(machine, inputs.clone())),
+            in_range(&ranged(machine, outputs.clone())),
+        );
+        let mut cluster = Cluster {
+            atoms,
+            literals: Vec::new(),
+            choices: Vec::new(),
+            reactions: Vec::new(),
+            code: Vec::new(),
+        };
         let mut solver = Solver::new(run, &[legal.clone(), possible.clone()])?;
         while let Some(point) = solver.model()? {
             let mut at = Evaluator::new(&point);
@@ -81,19 +95,31 @@ impl Cluster {
             let choice = cluster.formula(&valuation);
             let part = match outputs.is_empty() {
                 true => Some(choice.clone()),
-                false => project(&implicant(&choice.and(&possible), &point), &outputs, Some(&point), Goal::Widest)
-                    .and_then(|part| part.cube.pruned(&[]))
-                    .map(|cube| cube.readable()),
+                false => project(
+                    &implicant(&choice.and(&possible), &point),
+                    &outputs,
+                    Some(&point),
+                    Goal::Widest,
+                )
+                .and_then(|part| part.cube.pruned(&[]))
+                .map(|cube| cube.readable()),
             };
             let part = part.ok_or_else(|| Error::Internal("a projection lost its point".into()))?;
             solver.add(&choice.and(&part).not());
-            match cluster.choices.iter().position(|(known, _)| *known == valuation) {
+            match cluster
+                .choices
+                .iter()
+                .position(|(known, _)| *known == valuation)
+            {
                 Some(at) => cluster.choices[at].1 = cluster.choices[at].1.or(&part),
-                None if cluster.choices.len() < MAX_CHOICES => cluster.choices.push((valuation, part)),
+                None if cluster.choices.len() < MAX_CHOICES => {
+                    cluster.choices.push((valuation, part))
+                }
                 None => {
-                    return Err(
-                        Unknown::GaveUp(format!("a cluster of literals has more than {MAX_CHOICES} choices")).into()
-                    );
+                    return Err(Unknown::GaveUp(format!(
+                        "a cluster of literals has more than {MAX_CHOICES} choices"
+                    ))
+                    .into());
                 }
             }
         }
@@ -102,14 +128,24 @@ impl Cluster {
         let mut found: Vec<BTreeSet<usize>> = Vec::new();
         while let Some(point) = solver.model()? {
             let mut at = Evaluator::new(&point);
-            let open: BTreeSet<usize> =
-                (0..cluster.choices.len()).filter(|&choice| at.holds(&cluster.choices[choice].1)).collect();
+            let open: BTreeSet<usize> = (0..cluster.choices.len())
+                .filter(|&choice| at.holds(&cluster.choices[choice].1))
+                .collect();
             let at_least = Expr::all(open.iter().map(|&choice| cluster.choices[choice].1.clone()));
-            solver.add(&if all { cluster.condition(&open) } else { at_least }.not());
+            solver.add(
+                &if all {
+                    cluster.condition(&open)
+                } else {
+                    at_least
+                }
+                .not(),
+            );
             found.push(open);
         }
         for choices in &found {
-            let dominated = found.iter().any(|other| other != choices && other.is_subset(choices));
+            let dominated = found
+                .iter()
+                .any(|other| other != choices && other.is_subset(choices));
             if all || !dominated {
                 let inputs = Choice::new(
                     run,
@@ -129,31 +165,57 @@ impl Cluster {
         cluster.reactions.sort_by_key(|reaction| {
             inputs
                 .iter()
-                .map(|var| reaction.inputs.get(var).map(|value| (value.abs(), value.is_negative())))
+                .map(|var| {
+                    reaction
+                        .inputs
+                        .get(var)
+                        .map(|value| (value.abs(), value.is_negative()))
+                })
                 .collect::<Vec<_>>()
         });
         Ok(cluster)
     }
 
     fn formula(&self, valuation: &[bool]) -> Expr {
-        Expr::all(self.atoms.iter().zip(valuation).map(|(atom, truth)| atom.signed(*truth)))
+        Expr::all(
+            self.atoms
+                .iter()
+                .zip(valuation)
+                .map(|(atom, truth)| atom.signed(*truth)),
+        )
     }
 
     /// The inputs that leave exactly these choices.
     fn condition(&self, open: &BTreeSet<usize>) -> Expr {
-        Expr::all(self.choices.iter().enumerate().map(|(at, (_, when))| when.signed(open.contains(&at))))
+        Expr::all(
+            self.choices
+                .iter()
+                .enumerate()
+                .map(|(at, (_, when))| when.signed(open.contains(&at))),
+        )
     }
 
     /// That the literals are a choice of the reaction that the code names.
     pub fn relation(&self) -> Expr {
         let cube = |&choice: &usize| {
-            Expr::all(self.literals.iter().zip(&self.choices[choice].0).map(|(var, truth)| var.expr().signed(*truth)))
+            Expr::all(
+                self.literals
+                    .iter()
+                    .zip(&self.choices[choice].0)
+                    .map(|(var, truth)| var.expr().signed(*truth)),
+            )
         };
-        let mut cases: Vec<Expr> =
-            self.reactions.iter().map(|reaction| Expr::any(reaction.choices.iter().map(cube))).collect();
+        let mut cases: Vec<Expr> = self
+            .reactions
+            .iter()
+            .map(|reaction| Expr::any(reaction.choices.iter().map(cube)))
+            .collect();
         cases.resize(1 << self.code.len(), Expr::any(cases.last().cloned()));
         for bit in self.code.iter().rev() {
-            cases = cases.chunks(2).map(|pair| bit.expr().ite(&pair[1], &pair[0])).collect();
+            cases = cases
+                .chunks(2)
+                .map(|pair| bit.expr().ite(&pair[1], &pair[0]))
+                .collect();
         }
         Expr::any(cases)
     }
@@ -165,7 +227,11 @@ fn normalised(comparison: &Expr) -> (Expr, bool) {
         return (comparison.clone(), true);
     }
     let face = Face::new(Linear::difference(comparison), *comparison.op() == Op::Lt);
-    let upward = face.linear.terms.first().is_none_or(|(_, slope)| slope.is_positive());
+    let upward = face
+        .linear
+        .terms
+        .first()
+        .is_none_or(|(_, slope)| slope.is_positive());
     (if upward { face } else { face.negated() }.expr(), upward)
 }
 
@@ -174,18 +240,31 @@ impl Abstraction {
         require_finite(spec)?;
         let machine = Machine::exact(spec);
         let verdicts = Expr::all(
-            machine.assumptions.iter().chain(&machine.guarantees).flat_map(Expr::vars).map(|var| var.is(&1.into())),
+            machine
+                .assumptions
+                .iter()
+                .chain(&machine.guarantees)
+                .flat_map(Expr::vars)
+                .map(|var| var.is(&1.into())),
         );
         let mut cone = machine.cone(&verdicts);
         // A Boolean inside a number's `if` is lifted out, so that atoms speak of numbers alone.
-        let lifted = |formula: &Expr| formula.rewrite(&mut |part| part.is_comparison().then(|| without_booleans(part)));
-        let updates = cone.iter().filter_map(|(var, distance)| Some((*var, lifted(machine.next.get(var)?), *distance)));
+        let lifted = |formula: &Expr| {
+            formula.rewrite(&mut |part| part.is_comparison().then(|| without_booleans(part)))
+        };
+        let updates = cone
+            .iter()
+            .filter_map(|(var, distance)| Some((*var, lifted(machine.next.get(var)?), *distance)));
         let (mut state, mut assumptions, mut guarantees): (Vec<_>, Vec<_>, Vec<_>) = (
             updates.collect(),
             machine.assumptions.iter().map(lifted).collect(),
             machine.guarantees.iter().map(lifted).collect(),
         );
-        let formulas = state.iter().map(|(_, next, _)| next).chain(&assumptions).chain(&guarantees);
+        let formulas = state
+            .iter()
+            .map(|(_, next, _)| next)
+            .chain(&assumptions)
+            .chain(&guarantees);
         let (mut atoms, mut shown) = (Vec::<Expr>::new(), Vec::new());
         for comparison in formulas.flat_map(|formula| formula.find(Expr::is_comparison)) {
             let (atom, positive) = normalised(&comparison);
@@ -196,12 +275,26 @@ impl Abstraction {
         }
         let (mut clusters, mut standing, mut count) = (Vec::new(), FxHashMap::default(), 0);
         let mut fresh = || Var::scratch((count += 1, count).1, Type::Bool);
-        for members in linked(&shown.iter().map(|(atom, _)| atom.vars()).collect::<Vec<_>>()) {
-            run.progress(format_args!("abstracting {}", counted(members.len(), "literal")));
-            let mut cluster =
-                Cluster::new(run, &machine, members.iter().map(|&at| shown[at].0.clone()).collect(), all)?;
+        for members in linked(
+            &shown
+                .iter()
+                .map(|(atom, _)| atom.vars())
+                .collect::<Vec<_>>(),
+        ) {
+            run.progress(format_args!(
+                "abstracting {}",
+                counted(members.len(), "literal")
+            ));
+            let mut cluster = Cluster::new(
+                run,
+                &machine,
+                members.iter().map(|&at| shown[at].0.clone()).collect(),
+                all,
+            )?;
             cluster.literals = members.iter().map(|_| fresh()).collect();
-            cluster.code = (0..cluster.reactions.len().next_power_of_two().ilog2()).map(|_| fresh()).collect();
+            cluster.code = (0..cluster.reactions.len().next_power_of_two().ilog2())
+                .map(|_| fresh())
+                .collect();
             standing.extend(
                 members
                     .iter()
@@ -210,7 +303,12 @@ impl Abstraction {
             );
             clusters.push(cluster);
         }
-        for formula in state.iter_mut().map(|(_, next, _)| next).chain(&mut assumptions).chain(&mut guarantees) {
+        for formula in state
+            .iter_mut()
+            .map(|(_, next, _)| next)
+            .chain(&mut assumptions)
+            .chain(&mut guarantees)
+        {
             *formula = formula.rewrite(&mut |part| {
                 part.is_comparison()
                     .then(|| normalised(part))
@@ -218,10 +316,18 @@ impl Abstraction {
             });
         }
         cone.retain(|(var, _)| var.sort == Type::Bool);
-        let of_role = |role: Role| cone.iter().map(|(var, _)| *var).filter(|&var| spec.role(var) == role).collect();
+        let of_role = |role: Role| {
+            cone.iter()
+                .map(|(var, _)| *var)
+                .filter(|&var| spec.role(var) == role)
+                .collect()
+        };
         let start = lifted(&machine.start());
-        let idle =
-            machine.state.iter().filter(|var| cone.iter().all(|(own, _)| own != *var)).map(|var| (*var, var.expr(), 0));
+        let idle = machine
+            .state
+            .iter()
+            .filter(|var| cone.iter().all(|(own, _)| own != *var))
+            .map(|var| (*var, var.expr(), 0));
         state.extend(idle);
         Ok(Abstraction {
             clusters,
@@ -236,41 +342,87 @@ impl Abstraction {
 
     /// What the environment sets at each step.
     pub fn moves(&self) -> Vec<Var> {
-        self.clusters.iter().flat_map(|cluster| &cluster.code).chain(&self.inputs).copied().collect()
+        self.clusters
+            .iter()
+            .flat_map(|cluster| &cluster.code)
+            .chain(&self.inputs)
+            .copied()
+            .collect()
     }
 
     /// What the system sets at each step.
     pub fn replies(&self) -> Vec<Var> {
-        self.clusters.iter().flat_map(|cluster| &cluster.literals).chain(&self.outputs).copied().collect()
+        self.clusters
+            .iter()
+            .flat_map(|cluster| &cluster.literals)
+            .chain(&self.outputs)
+            .copied()
+            .collect()
     }
 
     /// Deabstraction: theory values for the environment's Booleans.
     pub fn concrete(&self, spec: &Spec, is_set: impl Fn(Var) -> bool) -> Substitution {
-        let mut point: Point = self.inputs.iter().map(|var| (*var, i64::from(is_set(*var)).into())).collect();
+        let mut point: Point = self
+            .inputs
+            .iter()
+            .map(|var| (*var, i64::from(is_set(*var)).into()))
+            .collect();
         for cluster in &self.clusters {
-            let number = cluster.code.iter().fold(0, |number, bit| 2 * number + usize::from(is_set(*bit)));
-            point.extend(cluster.reactions[number.min(cluster.reactions.len() - 1)].inputs.clone());
+            let number = cluster
+                .code
+                .iter()
+                .fold(0, |number, bit| 2 * number + usize::from(is_set(*bit)));
+            point.extend(
+                cluster.reactions[number.min(cluster.reactions.len() - 1)]
+                    .inputs
+                    .clone(),
+            );
         }
         spec.variables(Role::Input)
-            .map(|v| (v.var, v.var.constant(&point.get(&v.var).cloned().unwrap_or_else(|| v.neutral()))))
+            .map(|v| {
+                (
+                    v.var,
+                    v.var
+                        .constant(&point.get(&v.var).cloned().unwrap_or_else(|| v.neutral())),
+                )
+            })
             .collect()
     }
 }
 
 fn without_booleans(comparison: &Expr) -> Expr {
-    let Some(bit) = comparison.vars().into_iter().find(|var| var.sort == Type::Bool) else { return comparison.clone() };
-    let case =
-        |truth: bool| without_booleans(&comparison.substitute(&[(bit, Expr::truth(truth))].into_iter().collect()));
+    let Some(bit) = comparison
+        .vars()
+        .into_iter()
+        .find(|var| var.sort == Type::Bool)
+    else {
+        return comparison.clone();
+    };
+    let case = |truth: bool| {
+        without_booleans(&comparison.substitute(&[(bit, Expr::truth(truth))].into_iter().collect()))
+    };
     bit.expr().ite(&case(true), &case(false))
 }
 
 /// The spec's Boolean abstraction as text: for each cluster of literals, every reaction and its choices.
 pub fn reactions(spec: &Spec, options: &Options) -> Result<String> {
     Run::start(options, |run| {
-        let (abstraction, printer, mut text) = (Abstraction::new(run, spec, true)?, spec.printer(), String::new());
+        let (abstraction, printer, mut text) = (
+            Abstraction::new(run, spec, true)?,
+            spec.printer(),
+            String::new(),
+        );
         for (at, cluster) in abstraction.clusters.iter().enumerate() {
-            let kept = cluster.reactions.iter().filter(|reaction| !reaction.dominated).count();
-            let literals: Vec<String> = cluster.atoms.iter().map(|atom| printer.text(atom)).collect();
+            let kept = cluster
+                .reactions
+                .iter()
+                .filter(|reaction| !reaction.dominated)
+                .count();
+            let literals: Vec<String> = cluster
+                .atoms
+                .iter()
+                .map(|atom| printer.text(atom))
+                .collect();
             let _ = writeln!(
                 text,
                 "cluster {}: {}, {kept} after pruning\n  literals: {}",
@@ -279,17 +431,20 @@ pub fn reactions(spec: &Spec, options: &Options) -> Result<String> {
                 literals.join(", ")
             );
             for (number, reaction) in cluster.reactions.iter().enumerate() {
-                let inputs = spec
-                    .variables(Role::Input)
-                    .filter_map(|v| Some(format!("{} = {}", v.name, v.value(reaction.inputs.get(&v.var)?))));
+                let inputs = spec.variables(Role::Input).filter_map(|v| {
+                    Some(format!(
+                        "{} = {}",
+                        v.name,
+                        v.value(reaction.inputs.get(&v.var)?)
+                    ))
+                });
                 let example = inputs
                     .reduce(|a, b| format!("{a}, {b}"))
                     .map(|inputs| format!(", as with {inputs},"))
                     .unwrap_or_default();
-                let better = cluster
-                    .reactions
-                    .iter()
-                    .position(|other| !other.dominated && other.choices.is_subset(&reaction.choices));
+                let better = cluster.reactions.iter().position(|other| {
+                    !other.dominated && other.choices.is_subset(&reaction.choices)
+                });
                 let pruned = better
                     .filter(|_| reaction.dominated)
                     .map(|better| format!(" (pruned: reaction {} leaves fewer)", better + 1));
@@ -301,7 +456,10 @@ pub fn reactions(spec: &Spec, options: &Options) -> Result<String> {
                     pruned.unwrap_or_default()
                 );
                 reaction.choices.iter().for_each(|&choice| {
-                    text += &format!("    {}\n", printer.text(&cluster.formula(&cluster.choices[choice].0)))
+                    text += &format!(
+                        "    {}\n",
+                        printer.text(&cluster.formula(&cluster.choices[choice].0))
+                    )
                 });
             }
         }

@@ -47,14 +47,27 @@ pub(super) struct Blocks {
 
 /// The first values, and a stand-in for each state that the environment picks.
 pub(super) fn opening(machine: &Machine) -> (Substitution, Vec<Var>) {
-    let open: Vec<Var> =
-        machine.spec.variables(Role::State).filter(|state| state.first.is_none()).map(|state| state.var).collect();
+    let open: Vec<Var> = machine
+        .spec
+        .variables(Role::State)
+        .filter(|state| state.first.is_none())
+        .map(|state| state.var)
+        .collect();
     let first = machine.begin(&Point::default());
     (
         machine
             .state
             .iter()
-            .map(|var| (*var, if open.contains(var) { var.expr() } else { var.constant(&first[var]) }))
+            .map(|var| {
+                (
+                    *var,
+                    if open.contains(var) {
+                        var.expr()
+                    } else {
+                        var.constant(&first[var])
+                    },
+                )
+            })
             .collect(),
         open,
     )
@@ -72,10 +85,18 @@ fn clear_of_walls(threat: &Expr) -> Expr {
         if term.args().is_empty() || done.contains_key(term) {
             return done.get(term).unwrap_or(term).clone();
         }
-        let args: Vec<Expr> = term.args().iter().map(|arg| free(arg, clear, done)).collect();
+        let args: Vec<Expr> = term
+            .args()
+            .iter()
+            .map(|arg| free(arg, clear, done))
+            .collect();
         let result = match (term.op(), &args[..]) {
             (Op::Min | Op::Max, [inner, wall] | [wall, inner]) if wall.as_number().is_some() => {
-                clear.push(if *term.op() == Op::Min { inner.le(wall) } else { wall.le(inner) });
+                clear.push(if *term.op() == Op::Min {
+                    inner.le(wall)
+                } else {
+                    wall.le(inner)
+                });
                 inner.clone()
             }
             (op, _) => Expr::apply(op, args),
@@ -106,32 +127,56 @@ fn repeated(mut moves: Cube, inputs: &[Var], steps: usize) -> Cube {
 impl Game {
     pub fn new(bracket: &Bracket, side: Side, effort: Effort) -> Result<Game> {
         let machine = bracket.machine(side, &Margin::default())?;
-        let context = Cube::of(&machine.spec.ranges(Role::State)).unwrap_or_default().faces;
-        Ok(Game { lemmas: bracket.leaves(side).1, machine, context, effort, traps: FxHashMap::default() })
+        let context = Cube::of(&machine.spec.ranges(Role::State))
+            .unwrap_or_default()
+            .faces;
+        Ok(Game {
+            lemmas: bracket.leaves(side).1,
+            machine,
+            context,
+            effort,
+            traps: FxHashMap::default(),
+        })
     }
 
     /// The states from which the environment wins with these blocks.
     fn region(&mut self, run: &Run, blocks: &[usize]) -> Result<Rc<Vec<Trap>>> {
-        let Some((&steps, later)) = blocks.split_first() else { return Ok(Rc::default()) };
+        let Some((&steps, later)) = blocks.split_first() else {
+            return Ok(Rc::default());
+        };
         if let Some(known) = self.traps.get(blocks) {
             return Ok(known.clone());
         }
         let later = self.region(run, later)?;
         let (machine, mut traps) = (&self.machine, Vec::<Trap>::new());
         // A quick trap plays the same inputs throughout its block, which leaves few to eliminate.
-        let (inputs, mut play) = (machine.spec.vars(Role::Input), Unrolling::new(machine, Substitution::default()));
-        (0..steps).for_each(|_| drop(play.step(&inputs.iter().map(|var| (*var, var.at(0).expr())).collect())));
+        let (inputs, mut play) = (
+            machine.spec.vars(Role::Input),
+            Unrolling::new(machine, Substitution::default()),
+        );
+        (0..steps).for_each(|_| {
+            drop(play.step(&inputs.iter().map(|var| (*var, var.at(0).expr())).collect()))
+        });
         let entering = |trap: &Trap| play.assumed.and(&trap.guard.expr().substitute(&play.state));
         // A quick trap aims at the next block's traps, and only the last block aims at losing itself.
-        let losses = play.lost.iter().flat_map(Expr::disjuncts).filter(|_| later.is_empty() && blocks.len() == 1);
-        let mut threats: Vec<(Expr, Vec<usize>)> =
-            later.iter().enumerate().map(|(at, trap)| (entering(trap), vec![at])).collect();
+        let losses = play
+            .lost
+            .iter()
+            .flat_map(Expr::disjuncts)
+            .filter(|_| later.is_empty() && blocks.len() == 1);
+        let mut threats: Vec<(Expr, Vec<usize>)> = later
+            .iter()
+            .enumerate()
+            .map(|(at, trap)| (entering(trap), vec![at]))
+            .collect();
         threats.extend(losses.rev().take(MAX_TRAPS).map(|lost| (lost, Vec::new())));
         for (threat, targets) in threats {
             run.tick()?;
             for trap in pull_back(machine, &clear_of_walls(&threat), &self.context) {
                 if traps.len() < MAX_TRAPS
-                    && !traps.iter().any(|known| trap.guard.is_within(&known.guard, &self.context))
+                    && !traps
+                        .iter()
+                        .any(|known| trap.guard.is_within(&known.guard, &self.context))
                 {
                     traps.push(Trap {
                         targets: Some(targets.clone()),
@@ -144,8 +189,14 @@ impl Game {
         if self.effort == Effort::Exact {
             let play = played(machine, Substitution::default(), steps);
             let bad = play.lost_or_in(&Expr::any(later.iter().map(|trap| trap.guard.expr())));
-            let copies =
-                |role: Role| ranged(machine, bad.vars().into_iter().filter(|&var| machine.spec.role(var) == role));
+            let copies = |role: Role| {
+                ranged(
+                    machine,
+                    bad.vars()
+                        .into_iter()
+                        .filter(|&var| machine.spec.role(var) == role),
+                )
+            };
             let round = Round {
                 inputs: copies(Role::Input),
                 outputs: copies(Role::Output),
@@ -157,11 +208,23 @@ impl Game {
             let outside = Expr::any(traps.iter().map(|trap| trap.guard.expr())).not();
             let mut search = Solver::new(
                 run,
-                &[round.domain.clone(), in_range(&round.inputs), in_range(&round.outputs), bad, outside],
+                &[
+                    round.domain.clone(),
+                    in_range(&round.inputs),
+                    in_range(&round.outputs),
+                    bad,
+                    outside,
+                ],
             )?;
-            round.exhaust(run, &mut search, &mut Vec::new(), &mut |trap| Ok((traps.push(trap), true).1))?;
+            round.exhaust(run, &mut search, &mut Vec::new(), &mut |trap| {
+                Ok((traps.push(trap), true).1)
+            })?;
         }
-        Ok(self.traps.entry(blocks.to_vec()).or_insert(Rc::new(traps)).clone())
+        Ok(self
+            .traps
+            .entry(blocks.to_vec())
+            .or_insert(Rc::new(traps))
+            .clone())
     }
 
     /// A start and a first block, as a trap whose guard is that start. With `simple`, its numbers are made simple.
@@ -169,7 +232,8 @@ impl Game {
         let run = &run.clone();
         if self.effort == Effort::Quick {
             for trap in self.region(run, blocks)?.iter() {
-                if let Some(start) = crate::game::levels::start_in(run, &self.machine, &trap.guard)? {
+                if let Some(start) = crate::game::levels::start_in(run, &self.machine, &trap.guard)?
+                {
                     return Ok(Some((start, trap.clone())));
                 }
             }
@@ -178,9 +242,15 @@ impl Game {
         let later = self.region(run, &blocks[1..])?;
         let (machine, (state, open)) = (&self.machine, opening(&self.machine));
         let play = played(machine, state.clone(), blocks[0]);
-        let goal = machine.spec.narrowed(&play.lost_or_in(&Expr::any(later.iter().map(|trap| trap.guard.expr()))));
+        let goal = machine
+            .spec
+            .narrowed(&play.lost_or_in(&Expr::any(later.iter().map(|trap| trap.guard.expr()))));
         let used = goal.vars();
-        let inputs: Vec<Var> = play.copies(Role::Input).into_iter().filter(|var| used.contains(var)).collect();
+        let inputs: Vec<Var> = play
+            .copies(Role::Input)
+            .into_iter()
+            .filter(|var| used.contains(var))
+            .collect();
         let chosen = ranged(machine, open.into_iter().chain(inputs.iter().copied()));
         let mut choice = Choice::new(
             run,
@@ -189,18 +259,31 @@ impl Game {
             ranged(machine, play.copies(Role::Output)),
             &goal,
         )?;
-        let Some(mut point) = choice.find(&Expr::truth(true))? else { return Ok(None) };
+        let Some(mut point) = choice.find(&Expr::truth(true))? else {
+            return Ok(None);
+        };
         if simple {
             choice.patience = 40;
             point = choice.coarsen(point)?;
             point = choice.simplify(point)?;
         }
-        let moves = Cube::of(&Expr::all(inputs.iter().map(|var| var.is(&point[var])))).unwrap_or_default();
-        Ok(Some((machine.begin(&point), Trap { guard: Cube::default(), moves, point: Some(point), targets: None })))
+        let moves =
+            Cube::of(&Expr::all(inputs.iter().map(|var| var.is(&point[var])))).unwrap_or_default();
+        Ok(Some((
+            machine.begin(&point),
+            Trap {
+                guard: Cube::default(),
+                moves,
+                point: Some(point),
+                targets: None,
+            },
+        )))
     }
 
     pub fn strategy(&mut self, run: &Run, blocks: &[usize]) -> Result<Option<Strategy>> {
-        let Some((start, first)) = self.open(run, blocks, true)? else { return Ok(None) };
+        let Some((start, first)) = self.open(run, blocks, true)? else {
+            return Ok(None);
+        };
         let run = &run.extended(2.0);
         let (mut traps, mut firsts) = (vec![first], vec![0, 1]);
         for at in 1..blocks.len() {
@@ -214,15 +297,18 @@ impl Game {
                 .for_each(|target| *target += firsts[layer + 1]);
         }
         let (layer, anywhere) = (
-            |at: usize| Layer { steps: Some(blocks[at]), traps: (firsts[at]..firsts[at + 1]).collect() },
+            |at: usize| Layer {
+                steps: Some(blocks[at]),
+                traps: (firsts[at]..firsts[at + 1]).collect(),
+            },
             Expr::truth(true),
         );
-        let strategy = Extractor::new(run, &self.machine, &anywhere, traps.iter().collect()).strategy(
-            &start,
-            blocks.len(),
-            &layer,
-        )?;
-        Ok(Some(Strategy { lemmas: self.lemmas.clone(), ..strategy }))
+        let strategy = Extractor::new(run, &self.machine, &anywhere, traps.iter().collect())
+            .strategy(&start, blocks.len(), &layer)?;
+        Ok(Some(Strategy {
+            lemmas: self.lemmas.clone(),
+            ..strategy
+        }))
     }
 }
 
@@ -240,10 +326,17 @@ impl Blocks {
         for length in front.open(most).take(MAX_QUICK_BLOCK + front.depth() / 8) {
             let parts = most.saturating_add(1).min(length);
             // The losing step often needs no move, so it is also tried as an extra at the end.
-            for extra in (0..2).filter(|extra| length - extra >= parts && length / parts <= MAX_QUICK_BLOCK) {
-                let size =
-                    |at: usize| (length - extra + parts - 1 - at) / parts + if at + 1 == parts { extra } else { 0 };
-                if let Some(strategy) = self.quick.strategy(run, &(0..parts).map(size).collect::<Vec<_>>())? {
+            for extra in
+                (0..2).filter(|extra| length - extra >= parts && length / parts <= MAX_QUICK_BLOCK)
+            {
+                let size = |at: usize| {
+                    (length - extra + parts - 1 - at) / parts
+                        + if at + 1 == parts { extra } else { 0 }
+                };
+                if let Some(strategy) = self
+                    .quick
+                    .strategy(run, &(0..parts).map(size).collect::<Vec<_>>())?
+                {
                     return front.admit(run, strategy);
                 }
             }
@@ -256,12 +349,16 @@ impl Blocks {
         for (at, fineness) in FINENESS.into_iter().enumerate() {
             if self.exact.len() == at {
                 let bracket = Bracket::new(&self.spec, fineness);
-                let inner =
-                    (!bracket.is_exact()).then(|| Game::new(&bracket, Side::Environment, Effort::Exact)).transpose()?;
-                self.exact.push((Game::new(&bracket, Side::System, Effort::Exact)?, inner));
+                let inner = (!bracket.is_exact())
+                    .then(|| Game::new(&bracket, Side::Environment, Effort::Exact))
+                    .transpose()?;
+                self.exact
+                    .push((Game::new(&bracket, Side::System, Effort::Exact)?, inner));
             }
             let (outer, inner) = &mut self.exact[at];
-            let Some(inner) = inner else { return outer.strategy(run, blocks) };
+            let Some(inner) = inner else {
+                return outer.strategy(run, blocks);
+            };
             if outer.open(run, blocks, false)?.is_none() {
                 return Ok(None);
             }
@@ -276,10 +373,12 @@ impl Blocks {
     pub fn search(&mut self, run: &Run, front: &mut Front, most: usize) -> Result<()> {
         let lengths = front.open(most);
         for length in lengths.clone() {
-            run.progress(format_args!("looking for a witness of length {length} with at most {most} observation(s)"));
+            run.progress(format_args!(
+                "looking for a witness of length {length} with at most {most} observation(s)"
+            ));
             let share = run.share(if length == *lengths.end() { 1.0 } else { 0.6 });
-            let mut found =
-                schedules(length, most.saturating_add(1)).filter_map(|blocks| self.solve(&share, &blocks).transpose());
+            let mut found = schedules(length, most.saturating_add(1))
+                .filter_map(|blocks| self.solve(&share, &blocks).transpose());
             match found.next().transpose() {
                 Ok(Some(strategy)) => return front.admit(run, strategy),
                 Ok(None) => front.refute(most, length),

@@ -19,8 +19,15 @@ const PART_SECONDS: f64 = 5.0;
 const CAUSE_SECONDS: f64 = 1.5;
 
 /// Decides a spec derived from this one. `None` if it cannot be built.
-pub(super) fn decide_edited(run: &Run, spec: &Spec, edit: impl FnOnce(&mut Parts)) -> Result<Option<Decision>> {
-    spec.edited(edit).ok().map(|spec| decide(run, &spec, &Question::default())).transpose()
+pub(super) fn decide_edited(
+    run: &Run,
+    spec: &Spec,
+    edit: impl FnOnce(&mut Parts),
+) -> Result<Option<Decision>> {
+    spec.edited(edit)
+        .ok()
+        .map(|spec| decide(run, &spec, &Question::default()))
+        .transpose()
 }
 
 /// For sets of guarantees, whether they have a shield, if that could be told.
@@ -33,7 +40,9 @@ impl Conflicts {
             return Ok(self.0.get(set).copied().unwrap_or(Some(true)));
         }
         let run = &run.share(0.5).briefly(PART_SECONDS);
-        let keep = |parts: &mut Parts| parts.guarantees = set.iter().map(|&at| parts.guarantees[at].clone()).collect();
+        let keep = |parts: &mut Parts| {
+            parts.guarantees = set.iter().map(|&at| parts.guarantees[at].clone()).collect()
+        };
         let answer = match attempt(beats(run, witness, set))? {
             Some(true) => Some(false),
             _ => decide_edited(run, &witness.spec, keep)?.and_then(|decision| decision.is_safe()),
@@ -45,7 +54,11 @@ impl Conflicts {
     pub fn minimise(&mut self, run: &Run, witness: &Witness) -> Result<(Vec<usize>, bool)> {
         let (mut set, mut minimal) = (witness.breaks.clone(), true);
         for guarantee in witness.breaks.iter().rev() {
-            let rest: Vec<usize> = set.iter().copied().filter(|other| other != guarantee).collect();
+            let rest: Vec<usize> = set
+                .iter()
+                .copied()
+                .filter(|other| other != guarantee)
+                .collect();
             match self.has_shield(run, witness, &rest)? {
                 Some(false) => set = rest,
                 answer => minimal &= answer.is_some(),
@@ -73,7 +86,12 @@ pub(super) fn is_satisfiable(run: &Run, spec: &Spec) -> Result<Option<bool>> {
     for _ in 0..3 {
         let before = play.state.clone();
         play.step(&Substitution::default());
-        let still = Expr::all(machine.state.iter().map(|var| before[var].equals(&play.state[var])));
+        let still = Expr::all(
+            machine
+                .state
+                .iter()
+                .map(|var| before[var].equals(&play.state[var])),
+        );
         match attempt(run.model(&kept(&play).and(&still)))? {
             Some(Some(_)) => return Ok(Some(true)),
             Some(None) => {}
@@ -97,7 +115,9 @@ pub(super) fn is_satisfiable(run: &Run, spec: &Spec) -> Result<Option<bool>> {
         })?;
         match helped.map(|decision| (decision.is_safe(), decision.witness)) {
             Some((_, Some(_))) if opening(&machine).1.is_empty() => return Ok(Some(false)),
-            Some((_, Some(witness))) => (0..witness.length()).for_each(|_| drop(play.step(&Substitution::default()))),
+            Some((_, Some(witness))) => {
+                (0..witness.length()).for_each(|_| drop(play.step(&Substitution::default())))
+            }
             answer => return Ok(answer.and_then(|(safe, _)| safe)),
         }
     }
@@ -106,5 +126,11 @@ pub(super) fn is_satisfiable(run: &Run, spec: &Spec) -> Result<Option<bool>> {
 
 pub(super) fn cause(run: &Run, spec: &Spec) -> Result<Option<Cause>> {
     let satisfiable = is_satisfiable(&run.briefly(CAUSE_SECONDS), spec)?;
-    Ok(satisfiable.map(|satisfiable| if satisfiable { Cause::Hostile } else { Cause::Contradictory }))
+    Ok(satisfiable.map(|satisfiable| {
+        if satisfiable {
+            Cause::Hostile
+        } else {
+            Cause::Contradictory
+        }
+    }))
 }

@@ -30,12 +30,16 @@ pub enum Format {
 /// play: never, or at every step.
 pub fn export(spec: &Spec, format: Format, depth: usize, options: &Options) -> Result<String> {
     if !(1..=DELAY as usize).contains(&depth) {
-        return Err(Error::input(format!("the depth must be from 1 to the limit of {DELAY}")));
+        return Err(Error::input(format!(
+            "the depth must be from 1 to the limit of {DELAY}"
+        )));
     }
     let (blocks, kind) = match options.kind {
         Kind::Observations(0) => (vec![depth], "an unconditional"),
         Kind::Observations(_) => {
-            return Err(Error::input("an unrolling is exported as unconditional or as conditional"));
+            return Err(Error::input(
+                "an unrolling is exported as unconditional or as conditional",
+            ));
         }
         _ => (vec![1; depth], "a conditional"),
     };
@@ -43,12 +47,26 @@ pub fn export(spec: &Spec, format: Format, depth: usize, options: &Options) -> R
     Run::start(options, |run| {
         if format == Format::Smtlib {
             let (prefix, lost) = unrolling(&Machine::exact(spec), &blocks);
-            let logic =
-                smtlib::logic(&Expr::all(prefix.iter().map(|block| block.range.clone()).chain([lost.clone()])), true);
-            return Ok(format!("; {meaning}\n(set-logic {logic})\n{}", smtlib::query(spec, &prefix, &lost)));
+            let logic = smtlib::logic(
+                &Expr::all(
+                    prefix
+                        .iter()
+                        .map(|block| block.range.clone())
+                        .chain([lost.clone()]),
+                ),
+                true,
+            );
+            return Ok(format!(
+                "; {meaning}\n(set-logic {logic})\n{}",
+                smtlib::query(spec, &prefix, &lost)
+            ));
         }
         let circuit = Circuit::unroll(&Abstraction::new(run, spec, false)?, &blocks);
-        Ok(if format == Format::Qcir { circuit.qcir(&meaning) } else { circuit.qdimacs(&meaning) })
+        Ok(if format == Format::Qcir {
+            circuit.qcir(&meaning)
+        } else {
+            circuit.qdimacs(&meaning)
+        })
     })
 }
 
@@ -65,35 +83,68 @@ struct Circuit {
 impl Circuit {
     fn unroll(abstraction: &Abstraction, blocks: &[usize]) -> Circuit {
         let (mut circuit, mut first) = (Circuit::default(), 0);
-        circuit.bind(true, abstraction.state.iter().map(|(var, ..)| *var).collect());
+        circuit.bind(
+            true,
+            abstraction.state.iter().map(|(var, ..)| *var).collect(),
+        );
         for steps in blocks {
             for (exists, vars) in [(true, abstraction.moves()), (false, abstraction.replies())] {
                 circuit.bind(
                     exists,
-                    (first..first + steps).flat_map(|step| vars.iter().map(move |var| var.at(step))).collect(),
+                    (first..first + steps)
+                        .flat_map(|step| vars.iter().map(move |var| var.at(step)))
+                        .collect(),
                 );
             }
             first += steps;
         }
-        let allowed = Expr::all(abstraction.clusters.iter().map(|cluster| cluster.relation()));
-        let parts =
-            [allowed, Expr::any(abstraction.assumptions.clone()).not(), Expr::any(abstraction.guarantees.clone())];
+        let allowed = Expr::all(
+            abstraction
+                .clusters
+                .iter()
+                .map(|cluster| cluster.relation()),
+        );
+        let parts = [
+            allowed,
+            Expr::any(abstraction.assumptions.clone()).not(),
+            Expr::any(abstraction.guarantees.clone()),
+        ];
         // First values that are fixed are folded in.
-        let fixed = abstraction.start.conjuncts().into_iter().filter_map(|literal| {
-            literal.as_var().map(|var| (var, true)).or(literal.not().as_var().map(|var| (var, false)))
-        });
-        let mut state: Substitution = fixed.map(|(var, truth)| (var, Expr::truth(truth))).collect();
+        let fixed = abstraction
+            .start
+            .conjuncts()
+            .into_iter()
+            .filter_map(|literal| {
+                literal
+                    .as_var()
+                    .map(|var| (var, true))
+                    .or(literal.not().as_var().map(|var| (var, false)))
+            });
+        let mut state: Substitution = fixed
+            .map(|(var, truth)| (var, Expr::truth(truth)))
+            .collect();
         let (start, mut steps) = (abstraction.start.substitute(&state), Vec::new());
         for step in 0..first {
             state.extend(
-                abstraction.moves().into_iter().chain(abstraction.replies()).map(|var| (var, var.at(step).expr())),
+                abstraction
+                    .moves()
+                    .into_iter()
+                    .chain(abstraction.replies())
+                    .map(|var| (var, var.at(step).expr())),
             );
             steps.push(parts.clone().map(|part| part.substitute(&state)));
-            state = abstraction.state.iter().map(|(var, next, _)| (*var, next.substitute(&state))).collect();
+            state = abstraction
+                .state
+                .iter()
+                .map(|(var, next, _)| (*var, next.substitute(&state)))
+                .collect();
         }
-        let wins = steps.iter().rev().fold(Expr::truth(false), |later, [allowed, assumed, broken]| {
-            allowed.implies(&assumed.and(&broken.or(&later)))
-        });
+        let wins = steps
+            .iter()
+            .rev()
+            .fold(Expr::truth(false), |later, [allowed, assumed, broken]| {
+                allowed.implies(&assumed.and(&broken.or(&later)))
+            });
         let output = circuit.literal(&start.and(&wins));
         circuit.output = circuit.gate(vec![output]);
         circuit
@@ -125,9 +176,14 @@ impl Circuit {
             Op::Not => -args[0],
             Op::Or | Op::Bool(false) => -self.gate(args.iter().map(|arg| -arg).collect()),
             Op::Iff | Op::Ite => {
-                let failures =
-                    [vec![args[0], -args[1]], vec![-args[0], args.get(2).map_or(args[1], |otherwise| -otherwise)]]
-                        .map(|case| -self.gate(case));
+                let failures = [
+                    vec![args[0], -args[1]],
+                    vec![
+                        -args[0],
+                        args.get(2).map_or(args[1], |otherwise| -otherwise),
+                    ],
+                ]
+                .map(|case| -self.gate(case));
                 self.gate(failures.into())
             }
             _ => self.gate(args),
@@ -137,12 +193,24 @@ impl Circuit {
     }
 
     fn qcir(&self, meaning: &str) -> String {
-        let list = |numbers: &[i64]| numbers.iter().map(i64::to_string).collect::<Vec<_>>().join(", ");
-        let blocks = self
-            .prefix
+        let list = |numbers: &[i64]| {
+            numbers
+                .iter()
+                .map(i64::to_string)
+                .collect::<Vec<_>>()
+                .join(", ")
+        };
+        let blocks = self.prefix.iter().map(|(exists, vars)| {
+            format!(
+                "{}({})\n",
+                if *exists { "exists" } else { "forall" },
+                list(vars)
+            )
+        });
+        let gates = self
+            .gates
             .iter()
-            .map(|(exists, vars)| format!("{}({})\n", if *exists { "exists" } else { "forall" }, list(vars)));
-        let gates = self.gates.iter().map(|(gate, inputs)| format!("{gate} = and({})\n", list(inputs)));
+            .map(|(gate, inputs)| format!("{gate} = and({})\n", list(inputs)));
         format!(
             "#QCIR-G14 {}\n# {meaning}\n{}output({})\n{}",
             self.count,
@@ -154,30 +222,50 @@ impl Circuit {
 
     /// Tseitin's encoding. Each gate is bound right after the last variable that it depends on.
     fn qdimacs(&self, meaning: &str) -> String {
-        let line = |numbers: &[i64]| numbers.iter().map(|number| format!("{number} ")).collect::<String>() + "0\n";
+        let line = |numbers: &[i64]| {
+            numbers
+                .iter()
+                .map(|number| format!("{number} "))
+                .collect::<String>()
+                + "0\n"
+        };
         let mut prefix = self.prefix.clone();
         if prefix.first().is_none_or(|(exists, _)| !exists) {
             prefix.insert(0, (true, Vec::new()));
         }
         prefix.extend(prefix.len().is_multiple_of(2).then_some((true, Vec::new())));
-        let mut levels: FxHashMap<i64, usize> =
-            prefix.iter().enumerate().flat_map(|(at, (_, vars))| vars.iter().map(move |var| (*var, at))).collect();
+        let mut levels: FxHashMap<i64, usize> = prefix
+            .iter()
+            .enumerate()
+            .flat_map(|(at, (_, vars))| vars.iter().map(move |var| (*var, at)))
+            .collect();
         let mut clauses = vec![vec![self.output]];
         for (gate, inputs) in &self.gates {
-            let level = inputs.iter().map(|input| levels[&input.abs()]).max().unwrap_or(0).next_multiple_of(2);
+            let level = inputs
+                .iter()
+                .map(|input| levels[&input.abs()])
+                .max()
+                .unwrap_or(0)
+                .next_multiple_of(2);
             levels.insert(*gate, level);
             prefix[level].1.push(*gate);
             clauses.extend(inputs.iter().map(|input| vec![-gate, *input]));
             clauses.push(inputs.iter().map(|input| -input).chain([*gate]).collect());
         }
         prefix.retain(|(_, vars)| !vars.is_empty());
-        prefix.dedup_by(|later, earlier| later.0 == earlier.0 && (earlier.1.append(&mut later.1), true).1);
-        let blocks = prefix.iter().map(|(exists, vars)| format!("{} {}", if *exists { "e" } else { "a" }, line(vars)));
+        prefix.dedup_by(|later, earlier| {
+            later.0 == earlier.0 && (earlier.1.append(&mut later.1), true).1
+        });
+        let blocks = prefix
+            .iter()
+            .map(|(exists, vars)| format!("{} {}", if *exists { "e" } else { "a" }, line(vars)));
         format!(
             "c {meaning}\np cnf {} {}\n{}",
             self.count,
             clauses.len(),
-            blocks.chain(clauses.iter().map(|clause| line(clause))).collect::<String>()
+            blocks
+                .chain(clauses.iter().map(|clause| line(clause)))
+                .collect::<String>()
         )
     }
 }
@@ -192,10 +280,14 @@ impl Witness {
                     text,
                     "; unsat if and only if the witness holds: wherever a rule applies, its inputs are in range and,"
                 );
-                let _ =
-                    writeln!(text, "; whatever the outputs, the system has lost or a rule of the next stage applies");
-                let failure =
-                    Expr::any(obligations(&machine, &self.strategy).map(|obligation| obligation.failure(&self.breaks)));
+                let _ = writeln!(
+                    text,
+                    "; whatever the outputs, the system has lost or a rule of the next stage applies"
+                );
+                let failure = Expr::any(
+                    obligations(&machine, &self.strategy)
+                        .map(|obligation| obligation.failure(&self.breaks)),
+                );
                 format!(
                     "{text}(set-logic {})\n{}",
                     smtlib::logic(&failure, false),

@@ -31,7 +31,10 @@ pub(super) fn schedules(length: usize, parts: usize) -> impl Iterator<Item = Vec
     first[parts - 1] = length - parts + 1;
     std::iter::successors(Some(first), |blocks| {
         let mut blocks = blocks.clone();
-        let at = blocks.iter().rposition(|&size| size > 1).filter(|&at| at > 0)?;
+        let at = blocks
+            .iter()
+            .rposition(|&size| size > 1)
+            .filter(|&at| at > 0)?;
         let (rest, last) = (std::mem::replace(&mut blocks[at], 1) - 1, blocks.len() - 1);
         (blocks[at - 1], blocks[last]) = (blocks[at - 1] + 1, rest);
         Some(blocks)
@@ -58,7 +61,9 @@ impl Front {
     pub fn admit(&mut self, run: &Run, strategy: Strategy) -> Result<()> {
         let witness = check_witness(&run.extended(2.0), &self.spec, strategy).map_err(own_fault)?;
         if witness.length() <= self.refuted(witness.observations()) {
-            return Err(Error::Internal("a witness was found where none was proved to exist".into()));
+            return Err(Error::Internal(
+                "a witness was found where none was proved to exist".into(),
+            ));
         }
         if self.announces(witness.observations()) {
             run.tell(Event::Witness(&witness));
@@ -82,7 +87,11 @@ impl Front {
     }
 
     pub fn refuted(&self, observations: usize) -> usize {
-        self.none_up_to.range(observations..).map(|(_, length)| *length).max().unwrap_or(0)
+        self.none_up_to
+            .range(observations..)
+            .map(|(_, length)| *length)
+            .max()
+            .unwrap_or(0)
     }
 
     pub fn best(&self, observations: usize) -> Option<&Witness> {
@@ -94,14 +103,18 @@ impl Front {
 
     /// The depth of a search for which none is given: well past the shortest witness, and past every delay.
     pub fn depth(&self) -> usize {
-        let known = self.best(ANY).map_or(self.spec.monitors.bits.len(), Witness::length);
+        let known = self
+            .best(ANY)
+            .map_or(self.spec.monitors.bits.len(), Witness::length);
         self.max_depth.unwrap_or(known + known.min(40) + 20)
     }
 
     /// The lengths at which a witness with this many observations would be news.
     pub fn open(&self, observations: usize) -> std::ops::RangeInclusive<usize> {
         self.refuted(observations).saturating_add(1)
-            ..=self.best(observations).map_or(self.depth(), |best| self.depth().min(best.length() - 1))
+            ..=self
+                .best(observations)
+                .map_or(self.depth(), |best| self.depth().min(best.length() - 1))
     }
 
     pub fn is_settled(&self, observations: usize) -> bool {
@@ -109,16 +122,40 @@ impl Front {
     }
 
     pub fn into_explanation(self, verdict: Verdict, kind: Kind) -> Explanation {
-        let most = if let Kind::Observations(most) = kind { most } else { ANY };
-        let fewer = |known: &&Witness| self.best(known.observations().checked_sub(1).filter(|_| kind == Kind::Best)?);
-        let marked = |witness: &Witness| {
-            let rivals = if kind == Kind::Best { witness.observations() } else { most };
-            Witness { shortest: witness.length() - 1 <= self.refuted(rivals), ..witness.clone() }
+        let most = if let Kind::Observations(most) = kind {
+            most
+        } else {
+            ANY
         };
-        let witnesses: Vec<Witness> = std::iter::successors(self.best(most), fewer).map(marked).collect();
+        let fewer = |known: &&Witness| {
+            self.best(
+                known
+                    .observations()
+                    .checked_sub(1)
+                    .filter(|_| kind == Kind::Best)?,
+            )
+        };
+        let marked = |witness: &Witness| {
+            let rivals = if kind == Kind::Best {
+                witness.observations()
+            } else {
+                most
+            };
+            Witness {
+                shortest: witness.length() - 1 <= self.refuted(rivals),
+                ..witness.clone()
+            }
+        };
+        let witnesses: Vec<Witness> = std::iter::successors(self.best(most), fewer)
+            .map(marked)
+            .collect();
         let missing = match witnesses.last() {
             _ if verdict == Verdict::Realizable => None,
-            Some(last) => last.observations().checked_sub(1).filter(|_| kind == Kind::Best).map(|fewer| [fewer, 0]),
+            Some(last) => last
+                .observations()
+                .checked_sub(1)
+                .filter(|_| kind == Kind::Best)
+                .map(|fewer| [fewer, 0]),
             None => Some([most, most]),
         };
         let absence = |budget: usize| Absence {
@@ -127,14 +164,21 @@ impl Front {
         };
         let mut absences: Vec<Absence> = missing.into_iter().flatten().map(absence).collect();
         absences.dedup_by_key(|absence| absence.up_to);
-        let unproved =
-            witnesses.iter().any(|witness| !witness.shortest) || absences.iter().any(|absence| absence.up_to.is_some());
-        let notes =
-            self.stopped.iter().filter(|_| unproved && verdict == Verdict::Unrealizable).map(|reason| match reason {
-                Unknown::Timeout => "The search ran out of time. A longer --timeout may prove more.".to_owned(),
+        let unproved = witnesses.iter().any(|witness| !witness.shortest)
+            || absences.iter().any(|absence| absence.up_to.is_some());
+        let notes = self
+            .stopped
+            .iter()
+            .filter(|_| unproved && verdict == Verdict::Unrealizable)
+            .map(|reason| match reason {
+                Unknown::Timeout => {
+                    "The search ran out of time. A longer --timeout may prove more.".to_owned()
+                }
                 other => format!("The search ended early: {other}."),
             });
-        let conflict = self.best(ANY).map_or((Vec::new(), false), |witness| witness.conflict.clone());
+        let conflict = self
+            .best(ANY)
+            .map_or((Vec::new(), false), |witness| witness.conflict.clone());
         let (notes, within) = (notes.collect(), self.best(ANY).map(Witness::length));
         Explanation {
             spec: self.spec.clone(),

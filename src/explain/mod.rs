@@ -39,7 +39,10 @@ pub fn check(spec: &Spec, options: &Options) -> Result<Explanation> {
         let mut front = Front::new(spec, options.max_depth, None);
         let verdict = conclude(verdict(run, &mut front, false), &front)?;
         let warnings = vacuity::warnings(run, spec, verdict == Verdict::Realizable)?;
-        Ok(Explanation { warnings, ..front.into_explanation(verdict, Kind::Conditional) })
+        Ok(Explanation {
+            warnings,
+            ..front.into_explanation(verdict, Kind::Conditional)
+        })
     })
 }
 
@@ -49,7 +52,11 @@ pub fn explain(spec: &Spec, options: &Options) -> Result<Explanation> {
         Preference::Minimize(term) => Some(polish::cost_term(spec, term)?),
         _ => None,
     };
-    let most = if let Kind::Observations(most) = options.kind { most } else { ANY };
+    let most = if let Kind::Observations(most) = options.kind {
+        most
+    } else {
+        ANY
+    };
     Run::start(options, |run| {
         let mut front = Front::new(spec, options.max_depth, Some(most));
         let outcome = search(run, &mut front, most);
@@ -60,7 +67,9 @@ pub fn explain(spec: &Spec, options: &Options) -> Result<Explanation> {
         let run = &run.extended(1.0);
         for witness in &mut explanation.witnesses {
             if options.prefer != Preference::Simple {
-                explanation.notes.extend(polish::apply(run, witness, cost.as_ref())?);
+                explanation
+                    .notes
+                    .extend(polish::apply(run, witness, cost.as_ref())?);
             }
         }
         let mut conflicts = conflict::Conflicts::default();
@@ -86,8 +95,12 @@ fn conclude(outcome: Result<Verdict>, front: &Front) -> Result<Verdict> {
 }
 
 fn play_game(run: &Run, front: &mut Front, shortest: bool) -> Result<Verdict> {
-    let question =
-        Question { shortest, max_depth: front.max_depth, announce: front.announces(ANY), ..Question::default() };
+    let question = Question {
+        shortest,
+        max_depth: front.max_depth,
+        announce: front.announces(ANY),
+        ..Question::default()
+    };
     let decision = decide(run, &front.spec, &question)?;
     front.refute(ANY, decision.none_up_to);
     let realizable = decision.is_realizable();
@@ -104,7 +117,9 @@ fn play_game(run: &Run, front: &mut Front, shortest: bool) -> Result<Verdict> {
 fn verdict(run: &Run, front: &mut Front, shortest: bool) -> Result<Verdict> {
     check_spec(run, &front.spec)?;
     let outcome = play_game(run, front, shortest);
-    if matches!(outcome, Err(Error::Unknown(Unknown::GaveUp(_)))) && run.options.method == Method::Auto {
+    if matches!(outcome, Err(Error::Unknown(Unknown::GaveUp(_))))
+        && run.options.method == Method::Auto
+    {
         attempt(qsmt::search(&run.by_default(VERDICT_SECONDS), front, 0))?;
     }
     outcome
@@ -115,8 +130,14 @@ fn search(run: &Run, front: &mut Front, most: usize) -> Result<Verdict> {
     let mut finite = None;
     if matches!(method, Method::Auto | Method::Game) {
         let first = verdict(&run.share(if most == ANY { 1.0 } else { 0.6 }), front, true);
-        let hopeless = matches!(first, Ok(Verdict::Realizable) | Err(Error::Unknown(Unknown::Liveness)));
-        if hopeless || !matches!(first, Ok(_) | Err(Error::Unknown(_))) || (front.best(ANY).is_none() && most == ANY) {
+        let hopeless = matches!(
+            first,
+            Ok(Verdict::Realizable) | Err(Error::Unknown(Unknown::Liveness))
+        );
+        if hopeless
+            || !matches!(first, Ok(_) | Err(Error::Unknown(_)))
+            || (front.best(ANY).is_none() && most == ANY)
+        {
             return first;
         }
     } else {
@@ -126,9 +147,8 @@ fn search(run: &Run, front: &mut Front, most: usize) -> Result<Verdict> {
         check_spec(run, &front.spec)?;
         let run = &run.share(0.8);
         let outcome = match method {
-            Method::Qbf => {
-                qbf::Unrolled::new(run, front).and_then(|unrolled| finite.insert(unrolled).search(run, front, most))
-            }
+            Method::Qbf => qbf::Unrolled::new(run, front)
+                .and_then(|unrolled| finite.insert(unrolled).search(run, front, most)),
             _ => qsmt::search(run, front, most),
         };
         front.note(outcome)?;
@@ -138,7 +158,12 @@ fn search(run: &Run, front: &mut Front, most: usize) -> Result<Verdict> {
         && (front.best(ANY).is_some() || most != ANY)
     {
         let outcome = look_less(
-            &if most == ANY { run.briefly(FRONT_SECONDS) } else { run.by_default(KIND_SECONDS) }.share(0.9),
+            &if most == ANY {
+                run.briefly(FRONT_SECONDS)
+            } else {
+                run.by_default(KIND_SECONDS)
+            }
+            .share(0.9),
             front,
             most,
             finite,
@@ -147,18 +172,29 @@ fn search(run: &Run, front: &mut Front, most: usize) -> Result<Verdict> {
     }
     match front.best(ANY) {
         Some(_) => Ok(Verdict::Unrealizable),
-        None if matches!(method, Method::Auto | Method::Game) => {
-            Err(front.stopped.clone().unwrap_or(Unknown::Depth(front.refuted(ANY))).into())
-        }
+        None if matches!(method, Method::Auto | Method::Game) => Err(front
+            .stopped
+            .clone()
+            .unwrap_or(Unknown::Depth(front.refuted(ANY)))
+            .into()),
         None => play_game(&run.by_default(VERDICT_SECONDS), front, false),
     }
 }
 
 /// Witnesses with at most `most` observations or, for `ANY`, with each number below the best known.
-fn look_less(run: &Run, front: &mut Front, most: usize, mut finite: Option<qbf::Unrolled>) -> Result<()> {
+fn look_less(
+    run: &Run,
+    front: &mut Front,
+    most: usize,
+    mut finite: Option<qbf::Unrolled>,
+) -> Result<()> {
     let method = run.options.method;
     let budgets = |front: &Front| {
-        if most == ANY { 0..front.best(ANY).map_or(0, |best| best.observations()) } else { most..most + 1 }
+        if most == ANY {
+            0..front.best(ANY).map_or(0, |best| best.observations())
+        } else {
+            most..most + 1
+        }
     };
     if budgets(front).all(|budget| front.is_settled(budget)) {
         return Ok(());
@@ -169,8 +205,13 @@ fn look_less(run: &Run, front: &mut Front, most: usize, mut finite: Option<qbf::
     let mut blocks = blocks::Blocks::new(&front.spec)?;
     if finite.is_none() && method != Method::Qsmt {
         // Blocks of 2, 3, 4 steps and so on, until they are too long to aim.
-        let (run, length) = (run.share(0.4), front.best(ANY).map_or(0, |best| best.length()));
-        let even = (2..=length).map(|size| length.div_ceil(size) - 1).filter(|_| most == ANY);
+        let (run, length) = (
+            run.share(0.4),
+            front.best(ANY).map_or(0, |best| best.length()),
+        );
+        let even = (2..=length)
+            .map(|size| length.div_ceil(size) - 1)
+            .filter(|_| most == ANY);
         for budget in even.chain([budgets(front).start]) {
             attempt(blocks.guess(&run, front, budget))?;
             if front.best(budget).is_none() {
@@ -180,7 +221,11 @@ fn look_less(run: &Run, front: &mut Front, most: usize, mut finite: Option<qbf::
     }
     for budget in budgets(front) {
         if budgets(front).contains(&budget) && !front.is_settled(budget) {
-            let run = &run.share(if budget + 1 < budgets(front).end { 0.6 } else { 1.0 });
+            let run = &run.share(if budget + 1 < budgets(front).end {
+                0.6
+            } else {
+                1.0
+            });
             let outcome = match (&finite, method) {
                 (Some(unrolled), _) => unrolled.search(run, front, budget),
                 (_, Method::Qsmt) => qsmt::search(run, front, budget),

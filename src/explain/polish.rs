@@ -18,7 +18,11 @@ const SECONDS: f64 = 20.0;
 
 pub(super) fn cost_term(spec: &Spec, text: &str) -> Result<Expr> {
     let term = spec.expression(text, false)?;
-    match term.vars().into_iter().find(|&var| spec.role(var) != Role::Input) {
+    match term
+        .vars()
+        .into_iter()
+        .find(|&var| spec.role(var) != Role::Input)
+    {
         Some(other) => Err(Error::input(format!(
             "the term to minimise may use only inputs, and `{}` is not one",
             spec.name(other)
@@ -28,18 +32,39 @@ pub(super) fn cost_term(spec: &Spec, text: &str) -> Result<Expr> {
 }
 
 /// The cost of `steps` steps, after the moves `before` if those are fixed.
-fn cost(run: &Run, spec: &Spec, term: Option<&Expr>, before: Option<&Substitution>, steps: usize) -> Expr {
-    let size =
-        |var: Var| if var.sort == Type::Bool { var.expr().ite(&Expr::number(1), &Expr::number(0)) } else { var.expr() };
+fn cost(
+    run: &Run,
+    spec: &Spec,
+    term: Option<&Expr>,
+    before: Option<&Substitution>,
+    steps: usize,
+) -> Expr {
+    let size = |var: Var| {
+        if var.sort == Type::Bool {
+            var.expr().ite(&Expr::number(1), &Expr::number(0))
+        } else {
+            var.expr()
+        }
+    };
     let of_step = |step: usize, var: Var| match (&run.options.prefer, step.checked_sub(1), before) {
-        (Preference::Smooth, Some(earlier), _) => size(var.at(step)).minus(&size(var.at(earlier))).abs(),
-        (Preference::Smooth, None, Some(before)) => size(var.at(step)).minus(&size(var).substitute(before)).abs(),
+        (Preference::Smooth, Some(earlier), _) => {
+            size(var.at(step)).minus(&size(var.at(earlier))).abs()
+        }
+        (Preference::Smooth, None, Some(before)) => size(var.at(step))
+            .minus(&size(var).substitute(before))
+            .abs(),
         (Preference::Smooth, ..) => Expr::number(0),
         _ => size(var.at(step)).abs(),
     };
     Expr::sum((0..steps).map(|step| {
         term.map_or_else(
-            || Expr::sum(spec.vars(Role::Input).into_iter().map(|var| of_step(step, var))),
+            || {
+                Expr::sum(
+                    spec.vars(Role::Input)
+                        .into_iter()
+                        .map(|var| of_step(step, var)),
+                )
+            },
             |term| term.at(step),
         )
     }))
@@ -55,34 +80,73 @@ fn cheapest(
     term: Option<&Expr>,
 ) -> Result<Vec<Substitution>> {
     let (spec, steps) = (&machine.spec, rules[0].moves.len());
-    let known =
-        if stage == 0 { fixing(&strategy.start, machine.state.iter().copied()) } else { Substitution::default() };
+    let known = if stage == 0 {
+        fixing(&strategy.start, machine.state.iter().copied())
+    } else {
+        Substitution::default()
+    };
     let mut play = Unrolling::new(machine, known.clone());
     (0..steps).for_each(|_| drop(play.step(&Substitution::default())));
-    let onward =
-        Expr::any(strategy.stages.get(stage + 1).iter().flat_map(|next| &next.rules).map(|rule| rule.when.clone()));
-    let given = Expr::any(rules.iter().map(|rule| rule.when.clone())).and(&strategy.invariant).substitute(&known);
+    let onward = Expr::any(
+        strategy
+            .stages
+            .get(stage + 1)
+            .iter()
+            .flat_map(|next| &next.rules)
+            .map(|rule| rule.when.clone()),
+    );
+    let given = Expr::any(rules.iter().map(|rule| rule.when.clone()))
+        .and(&strategy.invariant)
+        .substitute(&known);
     let goal = spec.narrowed(&given.implies(&play.lost_or_in(&onward.and(&strategy.invariant))));
     let inputs = play.copies(Role::Input);
-    let replies = ranged(machine, goal.vars().into_iter().filter(|var| !inputs.contains(var)));
+    let replies = ranged(
+        machine,
+        goal.vars().into_iter().filter(|var| !inputs.contains(var)),
+    );
     let now: Point = rules[0]
         .moves
         .iter()
         .enumerate()
-        .flat_map(|(step, moves)| moves.iter().map(move |(var, term)| (var.at(step), term.value_at(&Point::default()))))
+        .flat_map(|(step, moves)| {
+            moves
+                .iter()
+                .map(move |(var, term)| (var.at(step), term.value_at(&Point::default())))
+        })
         .collect();
-    let before = stage.checked_sub(1).and_then(|earlier| strategy.stages[earlier].fixed_moves()?.last());
-    let mut choice = Choice::new(run, ranged(machine, inputs), &Expr::truth(true), replies, &goal)?;
+    let before = stage
+        .checked_sub(1)
+        .and_then(|earlier| strategy.stages[earlier].fixed_moves()?.last());
+    let mut choice = Choice::new(
+        run,
+        ranged(machine, inputs),
+        &Expr::truth(true),
+        replies,
+        &goal,
+    )?;
     let best = choice.minimise(now, &cost(run, spec, term, before, steps))?;
     let best = choice.simplify(best)?;
     Ok((0..steps)
-        .map(|step| spec.vars(Role::Input).into_iter().map(|var| (var, var.constant(&best[&var.at(step)]))).collect())
+        .map(|step| {
+            spec.vars(Role::Input)
+                .into_iter()
+                .map(|var| (var, var.constant(&best[&var.at(step)])))
+                .collect()
+        })
         .collect())
 }
 
 /// Improves the witness's fixed moves, keeping its length and observations. Returns a note if time ran out.
-pub(super) fn apply(run: &Run, witness: &mut Witness, term: Option<&Expr>) -> Result<Option<String>> {
-    let (spec, budget, mut strategy) = (witness.spec.clone(), run.by_default(SECONDS), witness.strategy.clone());
+pub(super) fn apply(
+    run: &Run,
+    witness: &mut Witness,
+    term: Option<&Expr>,
+) -> Result<Option<String>> {
+    let (spec, budget, mut strategy) = (
+        witness.spec.clone(),
+        run.by_default(SECONDS),
+        witness.strategy.clone(),
+    );
     let bracket = Bracket::new(&spec, 3);
     let machine = bracket.machine(Side::Environment, &Margin::default())?;
     strategy.lemmas.extend(bracket.leaves(Side::Environment).1);
@@ -90,18 +154,27 @@ pub(super) fn apply(run: &Run, witness: &mut Witness, term: Option<&Expr>) -> Re
     let mut stages: Vec<Stage> = Vec::new();
     for stage in std::mem::take(&mut strategy.stages) {
         match (stages.last_mut(), stage.fixed_moves()) {
-            (Some(last), Some(moves)) if last.fixed_moves().is_some() => {
-                last.rules.iter_mut().for_each(|rule| rule.moves.extend_from_slice(moves))
-            }
+            (Some(last), Some(moves)) if last.fixed_moves().is_some() => last
+                .rules
+                .iter_mut()
+                .for_each(|rule| rule.moves.extend_from_slice(moves)),
             _ => stages.push(stage),
         }
     }
     strategy.stages = stages;
     for at in 0..strategy.stages.len() {
         let mut rules = strategy.stages[at].rules.clone();
-        let together = if strategy.stages[at].fixed_moves().is_some() { rules.len() } else { 1 };
+        let together = if strategy.stages[at].fixed_moves().is_some() {
+            rules.len()
+        } else {
+            1
+        };
         for group in rules.chunks_mut(together).filter(|group| {
-            group[0].moves.iter().flat_map(|moves| moves.values()).all(|term| term.as_constant().is_some())
+            group[0]
+                .moves
+                .iter()
+                .flat_map(|moves| moves.values())
+                .all(|term| term.as_constant().is_some())
         }) {
             let moves = cheapest(&budget, &machine, &strategy, at, group, term)?;
             group.iter_mut().for_each(|rule| rule.moves = moves.clone());
@@ -111,7 +184,14 @@ pub(super) fn apply(run: &Run, witness: &mut Witness, term: Option<&Expr>) -> Re
     let finished = attempt(budget.tick())?.is_some();
     let checked = attempt(check_witness(&run.extended(2.0), &spec, strategy).map_err(own_fault))?;
     let complete = finished && checked.is_some();
-    checked.into_iter().for_each(|better| *witness = Witness { shortest: witness.shortest, ..better });
-    Ok((!complete)
-        .then(|| "Time ran out while choosing the moves, so they may not be the best for the criterion.".to_owned()))
+    checked.into_iter().for_each(|better| {
+        *witness = Witness {
+            shortest: witness.shortest,
+            ..better
+        }
+    });
+    Ok((!complete).then(|| {
+        "Time ran out while choosing the moves, so they may not be the best for the criterion."
+            .to_owned()
+    }))
 }

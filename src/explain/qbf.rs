@@ -9,7 +9,10 @@ use std::time::Instant;
 
 use oxidd::bdd::{BDDFunction as Bdd, BDDManagerRef};
 use oxidd::util::AllocResult;
-use oxidd::{BooleanFunction, BooleanFunctionQuant, BooleanOperator, FunctionSubst, Manager, ManagerRef, Subst};
+use oxidd::{
+    BooleanFunction, BooleanFunctionQuant, BooleanOperator, FunctionSubst, Manager, ManagerRef,
+    Subst,
+};
 use rustc_hash::FxHashMap;
 
 use super::abstraction::Abstraction;
@@ -65,29 +68,51 @@ struct Suffix {
 
 impl Table {
     fn constant(&self, truth: bool) -> Bdd {
-        self.manager.with_manager_shared(|manager| if truth { Bdd::t(manager) } else { Bdd::f(manager) })
+        self.manager.with_manager_shared(|manager| {
+            if truth {
+                Bdd::t(manager)
+            } else {
+                Bdd::f(manager)
+            }
+        })
     }
 
     fn var(&self, var: Var) -> &Bdd {
-        &self.vars.get(&var).unwrap_or_else(|| &self.vars[&var.at(0)]).1
+        &self
+            .vars
+            .get(&var)
+            .unwrap_or_else(|| &self.vars[&var.at(0)])
+            .1
     }
 
     fn set(&self, vars: impl IntoIterator<Item = Var>) -> AllocResult<Bdd> {
         let mut vars: Vec<&(u32, Bdd)> = vars.into_iter().map(|var| &self.vars[&var]).collect();
         vars.sort_by_key(|(level, _)| *level);
-        vars.into_iter().rev().try_fold(self.constant(true), |set, (_, var)| var.and(&set))
+        vars.into_iter()
+            .rev()
+            .try_fold(self.constant(true), |set, (_, var)| var.and(&set))
     }
 
     fn of(&self, formula: &Expr, done: &mut FxHashMap<Expr, Bdd>) -> AllocResult<Bdd> {
         if let Some(known) = done.get(formula) {
             return Ok(known.clone());
         }
-        let args = formula.args().iter().map(|arg| self.of(arg, done)).collect::<AllocResult<Vec<Bdd>>>()?;
+        let args = formula
+            .args()
+            .iter()
+            .map(|arg| self.of(arg, done))
+            .collect::<AllocResult<Vec<Bdd>>>()?;
         let result = match formula.op() {
             Op::Var(var) => self.var(*var).clone(),
             Op::Not => args[0].not()?,
-            Op::And => args.iter().rev().try_fold(self.constant(true), |all, arg| all.and(arg))?,
-            Op::Or => args.iter().rev().try_fold(self.constant(false), |any, arg| any.or(arg))?,
+            Op::And => args
+                .iter()
+                .rev()
+                .try_fold(self.constant(true), |all, arg| all.and(arg))?,
+            Op::Or => args
+                .iter()
+                .rev()
+                .try_fold(self.constant(false), |any, arg| any.or(arg))?,
             Op::Iff => args[0].equiv(&args[1])?,
             Op::Ite => args[0].ite(&args[1], &args[2])?,
             _ => self.constant(formula.as_truth() == Some(true)),
@@ -101,18 +126,37 @@ impl Table {
         let value = |var: Var| {
             let without = set.restrict(&self.var(var).not()?)?;
             let needed = !without.satisfiable();
-            set = if needed { set.restrict(self.var(var))? } else { without };
+            set = if needed {
+                set.restrict(self.var(var))?
+            } else {
+                without
+            };
             Ok((var, i64::from(needed).into()))
         };
         vars.into_iter().map(value).collect()
     }
 
-    fn given<'a>(&self, set: &Bdd, values: impl IntoIterator<Item = (&'a Var, &'a crate::Number)>) -> AllocResult<Bdd> {
-        let mut values: Vec<_> = values.into_iter().map(|(var, value)| (&self.vars[var], value.is_zero())).collect();
+    fn given<'a>(
+        &self,
+        set: &Bdd,
+        values: impl IntoIterator<Item = (&'a Var, &'a crate::Number)>,
+    ) -> AllocResult<Bdd> {
+        let mut values: Vec<_> = values
+            .into_iter()
+            .map(|(var, value)| (&self.vars[var], value.is_zero()))
+            .collect();
         values.sort_by_key(|((level, _), _)| *level);
-        let cube = values.into_iter().rev().try_fold(self.constant(true), |cube, ((_, var), unset)| {
-            if unset { var.not()?.and(&cube) } else { var.and(&cube) }
-        })?;
+        let cube =
+            values
+                .into_iter()
+                .rev()
+                .try_fold(self.constant(true), |cube, ((_, var), unset)| {
+                    if unset {
+                        var.not()?.and(&cube)
+                    } else {
+                        var.and(&cube)
+                    }
+                })?;
         set.restrict(&cube)
     }
 }
@@ -120,23 +164,56 @@ impl Table {
 /// Unrelated parts of the spec come one after another. Within a part, a bit stands beside the moves of the step at
 /// which it falls due, which keeps a long delay linear in size.
 fn order(abstraction: &Abstraction, horizon: usize) -> Vec<Var> {
-    let formulas = abstraction.assumptions.iter().chain(&abstraction.guarantees).map(Expr::vars);
-    let updates = abstraction.state.iter().map(|(var, next, _)| next.vars().into_iter().chain([*var]).collect());
-    let clusters =
-        abstraction.clusters.iter().map(|cluster| cluster.code.iter().chain(&cluster.literals).copied().collect());
-    let lone = abstraction.inputs.iter().chain(&abstraction.outputs).map(|var| BTreeSet::from([*var]));
-    let sets: Vec<BTreeSet<Var>> = formulas.chain(updates).chain(clusters).chain(lone).collect();
+    let formulas = abstraction
+        .assumptions
+        .iter()
+        .chain(&abstraction.guarantees)
+        .map(Expr::vars);
+    let updates = abstraction
+        .state
+        .iter()
+        .map(|(var, next, _)| next.vars().into_iter().chain([*var]).collect());
+    let clusters = abstraction.clusters.iter().map(|cluster| {
+        cluster
+            .code
+            .iter()
+            .chain(&cluster.literals)
+            .copied()
+            .collect()
+    });
+    let lone = abstraction
+        .inputs
+        .iter()
+        .chain(&abstraction.outputs)
+        .map(|var| BTreeSet::from([*var]));
+    let sets: Vec<BTreeSet<Var>> = formulas
+        .chain(updates)
+        .chain(clusters)
+        .chain(lone)
+        .collect();
     let parts: FxHashMap<Var, usize> = linked(&sets)
         .iter()
         .enumerate()
-        .flat_map(|(part, members)| members.iter().flat_map(|&at| &sets[at]).map(move |var| (*var, part)))
+        .flat_map(|(part, members)| {
+            members
+                .iter()
+                .flat_map(|&at| &sets[at])
+                .map(move |var| (*var, part))
+        })
         .collect();
-    let copies =
-        abstraction.moves().into_iter().flat_map(|var| (0..horizon).map(move |step| (var, step, var.at(step))));
+    let copies = abstraction
+        .moves()
+        .into_iter()
+        .flat_map(|var| (0..horizon).map(move |step| (var, step, var.at(step))));
     let replies = abstraction.replies().into_iter().map(|var| (var, 0, var));
     let mut vars: Vec<_> = copies
         .chain(replies)
-        .chain(abstraction.state.iter().map(|(var, _, distance)| (*var, *distance, *var)))
+        .chain(
+            abstraction
+                .state
+                .iter()
+                .map(|(var, _, distance)| (*var, *distance, *var)),
+        )
         .collect();
     vars.sort_by_key(|(var, step, _)| (parts[var], *step));
     vars.into_iter().map(|(.., var)| var).collect()
@@ -145,8 +222,15 @@ fn order(abstraction: &Abstraction, horizon: usize) -> Vec<Var> {
 impl Unrolled {
     pub fn new(run: &Run, front: &Front) -> Result<Unrolled> {
         let abstraction = Abstraction::new(run, &front.spec, false)?;
-        let horizon = if run.options.kind == crate::Kind::Conditional { 1 } else { front.depth().clamp(1, MAX_BLOCK) };
-        let (manager, order) = (oxidd::bdd::new_manager(NODES, CACHE, 1), order(&abstraction, horizon));
+        let horizon = if run.options.kind == crate::Kind::Conditional {
+            1
+        } else {
+            front.depth().clamp(1, MAX_BLOCK)
+        };
+        let (manager, order) = (
+            oxidd::bdd::new_manager(NODES, CACHE, 1),
+            order(&abstraction, horizon),
+        );
         let vars = manager.with_manager_exclusive(|manager| {
             manager
                 .add_vars(order.len() as u32)
@@ -155,23 +239,44 @@ impl Unrolled {
                 .collect::<AllocResult<_>>()
         })?;
         let (table, done) = (Table { manager, vars }, &mut FxHashMap::default());
-        let copies = || abstraction.moves().into_iter().flat_map(|var| (0..horizon).map(move |step| (var, step)));
+        let copies = || {
+            abstraction
+                .moves()
+                .into_iter()
+                .flat_map(|var| (0..horizon).map(move |step| (var, step)))
+        };
         let shifted = copies()
             .filter(|(_, step)| step + 1 < horizon)
-            .map(|(var, step)| Ok((table.vars[&var.at(step)].0, table.var(var.at(step + 1)).clone())));
-        let updates = abstraction.state.iter().map(|(var, next, _)| Ok((table.vars[var].0, table.of(next, done)?)));
-        let (levels, replacements): (Vec<u32>, Vec<Bdd>) =
-            shifted.chain(updates).collect::<AllocResult<Vec<_>>>()?.into_iter().unzip();
-        let relations = abstraction
-            .clusters
+            .map(|(var, step)| {
+                Ok((
+                    table.vars[&var.at(step)].0,
+                    table.var(var.at(step + 1)).clone(),
+                ))
+            });
+        let updates = abstraction
+            .state
             .iter()
-            .map(|cluster| Ok((table.of(&cluster.relation(), done)?, table.set(cluster.literals.iter().copied())?)));
+            .map(|(var, next, _)| Ok((table.vars[var].0, table.of(next, done)?)));
+        let (levels, replacements): (Vec<u32>, Vec<Bdd>) = shifted
+            .chain(updates)
+            .collect::<AllocResult<Vec<_>>>()?
+            .into_iter()
+            .unzip();
+        let relations = abstraction.clusters.iter().map(|cluster| {
+            Ok((
+                table.of(&cluster.relation(), done)?,
+                table.set(cluster.literals.iter().copied())?,
+            ))
+        });
         Ok(Unrolled {
             relations: relations.collect::<AllocResult<_>>()?,
             earlier: Subst::new(levels, replacements),
             outputs: table.set(abstraction.outputs.iter().copied())?,
             moves: table.set(copies().map(|(var, step)| var.at(step)))?,
-            assumed: table.of(&Expr::any(abstraction.assumptions.iter().cloned()).not(), done)?,
+            assumed: table.of(
+                &Expr::any(abstraction.assumptions.iter().cloned()).not(),
+                done,
+            )?,
             broken: table.of(&Expr::any(abstraction.guarantees.iter().cloned()), done)?,
             start: table.of(&abstraction.start, done)?,
             abstraction,
@@ -181,18 +286,30 @@ impl Unrolled {
     }
 
     fn earlier(&self, wins: &Bdd) -> AllocResult<Bdd> {
-        let body = self.assumed.and(&self.broken.or(&wins.substitute(&self.earlier)?)?)?.forall(&self.outputs)?;
+        let body = self
+            .assumed
+            .and(&self.broken.or(&wins.substitute(&self.earlier)?)?)?
+            .forall(&self.outputs)?;
         self.relations
             .iter()
-            .try_fold(body, |body, (relation, literals)| relation.apply_forall(BooleanOperator::Imp, &body, literals))
+            .try_fold(body, |body, (relation, literals)| {
+                relation.apply_forall(BooleanOperator::Imp, &body, literals)
+            })
     }
 
     /// Finds the shortest witness with at most `most` observations, or rules out lengths.
     pub fn search(&self, run: &Run, front: &mut Front, most: usize) -> Result<()> {
-        let mut suffixes =
-            vec![Rc::new(Suffix { wins: self.table.constant(false), steps: 0, later: None, observations: 0 })];
-        let limit =
-            if most == ANY { front.max_depth.unwrap_or(ANY) } else { (*front.open(most).end()).min(self.horizon) };
+        let mut suffixes = vec![Rc::new(Suffix {
+            wins: self.table.constant(false),
+            steps: 0,
+            later: None,
+            observations: 0,
+        })];
+        let limit = if most == ANY {
+            front.max_depth.unwrap_or(ANY)
+        } else {
+            (*front.open(most).end()).min(self.horizon)
+        };
         let mut began = Instant::now();
         for length in 1..=limit {
             run.progress(format_args!("QBF at depth {length}"));
@@ -215,23 +332,39 @@ impl Unrolled {
                         wins,
                         steps: 1,
                         later: Some(suffix.clone()),
-                        observations: if most == ANY { 0 } else { suffix.observations + 1 },
+                        observations: if most == ANY {
+                            0
+                        } else {
+                            suffix.observations + 1
+                        },
                     }));
                 }
             }
             longer.sort_by_key(|suffix| suffix.observations);
-            #[expect(clippy::mutable_key_type, reason = "a BDD hashes by its node, which never changes")]
+            #[expect(
+                clippy::mutable_key_type,
+                reason = "a BDD hashes by its node, which never changes"
+            )]
             let mut seen = rustc_hash::FxHashSet::default();
             longer.retain(|suffix| seen.insert(suffix.wins.clone()));
             for suffix in &longer {
                 let starts = self.start.and(&suffix.wins)?;
                 if starts.satisfiable() {
-                    return front
-                        .admit(run, self.strategy(&run.extended(2.0), &Machine::exact(&front.spec), suffix, starts)?);
+                    return front.admit(
+                        run,
+                        self.strategy(
+                            &run.extended(2.0),
+                            &Machine::exact(&front.spec),
+                            suffix,
+                            starts,
+                        )?,
+                    );
                 }
             }
             let is_old = |new: &Rc<Suffix>| {
-                suffixes.iter().any(|old| old.wins == new.wins && old.observations <= new.observations && old.steps > 0)
+                suffixes.iter().any(|old| {
+                    old.wins == new.wins && old.observations <= new.observations && old.steps > 0
+                })
             };
             if longer.iter().all(is_old) {
                 front.refute(most, ANY);
@@ -244,14 +377,28 @@ impl Unrolled {
     }
 
     /// Moves that win from `state`, preferably ones that are in use already, and a cube of states that they win from.
-    fn rule(&self, machine: &Machine, suffix: &Suffix, state: &Point, used: &mut Vec<Point>) -> Result<Rule> {
+    fn rule(
+        &self,
+        machine: &Machine,
+        suffix: &Suffix,
+        state: &Point,
+        used: &mut Vec<Point>,
+    ) -> Result<Rule> {
         let options = self.table.given(&suffix.wins, state)?;
-        let known =
-            used.iter().position(|moves| self.table.given(&options, moves).is_ok_and(|left| left.satisfiable()));
+        let known = used.iter().position(|moves| {
+            self.table
+                .given(&options, moves)
+                .is_ok_and(|left| left.satisfiable())
+        });
         if known.is_none() {
             used.push(self.table.pick(
                 options,
-                (0..suffix.steps).flat_map(|step| self.abstraction.moves().into_iter().map(move |var| var.at(step))),
+                (0..suffix.steps).flat_map(|step| {
+                    self.abstraction
+                        .moves()
+                        .into_iter()
+                        .map(move |var| var.at(step))
+                }),
             )?);
         }
         let moves = &used[known.unwrap_or(used.len() - 1)];
@@ -262,7 +409,11 @@ impl Unrolled {
         for var in bits {
             let without = states.forall(self.table.var(var))?;
             if without == states
-                || without.eval(state.iter().map(|(var, value)| (self.table.vars[var].0, !value.is_zero())))
+                || without.eval(
+                    state
+                        .iter()
+                        .map(|(var, value)| (self.table.vars[var].0, !value.is_zero())),
+                )
             {
                 states = without;
             } else {
@@ -270,28 +421,56 @@ impl Unrolled {
                 literals.push(var.is(&state[&var]));
             }
         }
-        let step = |step: usize| self.abstraction.concrete(&machine.spec, |var| !moves[&var.at(step)].is_zero());
-        Ok(Rule { when: Expr::all(literals), moves: (0..suffix.steps).map(step).collect() })
+        let step = |step: usize| {
+            self.abstraction
+                .concrete(&machine.spec, |var| !moves[&var.at(step)].is_zero())
+        };
+        Ok(Rule {
+            when: Expr::all(literals),
+            moves: (0..suffix.steps).map(step).collect(),
+        })
     }
 
-    fn strategy(&self, run: &Run, machine: &Machine, mut suffix: &Rc<Suffix>, starts: Bdd) -> Result<Strategy> {
+    fn strategy(
+        &self,
+        run: &Run,
+        machine: &Machine,
+        mut suffix: &Rc<Suffix>,
+        starts: Bdd,
+    ) -> Result<Strategy> {
         let start = self.table.pick(starts, machine.state.iter().copied())?;
         let mut stages = vec![Stage {
-            rules: vec![Rule { when: Expr::truth(true), ..self.rule(machine, suffix, &start, &mut Vec::new())? }],
+            rules: vec![Rule {
+                when: Expr::truth(true),
+                ..self.rule(machine, suffix, &start, &mut Vec::new())?
+            }],
         }];
         let mut known = fixing(&start, machine.state.iter().copied());
         while let Some(later) = &suffix.later {
             let (mut rules, mut used) = (Vec::<Rule>::new(), Vec::new());
             for rule in &stages[stages.len() - 1].rules {
                 let covered = Expr::any(rules.iter().map(|rule| rule.when.clone()));
-                follow(run, machine, rule, &known, &Expr::truth(true), &covered, &mut |state| {
-                    rules.push(self.rule(machine, later, state, &mut used)?);
-                    Ok(rules[rules.len() - 1].when.clone())
-                })?;
+                follow(
+                    run,
+                    machine,
+                    rule,
+                    &known,
+                    &Expr::truth(true),
+                    &covered,
+                    &mut |state| {
+                        rules.push(self.rule(machine, later, state, &mut used)?);
+                        Ok(rules[rules.len() - 1].when.clone())
+                    },
+                )?;
             }
             stages.push(Stage { rules });
             (suffix, known) = (later, Substitution::default());
         }
-        Ok(Strategy { start, invariant: Expr::truth(true), lemmas: Vec::new(), stages })
+        Ok(Strategy {
+            start,
+            invariant: Expr::truth(true),
+            lemmas: Vec::new(),
+            stages,
+        })
     }
 }

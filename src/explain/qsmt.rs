@@ -46,9 +46,17 @@ fn fixed_strategy(
     length: usize,
 ) -> Result<Strategy> {
     let value = |var: &crate::logic::Var| {
-        model.get(var).cloned().or(machine.spec.variable(*var).map(|v| v.neutral())).unwrap_or_default()
+        model
+            .get(var)
+            .cloned()
+            .or(machine.spec.variable(*var).map(|v| v.neutral()))
+            .unwrap_or_default()
     };
-    let point: Point = prefix[0].vars.iter().map(|var| (*var, value(var))).collect();
+    let point: Point = prefix[0]
+        .vars
+        .iter()
+        .map(|var| (*var, value(var)))
+        .collect();
     let short = run.within(2.0);
     let mut choice = Choice::new(
         &short,
@@ -60,10 +68,25 @@ fn fixed_strategy(
     choice.patience = 40;
     let point = choice.simplify(point)?;
     let moves = |step: usize| {
-        machine.spec.vars(Role::Input).into_iter().map(|var| (var, var.constant(&point[&var.at(step)]))).collect()
+        machine
+            .spec
+            .vars(Role::Input)
+            .into_iter()
+            .map(|var| (var, var.constant(&point[&var.at(step)])))
+            .collect()
     };
-    let stages = vec![Stage { rules: vec![Rule { when: Expr::truth(true), moves: (0..length).map(moves).collect() }] }];
-    Ok(Strategy { start: machine.begin(&point), invariant: Expr::truth(true), lemmas: Vec::new(), stages })
+    let stages = vec![Stage {
+        rules: vec![Rule {
+            when: Expr::truth(true),
+            moves: (0..length).map(moves).collect(),
+        }],
+    }];
+    Ok(Strategy {
+        start: machine.begin(&point),
+        invariant: Expr::truth(true),
+        lemmas: Vec::new(),
+        stages,
+    })
 }
 
 pub(super) fn search(run: &Run, front: &mut Front, most: usize) -> Result<()> {
@@ -73,15 +96,25 @@ pub(super) fn search(run: &Run, front: &mut Front, most: usize) -> Result<()> {
         for blocks in schedules(length, most.saturating_add(1)) {
             let (prefix, lost) = unrolling(&machine, &blocks);
             let run = &run.by_default(DEPTH_SECONDS);
-            let Some(model) = decide_quantified(run, &prefix, &lost)? else { continue };
+            let Some(model) = decide_quantified(run, &prefix, &lost)? else {
+                continue;
+            };
             // Z3 gives values for the first block only. The Skolem functions of the others come from projection.
             let strategy = match blocks.len() {
-                1 => Some(fixed_strategy(run, &machine, &prefix, &lost, &model, length)?),
-                _ if most == ANY => {
-                    decide(run, &spec, &Question { shortest: true, max_depth: Some(length), ..Question::default() })?
-                        .witness
-                        .map(|witness| witness.strategy)
-                }
+                1 => Some(fixed_strategy(
+                    run, &machine, &prefix, &lost, &model, length,
+                )?),
+                _ if most == ANY => decide(
+                    run,
+                    &spec,
+                    &Question {
+                        shortest: true,
+                        max_depth: Some(length),
+                        ..Question::default()
+                    },
+                )?
+                .witness
+                .map(|witness| witness.strategy),
                 _ => attempt(Blocks::new(&spec)?.solve(run, &blocks))?.flatten(),
             };
             let unproved = || {

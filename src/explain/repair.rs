@@ -74,7 +74,11 @@ fn reread(text: &str) -> Result<Spec> {
 pub fn repair(spec: &Spec, options: &Options) -> Result<Option<Vec<Repair>>> {
     Run::start(options, |run| {
         check_spec(run, spec)?;
-        let spec = &if spec.is_native() { spec.clone() } else { reread(&spec.text())? };
+        let spec = &if spec.is_native() {
+            spec.clone()
+        } else {
+            reread(&spec.text())?
+        };
         let decision = decide(run, spec, &Question::default())?;
         let Some(witness) = &decision.witness else {
             return if decision.region.is_some() {
@@ -83,12 +87,17 @@ pub fn repair(spec: &Spec, options: &Options) -> Result<Option<Vec<Repair>>> {
                 Err(decision.stopped.unwrap_or(Unknown::Timeout).into())
             };
         };
-        let mut shop =
-            Workshop { spec, witness, warnings: vacuity::warnings(run, spec, false)?.len(), repairs: Vec::new() };
+        let mut shop = Workshop {
+            spec,
+            witness,
+            warnings: vacuity::warnings(run, spec, false)?.len(),
+            repairs: Vec::new(),
+        };
         for (at, constant) in spec.constants().iter().enumerate() {
             attempt(
                 shop.constant(
-                    &run.share(0.6 / (spec.constants().len() - at) as f64).briefly(CONSTANT_SECONDS),
+                    &run.share(0.6 / (spec.constants().len() - at) as f64)
+                        .briefly(CONSTANT_SECONDS),
                     constant,
                 ),
             )?;
@@ -103,47 +112,98 @@ pub fn repair(spec: &Spec, options: &Options) -> Result<Option<Vec<Repair>>> {
 
 impl Workshop<'_> {
     /// Keeps the repair if it is proved, and says whether it was.
-    fn offer(&mut self, run: &Run, kind: RepairKind, cost: f64, [summary, edit, text]: [String; 3]) -> Result<bool> {
+    fn offer(
+        &mut self,
+        run: &Run,
+        kind: RepairKind,
+        cost: f64,
+        [summary, edit, text]: [String; 3],
+    ) -> Result<bool> {
         run.progress(format_args!("trying to {summary}"));
-        let Ok(repaired) = reread(&text) else { return Ok(false) };
+        let Ok(repaired) = reread(&text) else {
+            return Ok(false);
+        };
         let sound = is_realizable(run, Ok(repaired.clone()))? == Some(true)
             && vacuity::warnings(&run.extended(1.0), &repaired, false)?.len() <= self.warnings;
-        self.repairs.extend(sound.then_some(Repair { kind, summary, edit, text, cost }));
+        self.repairs.extend(sound.then_some(Repair {
+            kind,
+            summary,
+            edit,
+            text,
+            cost,
+        }));
         Ok(sound)
     }
 
     fn constant(&mut self, run: &Run, constant: &crate::Constant) -> Result<()> {
         let tolerance = constant.value.abs().max(Number::ratio(1, 10)) / Number::from(20);
-        let found = threshold::search(run, self.spec, &constant.name, Some(false), &tolerance, CONSTANT_SECONDS)?;
-        let Some(value) = found.realizable_at else { return Ok(()) };
-        let change = ((&value - &constant.value).abs() / value.abs().max(constant.value.abs())).to_f64();
-        let summary = format!("change `{}` from {:#} to {value:#}", constant.name, constant.value);
+        let found = threshold::search(
+            run,
+            self.spec,
+            &constant.name,
+            Some(false),
+            &tolerance,
+            CONSTANT_SECONDS,
+        )?;
+        let Some(value) = found.realizable_at else {
+            return Ok(());
+        };
+        let change =
+            ((&value - &constant.value).abs() / value.abs().max(constant.value.abs())).to_f64();
+        let summary = format!(
+            "change `{}` from {:#} to {value:#}",
+            constant.name, constant.value
+        );
         let texts = [
             summary,
             format!("const {} = {value:#}", written(&constant.name)),
             self.spec.text_setting(&constant.name, &value),
         ];
-        self.offer(&run.extended(CONSTANT_SECONDS), RepairKind::Constant, change, texts).map(drop)
+        self.offer(
+            &run.extended(CONSTANT_SECONDS),
+            RepairKind::Constant,
+            change,
+            texts,
+        )
+        .map(drop)
     }
 
     /// Drops one guarantee of the conflict or, if none is enough, one of each conflict in turn.
     fn drops(&mut self, run: &Run) -> Result<()> {
-        let (all, conflict) =
-            (&self.spec.parts.guarantees, conflict::Conflicts::default().minimise(run, self.witness)?.0);
+        let (all, conflict) = (
+            &self.spec.parts.guarantees,
+            conflict::Conflicts::default()
+                .minimise(run, self.witness)?
+                .0,
+        );
         let spec = self.spec;
         let mut offer = |dropped: &[usize]| {
-            let lines: Vec<String> =
-                dropped.iter().map(|&at| format!("# guarantee {} is dropped", written(&all[at].name))).collect();
-            let edits: Vec<_> =
-                dropped.iter().zip(&lines).map(|(&at, line)| (all[at].span, format!("{line}\n"))).collect();
-            let summary = format!("drop {}", quoted(dropped.iter().map(|&at| all[at].name.as_str())));
+            let lines: Vec<String> = dropped
+                .iter()
+                .map(|&at| format!("# guarantee {} is dropped", written(&all[at].name)))
+                .collect();
+            let edits: Vec<_> = dropped
+                .iter()
+                .zip(&lines)
+                .map(|(&at, line)| (all[at].span, format!("{line}\n")))
+                .collect();
+            let summary = format!(
+                "drop {}",
+                quoted(dropped.iter().map(|&at| all[at].name.as_str()))
+            );
             let texts = [summary, lines.join("\n"), self.spec.text_with(&edits)];
             Ok::<_, crate::Error>(
-                dropped.len() < all.len() && self.offer(run, RepairKind::Drop, 2.0 + dropped.len() as f64, texts)?,
+                dropped.len() < all.len()
+                    && self.offer(run, RepairKind::Drop, 2.0 + dropped.len() as f64, texts)?,
             )
         };
         let mut dropped: Vec<usize> = conflict.last().copied().into_iter().collect();
-        if conflict.iter().map(|&at| offer(&[at])).collect::<Result<Vec<bool>>>()?.contains(&true) {
+        if conflict
+            .iter()
+            .map(|&at| offer(&[at]))
+            .collect::<Result<Vec<bool>>>()?
+            .contains(&true)
+        {
             return Ok(());
         }
         loop {
@@ -164,7 +224,9 @@ impl Workshop<'_> {
                     .map(|at| all[at].clone())
                     .collect()
             };
-            if conflict::decide_edited(run, spec, keep)?.is_some_and(|decision| decision.region.is_some()) {
+            if conflict::decide_edited(run, spec, keep)?
+                .is_some_and(|decision| decision.region.is_some())
+            {
                 dropped.retain(|at| *at != spared);
             }
         }
@@ -174,19 +236,42 @@ impl Workshop<'_> {
     /// Promises that the witness breaks, weakest first.
     fn promises(&self) -> Vec<Expr> {
         let (spec, machine) = (self.spec, Machine::exact(self.spec));
-        let used: Vec<_> =
-            machine.cone(&machine.only(&self.witness.breaks).broken()).into_iter().map(|(var, _)| var).collect();
-        let is_input =
-            |part: &Expr| part.vars().iter().all(|&var| spec.role(var) == Role::Input && used.contains(&var));
-        let atoms = machine.leaves.iter().chain(machine.next.values()).flat_map(|formula| {
-            formula.find(|part| part.is_comparison() || part.as_var().is_some_and(|var| var.sort == Type::Bool))
-        });
+        let used: Vec<_> = machine
+            .cone(&machine.only(&self.witness.breaks).broken())
+            .into_iter()
+            .map(|(var, _)| var)
+            .collect();
+        let is_input = |part: &Expr| {
+            part.vars()
+                .iter()
+                .all(|&var| spec.role(var) == Role::Input && used.contains(&var))
+        };
+        let atoms = machine
+            .leaves
+            .iter()
+            .chain(machine.next.values())
+            .flat_map(|formula| {
+                formula.find(|part| {
+                    part.is_comparison() || part.as_var().is_some_and(|var| var.sort == Type::Bool)
+                })
+            });
         let mut atoms: Vec<Expr> = atoms.filter(is_input).collect();
         atoms.sort_by(Expr::order);
-        let rules = self.witness.strategy.stages.iter().rev().flat_map(|stage| &stage.rules);
+        let rules = self
+            .witness
+            .strategy
+            .stages
+            .iter()
+            .rev()
+            .flat_map(|stage| &stage.rules);
         let moves: Vec<Point> = rules
             .flat_map(|rule| rule.moves.iter().rev())
-            .map(|moves| moves.iter().filter_map(|(var, term)| Some((*var, term.as_constant()?))).collect())
+            .map(|moves| {
+                moves
+                    .iter()
+                    .filter_map(|(var, term)| Some((*var, term.as_constant()?)))
+                    .collect()
+            })
             .collect();
         let played = || {
             moves
@@ -194,17 +279,32 @@ impl Workshop<'_> {
                 .flat_map(|point| used.iter().filter_map(|var| Some((*var, point.get(var)?))))
                 .filter(|(var, _)| var.sort != Type::Bool)
         };
-        let mut promises: Vec<Expr> =
-            played().filter(|(var, _)| var.sort == Type::Int).map(|(var, value)| var.is(value).not()).collect();
-        let literals = |point: &Point| atoms.iter().map(|atom| atom.signed(atom.holds_at(point))).collect::<Vec<_>>();
-        if let (Some(last), Some(first), delay @ 1..) = (moves.first(), moves.last(), self.witness.length() as u32 - 1)
-        {
-            promises.push(Expr::all(literals(first)).implies(&Expr::all(literals(last)).not().delayed(delay)));
+        let mut promises: Vec<Expr> = played()
+            .filter(|(var, _)| var.sort == Type::Int)
+            .map(|(var, value)| var.is(value).not())
+            .collect();
+        let literals = |point: &Point| {
+            atoms
+                .iter()
+                .map(|atom| atom.signed(atom.holds_at(point)))
+                .collect::<Vec<_>>()
+        };
+        if let (Some(last), Some(first), delay @ 1..) = (
+            moves.first(),
+            moves.last(),
+            self.witness.length() as u32 - 1,
+        ) {
+            promises.push(
+                Expr::all(literals(first)).implies(&Expr::all(literals(last)).not().delayed(delay)),
+            );
         }
         promises.extend(moves.iter().map(|point| Expr::all(literals(point)).not()));
         promises.extend(moves.iter().flat_map(literals).map(|literal| literal.not()));
         promises.extend(played().flat_map(|(var, value)| {
-            [var.expr().lt(&Expr::number(value.clone())), Expr::number(value.clone()).lt(&var.expr())]
+            [
+                var.expr().lt(&Expr::number(value.clone())),
+                Expr::number(value.clone()).lt(&var.expr()),
+            ]
         }));
         let mut seen = rustc_hash::FxHashSet::default();
         promises.retain(|promise| !promise.vars().is_empty() && seen.insert(promise.clone()));
@@ -214,7 +314,13 @@ impl Workshop<'_> {
     fn free_name(&self, wish: &str) -> String {
         let text = self.spec.text();
         (1..)
-            .map(|n| if n == 1 { wish.to_owned() } else { format!("{wish}{n}") })
+            .map(|n| {
+                if n == 1 {
+                    wish.to_owned()
+                } else {
+                    format!("{wish}{n}")
+                }
+            })
             .find(|name| !text.contains(name))
             .unwrap_or_default()
     }
@@ -222,7 +328,12 @@ impl Workshop<'_> {
     fn assume(&mut self, run: &Run, promise: &str, cost: f64) -> Result<bool> {
         let edit = format!("assume {}: {promise}", self.free_name("promise"));
         let text = format!("{}\n{edit}\n", self.spec.text().trim_end());
-        self.offer(run, RepairKind::Assumption, cost, [format!("assume that {promise}"), edit, text])
+        self.offer(
+            run,
+            RepairKind::Assumption,
+            cost,
+            [format!("assume that {promise}"), edit, text],
+        )
     }
 
     fn assumptions(&mut self, run: &Run) -> Result<()> {
@@ -230,7 +341,9 @@ impl Workshop<'_> {
         for promise in self.promises() {
             run.tick()?;
             let text = self.spec.printer().unabridged().text(&promise.always());
-            if offered < MAX_ASSUMPTIONS && self.assume(&run.share(0.3), &text, 1.2 + offered as f64 / 10.0)? {
+            if offered < MAX_ASSUMPTIONS
+                && self.assume(&run.share(0.3), &text, 1.2 + offered as f64 / 10.0)?
+            {
                 offered += 1;
             }
         }
@@ -239,9 +352,18 @@ impl Workshop<'_> {
 
     /// One bound on the size of all inputs that have a range, where the state can be pushed about.
     fn bound(&mut self, run: &Run) -> Result<bool> {
-        let inputs: Vec<_> = self.spec.variables(Role::Input).filter(|input| input.range.is_some()).collect();
-        let widest = inputs.iter().filter_map(|input| input.range().map(|(low, high)| low.abs().max(high.abs()))).max();
-        let (Some(widest), name) = (widest, self.free_name("bound")) else { return Ok(false) };
+        let inputs: Vec<_> = self
+            .spec
+            .variables(Role::Input)
+            .filter(|input| input.range.is_some())
+            .collect();
+        let widest = inputs
+            .iter()
+            .filter_map(|input| input.range().map(|(low, high)| low.abs().max(high.abs())))
+            .max();
+        let (Some(widest), name) = (widest, self.free_name("bound")) else {
+            return Ok(false);
+        };
         let promise = |bound: &str| {
             format!(
                 "G ({})",
@@ -252,16 +374,32 @@ impl Workshop<'_> {
                     .join(" & ")
             )
         };
-        let Ok(bounded) =
-            reread(&format!("{}\nconst {name} = {widest}\nassume {name}: {}", self.spec.text(), promise(&name)))
-        else {
+        let Ok(bounded) = reread(&format!(
+            "{}\nconst {name} = {widest}\nassume {name}: {}",
+            self.spec.text(),
+            promise(&name)
+        )) else {
             return Ok(false);
         };
-        let found =
-            threshold::search(run, &bounded, &name, Some(false), &(&widest / Number::from(20)), CONSTANT_SECONDS)?;
+        let found = threshold::search(
+            run,
+            &bounded,
+            &name,
+            Some(false),
+            &(&widest / Number::from(20)),
+            CONSTANT_SECONDS,
+        )?;
         let whole = inputs.iter().all(|input| input.kind() == Type::Int);
-        match found.realizable_at.map(|bound| if whole { bound.floor() } else { bound }).filter(Number::is_positive) {
-            Some(bound) => self.assume(&run.extended(CONSTANT_SECONDS), &promise(&format!("{bound:#}")), 1.1),
+        match found
+            .realizable_at
+            .map(|bound| if whole { bound.floor() } else { bound })
+            .filter(Number::is_positive)
+        {
+            Some(bound) => self.assume(
+                &run.extended(CONSTANT_SECONDS),
+                &promise(&format!("{bound:#}")),
+                1.1,
+            ),
             None => Ok(false),
         }
     }
@@ -272,32 +410,67 @@ impl Workshop<'_> {
         if spec.variables(Role::State).next().is_none() {
             return Ok(());
         }
-        let mut levels =
-            Levels::new(Bracket::new(spec, 1).machine(Side::System, &Margin::default())?, Expr::truth(true));
+        let mut levels = Levels::new(
+            Bracket::new(spec, 1).machine(Side::System, &Margin::default())?,
+            Expr::truth(true),
+        );
         levels.grow(&run.share(0.7), usize::MAX, Effort::Exact, false)?;
         let first = levels.machine.begin(&Point::default());
-        let winning = levels.region().substitute(&fixing(&first, spec.monitors.bits.iter().map(|bit| bit.var))).not();
-        let fixed: Vec<_> = spec.variables(Role::State).filter(|state| state.first.is_some()).collect();
+        let winning = levels
+            .region()
+            .substitute(&fixing(
+                &first,
+                spec.monitors.bits.iter().map(|bit| bit.var),
+            ))
+            .not();
+        let fixed: Vec<_> = spec
+            .variables(Role::State)
+            .filter(|state| state.first.is_some())
+            .collect();
         let narrowed = winning.substitute(&fixing(&first, fixed.iter().map(|state| state.var)));
         if narrowed.as_truth().is_none() && run.is_satisfiable(&narrowed.and(&spec.start()))? {
             let edit = format!("init {}", spec.printer().unabridged().text(&narrowed));
             let text = format!("{}\n{edit}\n", spec.text().trim_end());
             return self
-                .offer(run, RepairKind::Start, 1.0, ["start only where the system can win".into(), edit, text])
+                .offer(
+                    run,
+                    RepairKind::Start,
+                    1.0,
+                    ["start only where the system can win".into(), edit, text],
+                )
                 .map(drop);
         }
-        let movable: Vec<_> = fixed.iter().filter(|state| state.first_span.is_some()).collect();
-        let still = fixing(&first, fixed.iter().filter(|state| state.first_span.is_none()).map(|state| state.var));
+        let movable: Vec<_> = fixed
+            .iter()
+            .filter(|state| state.first_span.is_some())
+            .collect();
+        let still = fixing(
+            &first,
+            fixed
+                .iter()
+                .filter(|state| state.first_span.is_none())
+                .map(|state| state.var),
+        );
         let (chosen, open) = (
             ranged(&levels.machine, movable.iter().map(|state| state.var)),
             ranged(&levels.machine, super::blocks::opening(&levels.machine).1),
         );
         let allowed = Expr::all(spec.parts.init.iter().map(|(init, _)| init.clone()));
-        let mut choice =
-            Choice::new(run, chosen, &Expr::truth(true), open, &allowed.implies(&winning).substitute(&still))?;
-        let Some(found) = choice.find(&Expr::truth(true))? else { return Ok(()) };
+        let mut choice = Choice::new(
+            run,
+            chosen,
+            &Expr::truth(true),
+            open,
+            &allowed.implies(&winning).substitute(&still),
+        )?;
+        let Some(found) = choice.find(&Expr::truth(true))? else {
+            return Ok(());
+        };
         let distance = |state: &&&crate::Variable| match state.kind() {
-            Type::Bool => state.var.is(&first[&state.var]).ite(&Expr::number(0), &Expr::number(1)),
+            Type::Bool => state
+                .var
+                .is(&first[&state.var])
+                .ite(&Expr::number(0), &Expr::number(1)),
             // Rounding the distance up leaves room for simple numbers.
             _ => state
                 .var
@@ -315,18 +488,34 @@ impl Workshop<'_> {
             .filter(|state| nearest[&state.var] != first[&state.var])
             .map(|state| (state, state.value(&nearest[&state.var])))
             .collect();
-        let edits: Vec<_> =
-            moved.iter().filter_map(|(state, value)| Some((state.first_span?, value.to_string()))).collect();
+        let edits: Vec<_> = moved
+            .iter()
+            .filter_map(|(state, value)| Some((state.first_span?, value.to_string())))
+            .collect();
         let range = |state: &crate::Variable| {
-            state.range().map(|(low, high)| format!(" in [{low:#}, {high:#}]")).unwrap_or_default()
+            state
+                .range()
+                .map(|(low, high)| format!(" in [{low:#}, {high:#}]"))
+                .unwrap_or_default()
         };
         let lines: Vec<String> = moved
             .iter()
-            .map(|(state, value)| format!("state {}: {}{} = {value}", written(&state.name), state.kind(), range(state)))
+            .map(|(state, value)| {
+                format!(
+                    "state {}: {}{} = {value}",
+                    written(&state.name),
+                    state.kind(),
+                    range(state)
+                )
+            })
             .collect();
         let summary = format!(
             "start at {}",
-            crate::witness::listed(moved.iter().map(|(state, value)| format!("{} = {value}", state.name)))
+            crate::witness::listed(
+                moved
+                    .iter()
+                    .map(|(state, value)| format!("{} = {value}", state.name))
+            )
         );
         self.offer(
             &run.extended(CONSTANT_SECONDS),

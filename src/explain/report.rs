@@ -86,7 +86,11 @@ impl Verdict {
 impl Cause {
     /// `contradictory` or `hostile`.
     pub fn as_str(self) -> &'static str {
-        if self == Cause::Hostile { "hostile" } else { "contradictory" }
+        if self == Cause::Hostile {
+            "hostile"
+        } else {
+            "contradictory"
+        }
     }
 }
 
@@ -112,7 +116,11 @@ impl fmt::Display for Absence {
 impl Explanation {
     /// Guarantees that have no shield together. Empty unless the spec is unrealizable.
     pub fn guarantees(&self) -> Vec<&str> {
-        self.conflict.0.iter().map(|&at| self.spec.parts.guarantees[at].name.as_str()).collect()
+        self.conflict
+            .0
+            .iter()
+            .map(|&at| self.spec.parts.guarantees[at].name.as_str())
+            .collect()
     }
 
     /// The verdict in one line.
@@ -130,7 +138,11 @@ impl Explanation {
     /// One JSON object, as `windbreak explain --json` prints it. `docs/commands.md` lists its fields.
     pub fn to_json(&self) -> String {
         let witness = |witness: &Witness| {
-            let looks: Vec<_> = witness.looks().into_iter().map(|(step, at)| json!({"step": step, "at": at})).collect();
+            let looks: Vec<_> = witness
+                .looks()
+                .into_iter()
+                .map(|(step, at)| json!({"step": step, "at": at}))
+                .collect();
             let mut fields = json!({
                 "length": witness.length(),
                 "observations": witness.observations(),
@@ -140,8 +152,13 @@ impl Explanation {
                 "looks": looks,
                 "strategy": witness.to_tree().lines().collect::<Vec<_>>(),
             });
-            witness.moves().into_iter().for_each(|moves| fields["moves"] = json!(moves));
-            witness.picks_start().then(|| fields["start"] = json!(witness.start()));
+            witness
+                .moves()
+                .into_iter()
+                .for_each(|moves| fields["moves"] = json!(moves));
+            witness
+                .picks_start()
+                .then(|| fields["start"] = json!(witness.start()));
             fields
         };
         let absent: Vec<_> = self
@@ -149,7 +166,11 @@ impl Explanation {
             .iter()
             .map(|absence| json!({"observations": absence.observations, "up_to": absence.up_to}))
             .collect();
-        let reason = if let Verdict::Unknown(reason) = &self.verdict { Some(reason.to_string()) } else { None };
+        let reason = if let Verdict::Unknown(reason) = &self.verdict {
+            Some(reason.to_string())
+        } else {
+            None
+        };
         json!({
             "verdict": self.verdict.as_str(),
             "reason": reason,
@@ -178,24 +199,42 @@ impl fmt::Display for Explanation {
             );
             match self.conflict.0.len() {
                 1 => writeln!(f, "The guarantee {names} has no shield, even alone.")?,
-                _ => writeln!(f, "The guarantees {names} have no shield together. {minimal}")?,
+                _ => writeln!(
+                    f,
+                    "The guarantees {names} have no shield together. {minimal}"
+                )?,
             }
         }
         match self.cause {
-            Some(Cause::Contradictory) => {
-                writeln!(f, "The spec is contradictory in itself: no play keeps it, even with the environment's help.")?
-            }
-            Some(Cause::Hostile) => {
-                writeln!(f, "The spec is not contradictory: it loses only to a hostile environment.")?
-            }
+            Some(Cause::Contradictory) => writeln!(
+                f,
+                "The spec is contradictory in itself: no play keeps it, even with the environment's help."
+            )?,
+            Some(Cause::Hostile) => writeln!(
+                f,
+                "The spec is not contradictory: it loses only to a hostile environment."
+            )?,
             None => {}
         }
         for (at, story) in self.stories.iter().enumerate() {
             // The ends of the front are told in full.
             let is_end = at == 0 || at + 1 == self.stories.len();
-            write!(f, "\n{}", if is_end { story } else { story.split_inclusive('\n').next().unwrap_or_default() })?;
+            write!(
+                f,
+                "\n{}",
+                if is_end {
+                    story
+                } else {
+                    story.split_inclusive('\n').next().unwrap_or_default()
+                }
+            )?;
         }
-        let mut rest = self.absences.iter().map(Absence::to_string).chain(self.notes.iter().cloned()).peekable();
+        let mut rest = self
+            .absences
+            .iter()
+            .map(Absence::to_string)
+            .chain(self.notes.iter().cloned())
+            .peekable();
         if rest.peek().is_some() && !self.stories.is_empty() {
             writeln!(f)?;
         }

@@ -19,21 +19,45 @@ const MAX_COLUMNS: usize = 10;
 
 /// What each guarantee demands of the outputs, once the state and the inputs are `given`.
 fn demands(machine: &Machine, given: &Point) -> Vec<Expr> {
-    let known = fixing(given, given.keys().copied().filter(|&var| machine.spec.role(var) != Role::Output));
-    machine.guarantees.iter().map(|broken| broken.substitute(&known).not()).collect()
+    let known = fixing(
+        given,
+        given
+            .keys()
+            .copied()
+            .filter(|&var| machine.spec.role(var) != Role::Output),
+    );
+    machine
+        .guarantees
+        .iter()
+        .map(|broken| broken.substitute(&known).not())
+        .collect()
 }
 
 /// The system plays `habit` whenever that breaks nothing at once, and otherwise the simplest outputs that do not.
 fn resist(run: &Run, machine: &Machine, witness: &Witness, habit: &Point) -> Result<Vec<Point>> {
     let (spec, mut opponent, mut steps) = (&machine.spec, witness.opponent(), Vec::new());
     while let Some(mut step) = opponent.given() {
-        step.extend(
-            spec.variables(Role::Output).map(|v| (v.var, habit.get(&v.var).cloned().unwrap_or_else(|| v.neutral()))),
-        );
+        step.extend(spec.variables(Role::Output).map(|v| {
+            (
+                v.var,
+                habit.get(&v.var).cloned().unwrap_or_else(|| v.neutral()),
+            )
+        }));
         if machine.broken().holds_at(&step) {
             let kept = Expr::all(demands(machine, &step));
-            let choice = Choice::new(run, ranged(machine, kept.vars()), &kept, Vec::new(), &Expr::truth(true));
-            step.extend(attempt(choice.and_then(|mut choice| choice.find_simple()))?.flatten().into_iter().flatten());
+            let choice = Choice::new(
+                run,
+                ranged(machine, kept.vars()),
+                &kept,
+                Vec::new(),
+                &Expr::truth(true),
+            );
+            step.extend(
+                attempt(choice.and_then(|mut choice| choice.find_simple()))?
+                    .flatten()
+                    .into_iter()
+                    .flatten(),
+            );
         }
         opponent.reply(&spec.values(Role::Output, &step))?;
         steps.push(step);
@@ -42,12 +66,19 @@ fn resist(run: &Run, machine: &Machine, witness: &Witness, habit: &Point) -> Res
 }
 
 fn table(machine: &Machine, witness: &Witness, steps: &[Point]) -> String {
-    let mut relevant: Vec<Var> =
-        machine.cone(&machine.only(&witness.breaks).broken()).into_iter().map(|(var, _)| var).collect();
+    let mut relevant: Vec<Var> = machine
+        .cone(&machine.only(&witness.breaks).broken())
+        .into_iter()
+        .map(|(var, _)| var)
+        .collect();
     relevant.retain(|var| machine.spec.variable(*var).is_some());
     relevant.truncate(MAX_COLUMNS);
-    let roles = [Role::State, Role::Input, Role::Output].into_iter().flat_map(|role| machine.spec.variables(role));
-    let columns: Vec<_> = roles.filter(|variable| relevant.contains(&variable.var)).collect();
+    let roles = [Role::State, Role::Input, Role::Output]
+        .into_iter()
+        .flat_map(|role| machine.spec.variables(role));
+    let columns: Vec<_> = roles
+        .filter(|variable| relevant.contains(&variable.var))
+        .collect();
     let mut rows = vec![
         ["step".to_owned()]
             .into_iter()
@@ -60,16 +91,31 @@ fn table(machine: &Machine, witness: &Witness, steps: &[Point]) -> String {
             short => short,
         };
         match steps.len() <= MAX_ROWS || at < 4 || at + 4 >= steps.len() {
-            true => rows.push([at.to_string()].into_iter().chain(columns.iter().map(cell)).collect()),
+            true => rows.push(
+                [at.to_string()]
+                    .into_iter()
+                    .chain(columns.iter().map(cell))
+                    .collect(),
+            ),
             false if at == 4 => rows.push(vec!["...".to_owned()]),
             false => {}
         }
     }
-    let width = |column: usize| rows.iter().filter_map(|row| Some(row.get(column)?.chars().count())).max().unwrap_or(0);
-    let line = |row: &Vec<String>| {
-        row.iter().enumerate().map(|(at, cell)| format!("  {cell:>0$}", width(at))).collect::<String>()
+    let width = |column: usize| {
+        rows.iter()
+            .filter_map(|row| Some(row.get(column)?.chars().count()))
+            .max()
+            .unwrap_or(0)
     };
-    rows.iter().map(|row| format!("  {}\n", line(row))).collect()
+    let line = |row: &Vec<String>| {
+        row.iter()
+            .enumerate()
+            .map(|(at, cell)| format!("  {cell:>0$}", width(at)))
+            .collect::<String>()
+    };
+    rows.iter()
+        .map(|row| format!("  {}\n", line(row)))
+        .collect()
 }
 
 pub(super) fn tell(run: &Run, witness: &Witness) -> Result<String> {
@@ -86,53 +132,93 @@ pub(super) fn tell(run: &Run, witness: &Witness) -> Result<String> {
     let mut text = format!(
         "Witness of length {} ({}), {kind}.\n",
         witness.length(),
-        if witness.shortest { "proved shortest" } else { "not proved shortest" }
+        if witness.shortest {
+            "proved shortest"
+        } else {
+            "not proved shortest"
+        }
     );
     if !witness.start().is_empty() {
-        let open = spec.variables(Role::State).filter(|state| state.first.is_none() || !witness.picks_start());
-        let values = listed(open.map(|state| format!("{} = {}", state.name, witness.start()[&state.name])));
+        let open = spec
+            .variables(Role::State)
+            .filter(|state| state.first.is_none() || !witness.picks_start());
+        let values =
+            listed(open.map(|state| format!("{} = {}", state.name, witness.start()[&state.name])));
         let _ = writeln!(
             text,
             "  {} {values}.",
-            if witness.picks_start() { "The environment picks the start" } else { "The play starts at" }
+            if witness.picks_start() {
+                "The environment picks the start"
+            } else {
+                "The play starts at"
+            }
         );
     }
     let tree = witness.to_tree();
     text += "  The environment plays:\n";
-    tree.lines().take(2 * MAX_ROWS).for_each(|line| text += &format!("    {line}\n"));
+    tree.lines()
+        .take(2 * MAX_ROWS)
+        .for_each(|line| text += &format!("    {line}\n"));
     if tree.lines().count() > 2 * MAX_ROWS {
         text += "    ... (`windbreak export --format tree` prints it all)\n";
     }
-    let freedom = spec
-        .variables(Role::Output)
-        .map(|v| v.range().map_or(v.name.clone(), |(low, high)| format!("{} in [{low:#}, {high:#}]", v.name)));
+    let freedom = spec.variables(Role::Output).map(|v| {
+        v.range().map_or(v.name.clone(), |(low, high)| {
+            format!("{} in [{low:#}, {high:#}]", v.name)
+        })
+    });
     let _ = match listed(freedom) {
         none if none.is_empty() => writeln!(text, "  The system has no output. The play goes:"),
-        outputs => writeln!(text, "  The system may answer with any {outputs}. One play in which it resists:"),
+        outputs => writeln!(
+            text,
+            "  The system may answer with any {outputs}. One play in which it resists:"
+        ),
     };
     let habits = corners(&ranged(&machine, spec.vars(Role::Output)))
         .into_iter()
-        .map(|corner| corner.iter().map(|(var, end)| (*var, end.value_at(&Point::default()))).collect());
+        .map(|corner| {
+            corner
+                .iter()
+                .map(|(var, end)| (*var, end.value_at(&Point::default())))
+                .collect()
+        });
     let mut play = Vec::new();
     for habit in habits.chain([Point::default()]) {
         if play.len() < witness.length() {
-            play =
-                Some(resist(run, &machine, witness, &habit)?).filter(|other| other.len() > play.len()).unwrap_or(play);
+            play = Some(resist(run, &machine, witness, &habit)?)
+                .filter(|other| other.len() > play.len())
+                .unwrap_or(play);
         }
     }
     text += &table(&machine, witness, &play);
-    let (Some(last), step) = (play.last(), play.len().saturating_sub(1)) else { return Ok(text) };
+    let (Some(last), step) = (play.last(), play.len().saturating_sub(1)) else {
+        return Ok(text);
+    };
     let (printer, left) = (spec.printer(), demands(&machine, last));
-    let lost_already: Vec<usize> = (0..left.len()).filter(|&at| left[at].as_truth() == Some(false)).collect();
+    let lost_already: Vec<usize> = (0..left.len())
+        .filter(|&at| left[at].as_truth() == Some(false))
+        .collect();
     let binding: Vec<usize> = (0..left.len())
-        .filter(|&at| left[at].as_truth().is_none() && (witness.breaks.contains(&at) || !left[at].holds_at(last)))
+        .filter(|&at| {
+            left[at].as_truth().is_none()
+                && (witness.breaks.contains(&at) || !left[at].holds_at(last))
+        })
         .collect();
     let name = |at: usize| spec.parts.guarantees[at].name.as_str();
     let _ = match lost_already.is_empty() {
         true => {
-            let wants =
-                binding.iter().map(|&at| format!("`{}` needs {}", name(at), shortened(printer.text(&left[at]), 160)));
-            writeln!(text, "  At step {step} nothing is left to the system: {}.", listed(wants))
+            let wants = binding.iter().map(|&at| {
+                format!(
+                    "`{}` needs {}",
+                    name(at),
+                    shortened(printer.text(&left[at]), 160)
+                )
+            });
+            writeln!(
+                text,
+                "  At step {step} nothing is left to the system: {}.",
+                listed(wants)
+            )
         }
         false => writeln!(
             text,
@@ -143,7 +229,11 @@ pub(super) fn tell(run: &Run, witness: &Witness) -> Result<String> {
     let _ = writeln!(
         text,
         "  Every play breaks {} by step {}:",
-        if witness.breaks.len() > 1 { "one of these" } else { "this" },
+        if witness.breaks.len() > 1 {
+            "one of these"
+        } else {
+            "this"
+        },
         witness.length() - 1
     );
     for guarantee in witness.breaks.iter().map(|&at| &spec.parts.guarantees[at]) {
@@ -159,8 +249,12 @@ pub(super) fn tell(run: &Run, witness: &Witness) -> Result<String> {
 }
 
 fn steps_in_words(steps: &[usize]) -> String {
-    listed(steps.chunk_by(|a, b| a + 1 == *b).flat_map(|run| match run {
-        [first, _, .., last] => vec![format!("{first} to {last}")],
-        _ => run.iter().map(usize::to_string).collect(),
-    }))
+    listed(
+        steps
+            .chunk_by(|a, b| a + 1 == *b)
+            .flat_map(|run| match run {
+                [first, _, .., last] => vec![format!("{first} to {last}")],
+                _ => run.iter().map(usize::to_string).collect(),
+            }),
+    )
 }

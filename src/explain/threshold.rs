@@ -27,7 +27,9 @@ pub struct Threshold {
 
 /// `None` if the spec is not valid or cannot be decided.
 pub(super) fn is_realizable(run: &Run, spec: Result<Spec>) -> Result<Option<bool>> {
-    let decided = spec.and_then(|spec| check_spec(run, &spec).and_then(|()| decide(run, &spec, &Question::default())));
+    let decided = spec.and_then(|spec| {
+        check_spec(run, &spec).and_then(|()| decide(run, &spec, &Question::default()))
+    });
     match decided {
         Err(Error::Spec(_) | Error::Unknown(_)) => Ok(None),
         other => Ok(other?.is_realizable()),
@@ -42,39 +44,73 @@ pub(super) fn search(
     tolerance: &Number,
     seconds: f64,
 ) -> Result<Threshold> {
-    let names = || spec.constants().iter().map(|constant| constant.name.as_str());
+    let names = || {
+        spec.constants()
+            .iter()
+            .map(|constant| constant.name.as_str())
+    };
     let unknown = || {
         Error::input(format!(
             "the spec has no constant `{name}`; {}",
-            suggestion(name, names())
-                .unwrap_or(format!("its constants are: [{}]", names().collect::<Vec<_>>().join(", ")))
+            suggestion(name, names()).unwrap_or(format!(
+                "its constants are: [{}]",
+                names().collect::<Vec<_>>().join(", ")
+            ))
         ))
     };
-    let own = &spec.constants().iter().find(|constant| constant.name == name).ok_or_else(unknown)?.value;
+    let own = &spec
+        .constants()
+        .iter()
+        .find(|constant| constant.name == name)
+        .ok_or_else(unknown)?
+        .value;
     let with = |value: &Number| spec.source().set(name, value.clone()).parse_here();
-    let whole =
-        own.is_integer() && [Number::ratio(1, 7), Number::ratio(-1, 7)].iter().all(|step| with(&(own + step)).is_err());
-    let mut found = Threshold { realizable_at: None, unrealizable_at: None, converged: false, realizable_now: now };
+    let whole = own.is_integer()
+        && [Number::ratio(1, 7), Number::ratio(-1, 7)]
+            .iter()
+            .all(|step| with(&(own + step)).is_err());
+    let mut found = Threshold {
+        realizable_at: None,
+        unrealizable_at: None,
+        converged: false,
+        realizable_now: now,
+    };
     let mut tried = std::collections::BTreeMap::from([(own.clone(), now)]);
     let mut probe = |found: &mut Threshold, value: Number| {
         if (whole && !value.is_integer()) || attempt(run.tick())?.is_none() {
             return Ok::<_, Error>(None);
         }
         run.progress(format_args!("trying {name} = {value:#}"));
-        let verdict = tried
-            .get(&value)
-            .copied()
-            .map_or_else(|| is_realizable(&run.share(0.5).within(seconds), with(&value)), Ok)?;
+        let verdict = tried.get(&value).copied().map_or_else(
+            || is_realizable(&run.share(0.5).within(seconds), with(&value)),
+            Ok,
+        )?;
         tried.insert(value.clone(), verdict);
         // Of the values on the spec's own side, only those between it and the other side are of use.
-        if verdict.is_some() && (verdict != now || (found.realizable_at.is_some() && found.unrealizable_at.is_some())) {
-            *if verdict == Some(true) { &mut found.realizable_at } else { &mut found.unrealizable_at } = Some(value);
+        if verdict.is_some()
+            && (verdict != now
+                || (found.realizable_at.is_some() && found.unrealizable_at.is_some()))
+        {
+            *if verdict == Some(true) {
+                &mut found.realizable_at
+            } else {
+                &mut found.unrealizable_at
+            } = Some(value);
         }
         Ok(verdict)
     };
-    now.into_iter()
-        .for_each(|now| *if now { &mut found.realizable_at } else { &mut found.unrealizable_at } = Some(own.clone()));
-    let size = if own.is_zero() { Number::ONE } else { own.abs() };
+    now.into_iter().for_each(|now| {
+        *if now {
+            &mut found.realizable_at
+        } else {
+            &mut found.unrealizable_at
+        } = Some(own.clone())
+    });
+    let size = if own.is_zero() {
+        Number::ONE
+    } else {
+        own.abs()
+    };
     let strides = (0..=REACH)
         .map(|n| &size * Number::from(2).pow(n) / Number::from(2))
         .map(|stride| if whole { stride.ceil() } else { stride });
@@ -85,13 +121,23 @@ pub(super) fn search(
     }
     while let (Some(a), Some(b)) = (found.realizable_at.clone(), found.unrealizable_at.clone()) {
         let (low, high) = (a.clone().min(b.clone()), a.max(b));
-        let (width, step) = (&high - &low, if whole { Number::ONE } else { tolerance.clone() });
+        let (width, step) = (
+            &high - &low,
+            if whole {
+                Number::ONE
+            } else {
+                tolerance.clone()
+            },
+        );
         found.converged = width <= step;
         if found.converged {
             break;
         }
         let inside = |share: i64| {
-            Number::simplest_between(&(&low + &width / Number::from(share)), &(&high - &width / Number::from(share)))
+            Number::simplest_between(
+                &(&low + &width / Number::from(share)),
+                &(&high - &width / Number::from(share)),
+            )
         };
         let is_simple = |value: &Number| value.denominator() <= Number::from(5);
         let mut candidates = vec![inside(1000)];
@@ -110,8 +156,11 @@ pub(super) fn search(
             &high - &width / Number::from(4),
         ]);
         candidates.retain(|value| low < *value && *value < high);
-        let decided =
-            candidates.into_iter().filter_map(|value| probe(&mut found, value).transpose()).next().transpose()?;
+        let decided = candidates
+            .into_iter()
+            .filter_map(|value| probe(&mut found, value).transpose())
+            .next()
+            .transpose()?;
         if decided.is_none() {
             break;
         }
@@ -120,16 +169,31 @@ pub(super) fn search(
 }
 
 /// Finds where the verdict flips as `constant` varies, to within `tolerance`, trying simple fractions first.
-pub fn vary(spec: &Spec, constant: &str, tolerance: &Number, options: &Options) -> Result<Threshold> {
+pub fn vary(
+    spec: &Spec,
+    constant: &str,
+    tolerance: &Number,
+    options: &Options,
+) -> Result<Threshold> {
     if !tolerance.is_positive() {
         return Err(Error::input("the tolerance must be above zero"));
     }
     Run::start(options, |run| {
-        let seconds = options.timeout.map_or(VALUE_SECONDS, |timeout| timeout.as_secs_f64());
+        let seconds = options
+            .timeout
+            .map_or(VALUE_SECONDS, |timeout| timeout.as_secs_f64());
         attempt(check_spec(run, spec))?;
         let known = spec.constants().iter().any(|own| own.name == constant);
-        let now = if known { is_realizable(&run.share(0.5).within(seconds), Ok(spec.clone()))? } else { None };
+        let now = if known {
+            is_realizable(&run.share(0.5).within(seconds), Ok(spec.clone()))?
+        } else {
+            None
+        };
         let found = search(run, spec, constant, now, tolerance, seconds)?;
-        if options.cancel.is_cancelled() && now.is_none() { Err(Unknown::Cancelled.into()) } else { Ok(found) }
+        if options.cancel.is_cancelled() && now.is_none() {
+            Err(Unknown::Cancelled.into())
+        } else {
+            Ok(found)
+        }
     })
 }

@@ -27,12 +27,27 @@ pub(super) fn warnings(run: &Run, spec: &Spec, realizable: bool) -> Result<Vec<S
     }
     warnings.extend(attempt(sabotage(&run.within(SECONDS), spec))?.flatten());
     let run = &run.within(SECONDS);
-    for (at, property) in spec.parts.assumptions.iter().chain(&spec.parts.guarantees).enumerate() {
-        for trigger in property.triggers.iter().filter(|trigger| !trigger.is_temporal()) {
+    for (at, property) in spec
+        .parts
+        .assumptions
+        .iter()
+        .chain(&spec.parts.guarantees)
+        .enumerate()
+    {
+        for trigger in property
+            .triggers
+            .iter()
+            .filter(|trigger| !trigger.is_temporal())
+        {
             if attempt(never_fires(&run.share(0.5), spec, at, trigger, realizable))? == Some(true) {
-                let (text, place) = (shortened(spec.printer().text(trigger), 120), spec.report.place(property.span));
-                warnings
-                    .push(format!("vacuous: in `{}` ({place}), the trigger `{text}` can never fire", property.name));
+                let (text, place) = (
+                    shortened(spec.printer().text(trigger), 120),
+                    spec.report.place(property.span),
+                );
+                warnings.push(format!(
+                    "vacuous: in `{}` ({place}), the trigger `{text}` can never fire",
+                    property.name
+                ));
             }
         }
     }
@@ -43,8 +58,12 @@ pub(super) fn warnings(run: &Run, spec: &Spec, realizable: bool) -> Result<Vec<S
 fn unkeepable<'a>(run: &Run, spec: &'a Spec) -> Result<Option<Vec<&'a str>>> {
     let fails = |set: &[usize]| {
         let only = spec.edited(|parts| {
-            (parts.assumptions, parts.guarantees) =
-                (set.iter().map(|&at| parts.assumptions[at].clone()).collect(), Vec::new())
+            (parts.assumptions, parts.guarantees) = (
+                set.iter()
+                    .map(|&at| parts.assumptions[at].clone())
+                    .collect(),
+                Vec::new(),
+            )
         })?;
         Ok::<_, crate::Error>(!set.is_empty() && is_satisfiable(run, &only)? == Some(false))
     };
@@ -56,18 +75,34 @@ fn unkeepable<'a>(run: &Run, spec: &'a Spec) -> Result<Option<Vec<&'a str>>> {
         let rest: Vec<usize> = set.iter().copied().filter(|&at| at != left_out).collect();
         set = if fails(&rest)? { rest } else { set };
     }
-    Ok(Some(set.iter().map(|&at| spec.parts.assumptions[at].name.as_str()).collect()))
+    Ok(Some(
+        set.iter()
+            .map(|&at| spec.parts.assumptions[at].name.as_str())
+            .collect(),
+    ))
 }
 
 /// Whether the system can force an assumption to be broken, whatever the environment does.
 fn sabotage(run: &Run, spec: &Spec) -> Result<Option<String>> {
     let machine = Machine::exact(spec);
-    let exposed =
-        |&at: &usize| machine.cone(&machine.assumptions[at]).iter().any(|&(var, _)| spec.role(var) == Role::Output);
+    let exposed = |&at: &usize| {
+        machine
+            .cone(&machine.assumptions[at])
+            .iter()
+            .any(|&(var, _)| spec.role(var) == Role::Output)
+    };
     let exposed: Vec<usize> = (0..machine.assumptions.len()).filter(exposed).collect();
-    let names = quoted(exposed.iter().map(|&at| spec.parts.assumptions[at].name.as_str()));
+    let names = quoted(
+        exposed
+            .iter()
+            .map(|&at| spec.parts.assumptions[at].name.as_str()),
+    );
     // With the assumptions in the guarantees' place, the unrolling says that one is broken. The players swap aims.
-    let swapped = Machine { guarantees: machine.assumptions.clone(), assumptions: Vec::new(), ..machine.clone() };
+    let swapped = Machine {
+        guarantees: machine.assumptions.clone(),
+        assumptions: Vec::new(),
+        ..machine.clone()
+    };
     for depth in (1..=SABOTAGE_DEPTH).filter(|_| !exposed.is_empty()) {
         let (prefix, broken): (Vec<Block>, Expr) = unrolling(&swapped, &vec![1; depth]);
         if decide_quantified(run, &prefix, &broken.not())?.is_none() {
@@ -81,21 +116,37 @@ fn sabotage(run: &Run, spec: &Spec) -> Result<Option<String>> {
 }
 
 /// Whether the trigger is false in every play that keeps the other formulas. Guarantees count only if they can be kept.
-fn never_fires(run: &Run, spec: &Spec, owner: usize, trigger: &Expr, realizable: bool) -> Result<bool> {
+fn never_fires(
+    run: &Run,
+    spec: &Spec,
+    owner: usize,
+    trigger: &Expr,
+    realizable: bool,
+) -> Result<bool> {
     let probe = |parts: &mut Parts| {
-        let binding = parts.assumptions.iter().chain(parts.guarantees.iter().filter(|_| realizable)).enumerate();
+        let binding = parts
+            .assumptions
+            .iter()
+            .chain(parts.guarantees.iter().filter(|_| realizable))
+            .enumerate();
         parts.assumptions = binding
             .filter(|(at, other)| *at != owner && other.premise.is_none())
             .map(|(_, other)| other.clone())
             .collect();
-        parts.guarantees = vec![Property::new("trigger", trigger.not().always(), Default::default())];
+        parts.guarantees = vec![Property::new(
+            "trigger",
+            trigger.not().always(),
+            Default::default(),
+        )];
         parts
             .variables
             .iter_mut()
             .filter(|variable| variable.role == Role::Output)
             .for_each(|variable| variable.role = Role::Input);
     };
-    let Ok(watched) = spec.edited(probe) else { return Ok(false) };
+    let Ok(watched) = spec.edited(probe) else {
+        return Ok(false);
+    };
     let machine = Machine::exact(&watched);
     let state = opening(&machine).0;
     let play = played(&machine, state.clone(), 2);

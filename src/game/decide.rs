@@ -64,7 +64,13 @@ pub(crate) fn decide(run: &Run, spec: &Spec, question: &Question) -> Result<Deci
         question,
         bracket: Bracket::new(spec, question.shield_fineness.unwrap_or(1)),
         invariant: Expr::truth(true),
-        decision: Decision { witness: None, none_up_to: 0, region: None, stopped: None, margin_too_wide: false },
+        decision: Decision {
+            witness: None,
+            none_up_to: 0,
+            region: None,
+            stopped: None,
+            margin_too_wide: false,
+        },
     };
     match search.run() {
         Err(Error::Unknown(reason)) => search.decision.stopped = Some(reason),
@@ -80,17 +86,26 @@ pub(crate) fn decide(run: &Run, spec: &Spec, question: &Question) -> Result<Deci
 impl Decision {
     /// Whether the spec is realizable, if that is known.
     pub fn is_realizable(&self) -> Option<bool> {
-        self.witness.as_ref().map(|_| false).or(self.region.as_ref().map(|_| true))
+        self.witness
+            .as_ref()
+            .map(|_| false)
+            .or(self.region.as_ref().map(|_| true))
     }
 
     /// As [`Decision::is_realizable`], for the safety part alone.
     pub fn is_safe(&self) -> Option<bool> {
-        self.is_realizable().or((self.stopped == Some(Unknown::Liveness)).then_some(true))
+        self.is_realizable()
+            .or((self.stopped == Some(Unknown::Liveness)).then_some(true))
     }
 }
 
 /// The region that a settled game leaves to the system, once the checker has accepted it.
-pub(super) fn checked_region(run: &Run, levels: &Levels, bracket: &Bracket, margin: &Margin) -> Result<Region> {
+pub(super) fn checked_region(
+    run: &Run,
+    levels: &Levels,
+    bracket: &Bracket,
+    margin: &Margin,
+) -> Result<Region> {
     let region = super::synthesise::region(levels, bracket, margin);
     run.progress(format_args!("checking the shield"));
     certify::check_region(run, &region, levels.start.is_none()).map_err(certify::own_fault)?;
@@ -99,13 +114,24 @@ pub(super) fn checked_region(run: &Run, levels: &Levels, bracket: &Bracket, marg
 
 impl Search<'_> {
     fn levels(&self, harder_for: Side) -> Result<Levels> {
-        Ok(Levels::new(self.bracket.machine(harder_for, &self.question.margin)?, self.invariant.clone()))
+        Ok(Levels::new(
+            self.bracket.machine(harder_for, &self.question.margin)?,
+            self.invariant.clone(),
+        ))
     }
 
     /// The longest witness that would still be news.
     fn horizon(&self) -> usize {
-        let found = self.decision.witness.as_ref().map(|witness| witness.length() - 1);
-        found.into_iter().chain(self.question.max_depth).min().unwrap_or(usize::MAX)
+        let found = self
+            .decision
+            .witness
+            .as_ref()
+            .map(|witness| witness.length() - 1);
+        found
+            .into_iter()
+            .chain(self.question.max_depth)
+            .min()
+            .unwrap_or(usize::MAX)
     }
 
     fn is_answered(&self) -> bool {
@@ -118,16 +144,22 @@ impl Search<'_> {
     }
 
     fn adopt(&mut self, levels: &Levels) -> Result<()> {
-        let Some((piece, start)) = &levels.start else { return Ok(()) };
+        let Some((piece, start)) = &levels.start else {
+            return Ok(());
+        };
         if !self.question.margin.is_none() {
             self.decision.margin_too_wide = true;
         } else if levels.pieces[*piece].level <= self.horizon() {
-            self.run.progress(format_args!("checking a witness of length {}", levels.pieces[*piece].level));
+            self.run.progress(format_args!(
+                "checking a witness of length {}",
+                levels.pieces[*piece].level
+            ));
             let strategy = Strategy {
                 lemmas: self.bracket.leaves(Side::Environment).1,
                 ..extract::strategy(self.run, levels, *piece, start)?
             };
-            let witness = certify::check_witness(self.run, self.spec, strategy).map_err(certify::own_fault)?;
+            let witness = certify::check_witness(self.run, self.spec, strategy)
+                .map_err(certify::own_fault)?;
             if self.question.announce {
                 self.run.tell(Event::Witness(&witness));
             }
@@ -138,7 +170,9 @@ impl Search<'_> {
 
     fn realizable(&mut self, levels: &Levels) -> Result<()> {
         if self.decision.witness.is_some() {
-            return Err(Error::Internal("a spec has both a witness and a shield".into()));
+            return Err(Error::Internal(
+                "a spec has both a witness and a shield".into(),
+            ));
         }
         let region = checked_region(self.run, levels, &self.bracket, &self.question.margin)?;
         if self.spec.monitors.has_liveness {
@@ -150,16 +184,24 @@ impl Search<'_> {
 
     /// Whether the losing set may grow for ever, through numbers with no bound or no least step.
     fn may_diverge(&self) -> bool {
-        self.spec.variables(Role::State).any(|state| state.var.sort != Type::Bool)
+        self.spec
+            .variables(Role::State)
+            .any(|state| state.var.sort != Type::Bool)
     }
 
     fn run(&mut self) -> Result<()> {
         let (mut outer, mut inner) = (self.levels(Side::System)?, self.levels(Side::Environment)?);
         let (mut depth, mut refinements, mut may_shortcut) = (FIRST_DEPTH, 0, true);
         let mut may_restrict = self.question.margin.is_none()
-            && self.spec.variables(Role::State).any(|s| s.var.sort != Type::Bool && s.range.is_none());
+            && self
+                .spec
+                .variables(Role::State)
+                .any(|s| s.var.sort != Type::Bool && s.range.is_none());
         loop {
-            if self.decision.witness.is_some() && !self.bracket.is_exact() && std::mem::take(&mut may_shortcut) {
+            if self.decision.witness.is_some()
+                && !self.bracket.is_exact()
+                && std::mem::take(&mut may_shortcut)
+            {
                 self.shortcut()?;
                 if self.is_answered() {
                     return Ok(());
@@ -172,21 +214,33 @@ impl Search<'_> {
             } else {
                 depth.min(self.horizon().saturating_add(1))
             };
-            outer.room =
-                if may_restrict && self.decision.witness.is_none() { PIECES_BEFORE_INVARIANT } else { usize::MAX };
+            outer.room = if may_restrict && self.decision.witness.is_none() {
+                PIECES_BEFORE_INVARIANT
+            } else {
+                usize::MAX
+            };
             self.rule_out(&mut outer, goal)?;
             let crowded = outer.is_crowded() && outer.start.is_none();
             if outer.settled && outer.start.is_none() {
                 return self.realizable(&outer);
             }
             if self.decision.none_up_to >= self.horizon() {
-                return if self.is_answered() { Ok(()) } else { Err(Unknown::Depth(self.horizon()).into()) };
+                return if self.is_answered() {
+                    Ok(())
+                } else {
+                    Err(Unknown::Depth(self.horizon()).into())
+                };
             }
             if outer.start.is_some() && self.bracket.is_exact() {
                 return self.adopt(&outer);
             }
             if self.decision.witness.is_none() && self.may_diverge() && !crowded {
-                inner.grow(self.run, (depth * QUICK_LEAD).min(self.horizon()), Effort::Quick, true)?;
+                inner.grow(
+                    self.run,
+                    (depth * QUICK_LEAD).min(self.horizon()),
+                    Effort::Quick,
+                    true,
+                )?;
                 self.adopt(&inner)?;
             }
             if self.is_answered() {
@@ -195,7 +249,10 @@ impl Search<'_> {
             if outer.start.is_some() {
                 refinements += 1;
                 if refinements > MAX_REFINEMENTS {
-                    return Err(Unknown::GaveUp("the answer hangs on the very rim of a disc".into()).into());
+                    return Err(Unknown::GaveUp(
+                        "the answer hangs on the very rim of a disc".into(),
+                    )
+                    .into());
                 }
                 self.tighten(&outer, refinements, refinements.is_multiple_of(3))?;
                 if self.is_answered() {
@@ -203,15 +260,20 @@ impl Search<'_> {
                 }
                 (outer, inner) = (self.levels(Side::System)?, self.levels(Side::Environment)?);
             } else if self.decision.witness.is_none() && std::mem::take(&mut may_restrict) {
-                self.invariant =
-                    attempt(invariant::infer(&self.run.share(0.5), &outer.machine))?.unwrap_or(Expr::truth(true));
+                self.invariant = attempt(invariant::infer(&self.run.share(0.5), &outer.machine))?
+                    .unwrap_or(Expr::truth(true));
                 if self.invariant.as_truth().is_none() || crowded {
                     (outer, inner) = (self.levels(Side::System)?, self.levels(Side::Environment)?);
                 }
             } else if self.decision.witness.is_none() {
                 // A shield should forbid no more than it must, so there the exact game is given longer.
                 let worthwhile = self.may_diverge()
-                    && depth > if self.question.shield_fineness.is_some() { 16 * FIRST_DEPTH } else { FIRST_DEPTH };
+                    && depth
+                        > if self.question.shield_fineness.is_some() {
+                            16 * FIRST_DEPTH
+                        } else {
+                            FIRST_DEPTH
+                        };
                 if worthwhile && let Some(closed) = widen::accelerate(self.run, &outer)? {
                     return self.realizable(&closed);
                 }
@@ -228,9 +290,13 @@ impl Search<'_> {
             outer.grow(self.run, self.horizon(), Effort::Quick, true)?;
             if outer.start.is_none() {
                 for count in [1, 3, 5] {
-                    let coarse = self.bracket.facing(&refine::faces_towards_start(&outer, count));
-                    let mut coarse =
-                        Levels::new(coarse.machine(Side::System, &self.question.margin)?, self.invariant.clone());
+                    let coarse = self
+                        .bracket
+                        .facing(&refine::faces_towards_start(&outer, count));
+                    let mut coarse = Levels::new(
+                        coarse.machine(Side::System, &self.question.margin)?,
+                        self.invariant.clone(),
+                    );
                     if !self.is_answered() {
                         self.rule_out(&mut coarse, self.horizon())?;
                     }
@@ -252,14 +318,21 @@ impl Search<'_> {
     /// Grows an outer game, and keeps the lower bound that it proves.
     fn rule_out(&mut self, outer: &mut Levels, depth: usize) -> Result<()> {
         let grown = outer.grow(self.run, depth, Effort::Exact, true);
-        let proved = outer.start.as_ref().map_or(outer.depth, |(piece, _)| outer.pieces[*piece].level - 1);
+        let proved = outer
+            .start
+            .as_ref()
+            .map_or(outer.depth, |(piece, _)| outer.pieces[*piece].level - 1);
         self.decision.none_up_to = self.decision.none_up_to.max(proved);
         grown
     }
 
     fn refine(&mut self, outer: &Levels, round: usize) {
         self.run.progress(format_args!("refining the discs"));
-        if !self.bracket.refine_at(&refine::critical_steps(outer, &self.bracket)) || round.is_multiple_of(4) {
+        if !self
+            .bracket
+            .refine_at(&refine::critical_steps(outer, &self.bracket))
+            || round.is_multiple_of(4)
+        {
             self.bracket.refine_everywhere();
         }
     }
@@ -268,12 +341,19 @@ impl Search<'_> {
     fn tighten(&mut self, outer: &Levels, round: usize, exactly: bool) -> Result<()> {
         self.refine(outer, round);
         let depth = self.horizon().min(outer.depth * 2 + 2);
-        for effort in [Effort::Quick, Effort::Exact].into_iter().take(if exactly { 2 } else { 1 }) {
+        for effort in [Effort::Quick, Effort::Exact]
+            .into_iter()
+            .take(if exactly { 2 } else { 1 })
+        {
             if !self.is_answered() {
                 let mut inner = self.levels(Side::Environment)?;
                 inner.grow(
                     self.run,
-                    if effort == Effort::Quick { depth } else { depth.min(outer.depth + round / 3 - 1) },
+                    if effort == Effort::Quick {
+                        depth
+                    } else {
+                        depth.min(outer.depth + round / 3 - 1)
+                    },
                     effort,
                     true,
                 )?;

@@ -32,17 +32,34 @@ pub(crate) struct Trap {
 
 impl Trap {
     /// `context` holds of every state. `None` if the trap is empty, or needs a point that is not given.
-    pub fn new(moves: Cube, inputs: &[Var], point: Option<Point>, context: &[Face]) -> Option<Trap> {
+    pub fn new(
+        moves: Cube,
+        inputs: &[Var],
+        point: Option<Point>,
+        context: &[Face],
+    ) -> Option<Trap> {
         let only_inputs = |face: &Face| face.expr().vars().iter().all(|var| inputs.contains(var));
         let guard = if point.is_some() && moves.faces.iter().all(only_inputs) {
             Cube {
-                bits: moves.bits.iter().filter(|(var, _)| !inputs.contains(var)).map(|(v, b)| (*v, *b)).collect(),
+                bits: moves
+                    .bits
+                    .iter()
+                    .filter(|(var, _)| !inputs.contains(var))
+                    .map(|(v, b)| (*v, *b))
+                    .collect(),
                 faces: Vec::new(),
             }
         } else {
-            project(&moves, inputs, point.as_ref(), Goal::Widest)?.cube.pruned(context)?
+            project(&moves, inputs, point.as_ref(), Goal::Widest)?
+                .cube
+                .pruned(context)?
         };
-        Some(Trap { guard, moves, point, targets: None })
+        Some(Trap {
+            guard,
+            moves,
+            point,
+            targets: None,
+        })
     }
 }
 
@@ -61,11 +78,22 @@ pub(crate) struct Round {
 
 /// The terms that `response` gives `outputs`, or `None` if it speaks of none of them.
 pub(crate) fn restricted(response: &Substitution, outputs: &Ranged) -> Option<Substitution> {
-    let neutral =
-        |var: Var, range: &Option<(Number, Number)>| var.constant(range.as_ref().map_or(&Number::ZERO, |(low, _)| low));
-    let term =
-        |(var, range): &(Var, Option<_>)| (*var, response.get(var).cloned().unwrap_or_else(|| neutral(*var, range)));
-    outputs.iter().any(|(var, _)| response.contains_key(var)).then(|| outputs.iter().map(term).collect())
+    let neutral = |var: Var, range: &Option<(Number, Number)>| {
+        var.constant(range.as_ref().map_or(&Number::ZERO, |(low, _)| low))
+    };
+    let term = |(var, range): &(Var, Option<_>)| {
+        (
+            *var,
+            response
+                .get(var)
+                .cloned()
+                .unwrap_or_else(|| neutral(*var, range)),
+        )
+    };
+    outputs
+        .iter()
+        .any(|(var, _)| response.contains_key(var))
+        .then(|| outputs.iter().map(term).collect())
 }
 
 /// The corners of the box of outputs, if it is a box and has few.
@@ -97,51 +125,101 @@ impl Round {
 
     fn works(&self, response: &Substitution, point: &Point) -> bool {
         let mut step = point.clone();
-        step.extend(response.iter().map(|(var, term)| (*var, term.value_at(point))));
+        step.extend(
+            response
+                .iter()
+                .map(|(var, term)| (*var, term.value_at(point))),
+        );
         self.escapes().holds_at(&step)
     }
 
     /// A response that escapes at `point`, if any output does.
     fn respond(&self, run: &Run, point: &Point) -> Result<Option<Substitution>> {
-        if let Some(easy) = self.favourite.iter().cloned().chain(corners(&self.outputs)).find(|r| self.works(r, point))
+        if let Some(easy) = self
+            .favourite
+            .iter()
+            .cloned()
+            .chain(corners(&self.outputs))
+            .find(|r| self.works(r, point))
         {
             return Ok(Some(easy));
         }
         let (escapes, outputs) = (self.escapes(), self.output_vars());
-        let given: BTreeSet<Var> = escapes.vars().into_iter().filter(|var| !outputs.contains(var)).collect();
-        let Some(reply) = run.model(&escapes.substitute(&fixing(point, given)))? else { return Ok(None) };
+        let given: BTreeSet<Var> = escapes
+            .vars()
+            .into_iter()
+            .filter(|var| !outputs.contains(var))
+            .collect();
+        let Some(reply) = run.model(&escapes.substitute(&fixing(point, given)))? else {
+            return Ok(None);
+        };
         let mut step = point.clone();
-        step.extend(outputs.iter().map(|var| (*var, reply.get(var).cloned().unwrap_or_default())));
+        step.extend(
+            outputs
+                .iter()
+                .map(|var| (*var, reply.get(var).cloned().unwrap_or_default())),
+        );
         Ok(Some(skolem_terms(&escapes, &outputs, &step)))
     }
 
     /// Widens a point with no escape to a convex set with none.
     fn generalise(&self, run: &Run, point: Point, found: &mut Vec<Substitution>) -> Result<Trap> {
-        let (escapes, inputs) = (self.escapes(), self.inputs.iter().map(|(var, _)| *var).collect::<Vec<_>>());
-        let mut solver = Solver::new(run, &[self.domain.clone(), in_range(&self.inputs), escapes.clone()])?;
+        let (escapes, inputs) = (
+            self.escapes(),
+            self.inputs.iter().map(|(var, _)| *var).collect::<Vec<_>>(),
+        );
+        let mut solver = Solver::new(
+            run,
+            &[self.domain.clone(), in_range(&self.inputs), escapes.clone()],
+        )?;
         let (mut cube, mut rounds) = (Cube::default(), 0);
         let literals = loop {
             let literals = cube.literals();
             let other = match solver.solve(&literals)? {
-                Answer::Unsat(core) => break core.into_iter().map(|at| literals[at].clone()).collect::<Vec<_>>(),
+                Answer::Unsat(core) => {
+                    break core
+                        .into_iter()
+                        .map(|at| literals[at].clone())
+                        .collect::<Vec<_>>();
+                }
                 Answer::Sat(other) => other,
             };
             rounds += 1;
             let reason = if rounds > NONLINEAR_PATIENCE && escapes.degree() > 1 {
-                let given = escapes.vars().into_iter().filter(|var| !self.output_vars().contains(var));
+                let given = escapes
+                    .vars()
+                    .into_iter()
+                    .filter(|var| !self.output_vars().contains(var));
                 Expr::all(given.map(|var| var.is(point.get(&var).unwrap_or(&Number::ZERO))))
             } else {
-                let corner = corners(&self.outputs).into_iter().find(|corner| self.works(corner, &other));
-                found.push(corner.unwrap_or_else(|| skolem_terms(&escapes, &self.output_vars(), &other)));
+                let corner = corners(&self.outputs)
+                    .into_iter()
+                    .find(|corner| self.works(corner, &other));
+                found.push(
+                    corner.unwrap_or_else(|| skolem_terms(&escapes, &self.output_vars(), &other)),
+                );
                 escapes.substitute(&found[found.len() - 1]).not()
             };
-            cube = cube.and(&implicant(&reason, &point)).filter(|wider| *wider != cube).ok_or_else(stuck)?;
+            cube = cube
+                .and(&implicant(&reason, &point))
+                .filter(|wider| *wider != cube)
+                .ok_or_else(stuck)?;
         };
         let small = literals.len() <= 24
-            || literals.iter().all(|literal| literal.vars().iter().all(|var| var.sort != Type::Real));
-        let literals = if small { solver.minimise(literals)? } else { literals };
-        let moves = Cube::of(&Expr::all(literals.into_iter().chain([in_range(&self.inputs)])));
-        moves.and_then(|moves| Trap::new(moves, &inputs, Some(point), &self.context)).ok_or_else(stuck)
+            || literals
+                .iter()
+                .all(|literal| literal.vars().iter().all(|var| var.sort != Type::Real));
+        let literals = if small {
+            solver.minimise(literals)?
+        } else {
+            literals
+        };
+        let moves = Cube::of(&Expr::all(
+            literals.into_iter().chain([in_range(&self.inputs)]),
+        ));
+        moves
+            .and_then(|moves| Trap::new(moves, &inputs, Some(point), &self.context))
+            .ok_or_else(stuck)
     }
 
     /// Finds traps until `search`, which holds the states still of interest, has none left. Each is passed to
@@ -155,8 +233,10 @@ impl Round {
     ) -> Result<()> {
         let escapes = self.escapes();
         let mut tried: Vec<Substitution> = Vec::new();
-        let mut fresh: Vec<Substitution> =
-            responses.iter().filter_map(|response| restricted(response, &self.outputs)).collect();
+        let mut fresh: Vec<Substitution> = responses
+            .iter()
+            .filter_map(|response| restricted(response, &self.outputs))
+            .collect();
         loop {
             for response in fresh.drain(..).filter(|response| !response.is_empty()) {
                 if !tried.contains(&response) {
@@ -165,20 +245,38 @@ impl Round {
                     tried.push(response);
                 }
             }
-            let Some(mut point) = search.model()? else { return Ok(()) };
+            let Some(mut point) = search.model()? else {
+                return Ok(());
+            };
             if escapes.degree() > 1 && tried.len() > NONLINEAR_PATIENCE {
-                let replies = Block { exists: false, vars: self.output_vars(), range: in_range(&self.outputs) };
+                let replies = Block {
+                    exists: false,
+                    vars: self.output_vars(),
+                    range: in_range(&self.outputs),
+                };
                 let open = search
                     .assertions()
                     .iter()
-                    .filter(|known| self.output_vars().iter().all(|var| !known.vars().contains(var)))
+                    .filter(|known| {
+                        self.output_vars()
+                            .iter()
+                            .all(|var| !known.vars().contains(var))
+                    })
                     .cloned();
-                let given = Block { exists: true, vars: Vec::new(), range: Expr::all(open) };
-                let Some(hit) = decide_quantified(run, &[given, replies], &self.bad)? else { return Ok(()) };
+                let given = Block {
+                    exists: true,
+                    vars: Vec::new(),
+                    range: Expr::all(open),
+                };
+                let Some(hit) = decide_quantified(run, &[given, replies], &self.bad)? else {
+                    return Ok(());
+                };
                 point = hit;
             }
             match self.respond(run, &point)? {
-                Some(response) if tried.contains(&response) || response.is_empty() => return Err(stuck()),
+                Some(response) if tried.contains(&response) || response.is_empty() => {
+                    return Err(stuck());
+                }
                 Some(response) => fresh.push(response),
                 None => {
                     let trap = self.generalise(run, point, &mut fresh)?;
@@ -193,5 +291,6 @@ impl Round {
 }
 
 fn stuck() -> crate::Error {
-    Unknown::GaveUp("the game solver cannot generalise over this spec's nonlinear terms".into()).into()
+    Unknown::GaveUp("the game solver cannot generalise over this spec's nonlinear terms".into())
+        .into()
 }

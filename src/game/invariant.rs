@@ -18,12 +18,23 @@ const MAX_BOUNDS: usize = 16;
 /// Each list goes from its strongest claim to its weakest, and only its first that stands is used.
 fn candidates(machine: &Machine) -> Vec<Vec<Expr>> {
     let spec = &machine.spec;
-    let relevant: BTreeSet<_> =
-        machine.cone(&machine.broken().and(&machine.assumed())).into_iter().map(|(var, _)| var).collect();
-    let states = || spec.variables(Role::State).filter(|state| relevant.contains(&state.var));
+    let relevant: BTreeSet<_> = machine
+        .cone(&machine.broken().and(&machine.assumed()))
+        .into_iter()
+        .map(|(var, _)| var)
+        .collect();
+    let states = || {
+        spec.variables(Role::State)
+            .filter(|state| relevant.contains(&state.var))
+    };
     let mut modes = vec![Expr::truth(true)];
     for state in states() {
-        match (state.var.sort, state.range().and_then(|(low, high)| low.to_i64().zip(high.to_i64()))) {
+        match (
+            state.var.sort,
+            state
+                .range()
+                .and_then(|(low, high)| low.to_i64().zip(high.to_i64())),
+        ) {
             (Type::Bool, _) => modes.extend([state.var.expr(), state.var.expr().not()]),
             (Type::Int, Some((low, high))) if high.abs_diff(low) < 8 => {
                 modes.extend((low..=high).map(|value| state.var.is(&value.into())))
@@ -36,16 +47,36 @@ fn candidates(machine: &Machine) -> Vec<Vec<Expr>> {
     for state in states() {
         let (term, next) = (state.var.expr(), &machine.next[&state.var]);
         if state.var.sort == Type::Bool {
-            lists.extend(modes.iter().flat_map(|mode| [vec![mode.implies(&term)], vec![mode.implies(&term.not())]]));
+            lists.extend(
+                modes
+                    .iter()
+                    .flat_map(|mode| [vec![mode.implies(&term)], vec![mode.implies(&term.not())]]),
+            );
             continue;
         }
         // The numbers that the state, or what it is computed from, is compared with or set to.
         let mut kin = next.vars();
         kin.insert(state.var);
-        let mut numbers: BTreeSet<Number> = [Number::ZERO].into_iter().chain(state.first.clone()).collect();
-        numbers.extend(next.find(|part| part.as_number().is_some()).iter().filter_map(Expr::as_constant));
-        for formula in machine.leaves.iter().chain(machine.next.values()).chain([&spec.start()]) {
-            for difference in formula.find(Expr::is_comparison).iter().map(Linear::difference) {
+        let mut numbers: BTreeSet<Number> = [Number::ZERO]
+            .into_iter()
+            .chain(state.first.clone())
+            .collect();
+        numbers.extend(
+            next.find(|part| part.as_number().is_some())
+                .iter()
+                .filter_map(Expr::as_constant),
+        );
+        for formula in machine
+            .leaves
+            .iter()
+            .chain(machine.next.values())
+            .chain([&spec.start()])
+        {
+            for difference in formula
+                .find(Expr::is_comparison)
+                .iter()
+                .map(Linear::difference)
+            {
                 if let [(base, slope)] = &difference.terms[..]
                     && !base.vars().is_disjoint(&kin)
                 {
@@ -53,15 +84,34 @@ fn candidates(machine: &Machine) -> Vec<Vec<Expr>> {
                 }
             }
         }
-        let steps = if state.var.sort == Type::Int { -1..=1 } else { 0..=0 };
+        let steps = if state.var.sort == Type::Int {
+            -1..=1
+        } else {
+            0..=0
+        };
         let near = numbers
             .iter()
             .take(MAX_BOUNDS)
             .flat_map(|number| steps.clone().map(move |step| number + Number::from(step)));
-        let bounds: Vec<Expr> = near.collect::<BTreeSet<_>>().into_iter().map(Expr::number).collect();
+        let bounds: Vec<Expr> = near
+            .collect::<BTreeSet<_>>()
+            .into_iter()
+            .map(Expr::number)
+            .collect();
         for mode in &modes {
-            lists.push(bounds.iter().map(|bound| mode.implies(&term.le(bound))).collect());
-            lists.push(bounds.iter().rev().map(|bound| mode.implies(&bound.le(&term))).collect());
+            lists.push(
+                bounds
+                    .iter()
+                    .map(|bound| mode.implies(&term.le(bound)))
+                    .collect(),
+            );
+            lists.push(
+                bounds
+                    .iter()
+                    .rev()
+                    .map(|bound| mode.implies(&bound.le(&term)))
+                    .collect(),
+            );
         }
     }
     lists.iter_mut().for_each(|list| list.reverse());
@@ -72,17 +122,23 @@ pub(super) fn infer(run: &Run, machine: &Machine) -> Result<Expr> {
     let spec = &machine.spec;
     // The lists are reversed, so the strongest claim is the last.
     let mut lists = candidates(machine);
-    let strongest = |lists: &[Vec<Expr>]| Expr::all(lists.iter().filter_map(|list| list.last().cloned()));
+    let strongest =
+        |lists: &[Vec<Expr>]| Expr::all(lists.iter().filter_map(|list| list.last().cloned()));
     let weaken = |lists: &mut Vec<Vec<Expr>>, state| {
         let mut at = Evaluator::new(&state);
-        lists.iter_mut().for_each(|list| list.retain(|claim| at.holds(claim)));
+        lists
+            .iter_mut()
+            .for_each(|list| list.retain(|claim| at.holds(claim)));
     };
     let mut solver = Solver::new(run, &[machine.start()])?;
     while let Some(start) = solver.model_with(&strongest(&lists).not())? {
         weaken(&mut lists, start);
     }
     let ranges = [Role::State, Role::Input, Role::Output].map(|role| spec.ranges(role));
-    solver = Solver::new(run, &[Expr::all(ranges), machine.assumed(), machine.broken().not()])?;
+    solver = Solver::new(
+        run,
+        &[Expr::all(ranges), machine.assumed(), machine.broken().not()],
+    )?;
     loop {
         let claim = strongest(&lists);
         match solver.model_with(&claim.and(&claim.substitute(&machine.next).not()))? {

@@ -17,10 +17,16 @@ pub(crate) fn pull_back(machine: &Machine, threat: &Expr, context: &[Face]) -> V
     let tightened = |face: &Face| {
         let mut worst = Linear::constant(face.linear.constant.clone());
         for (base, coefficient) in &face.linear.terms {
-            match spec.variable(base.as_var()?).filter(|variable| variable.role == Role::Output) {
+            match spec
+                .variable(base.as_var()?)
+                .filter(|variable| variable.role == Role::Output)
+            {
                 Some(output) => {
-                    worst =
-                        worst.shifted(&output.range().map(|(low, high)| (low * coefficient).max(high * coefficient))?)
+                    worst = worst.shifted(
+                        &output
+                            .range()
+                            .map(|(low, high)| (low * coefficient).max(high * coefficient))?,
+                    )
                 }
                 None => worst.terms.push((base.clone(), coefficient.clone())),
             }
@@ -29,12 +35,31 @@ pub(crate) fn pull_back(machine: &Machine, threat: &Expr, context: &[Face]) -> V
     };
     let trap = |part: Cube| {
         let faces = part.faces.iter().map(tightened).collect::<Option<_>>()?;
-        let moves = Cube { bits: part.bits, faces };
+        let moves = Cube {
+            bits: part.bits,
+            faces,
+        };
         let used = moves.vars();
-        let inputs: Vec<Var> = used.iter().copied().filter(|&var| spec.role(var) == Role::Input).collect();
-        let moves = moves.and(&Cube::of(&in_range(&ranged(machine, inputs.iter().copied())))?)?;
-        let answerable = used.iter().any(|&var| var.sort == Type::Bool && spec.role(var) == Role::Output);
-        if answerable { None } else { Trap::new(moves, &inputs, None, context) }
+        let inputs: Vec<Var> = used
+            .iter()
+            .copied()
+            .filter(|&var| spec.role(var) == Role::Input)
+            .collect();
+        let moves = moves.and(&Cube::of(&in_range(&ranged(
+            machine,
+            inputs.iter().copied(),
+        )))?)?;
+        let answerable = used
+            .iter()
+            .any(|&var| var.sort == Type::Bool && spec.role(var) == Role::Output);
+        if answerable {
+            None
+        } else {
+            Trap::new(moves, &inputs, None, context)
+        }
     };
-    convex_parts(threat, MAX_PARTS).into_iter().filter_map(trap).collect()
+    convex_parts(threat, MAX_PARTS)
+        .into_iter()
+        .filter_map(trap)
+        .collect()
 }

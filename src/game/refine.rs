@@ -11,41 +11,74 @@ use crate::spec::Role;
 
 /// Plays each way in which `levels` loses its start against a system that flees, and returns the steps played.
 pub(super) fn critical_steps(levels: &Levels, bracket: &Bracket) -> Vec<Point> {
-    let Some((_, start)) = &levels.start else { return Vec::new() };
+    let Some((_, start)) = &levels.start else {
+        return Vec::new();
+    };
     let (machine, spec) = (&levels.machine, &levels.machine.spec);
-    let (inputs, outputs) = (spec.vars(Role::Input), ranged(machine, spec.vars(Role::Output)));
+    let (inputs, outputs) = (
+        spec.vars(Role::Input),
+        ranged(machine, spec.vars(Role::Output)),
+    );
     let mut responses = corners(&outputs);
-    responses.extend(levels.responses.iter().filter_map(|response| restricted(response, &outputs)));
-    let holding =
-        levels.pieces.iter().enumerate().filter(|(_, piece)| piece.trap.guard.holds(&mut Evaluator::new(start)));
+    responses.extend(
+        levels
+            .responses
+            .iter()
+            .filter_map(|response| restricted(response, &outputs)),
+    );
+    let holding = levels
+        .pieces
+        .iter()
+        .enumerate()
+        .filter(|(_, piece)| piece.trap.guard.holds(&mut Evaluator::new(start)));
     let mut steps = Vec::new();
     for (first, _) in holding.take(16) {
         let (mut state, mut piece) = (start.clone(), Some(first));
         while let Some(current) = piece.map(|at| &levels.pieces[at]) {
             let mut given = state.clone();
-            given.extend(spec.parts.variables.iter().filter(|v| v.role != Role::State).map(|v| (v.var, v.neutral())));
-            given.extend(general_moves(&current.trap, &inputs).iter().map(|(var, term)| (*var, term.value_at(&state))));
+            given.extend(
+                spec.parts
+                    .variables
+                    .iter()
+                    .filter(|v| v.role != Role::State)
+                    .map(|v| (v.var, v.neutral())),
+            );
+            given.extend(
+                general_moves(&current.trap, &inputs)
+                    .iter()
+                    .map(|(var, term)| (*var, term.value_at(&state))),
+            );
             let replies = responses.iter().map(|response| {
                 given
                     .clone()
                     .into_iter()
-                    .chain(response.iter().map(|(var, term)| (*var, term.value_at(&given))))
+                    .chain(
+                        response
+                            .iter()
+                            .map(|(var, term)| (*var, term.value_at(&given))),
+                    )
                     .collect::<Point>()
             });
             let merit = |step: &Point| {
                 let next = machine.successor(step);
                 (
                     !machine.broken().holds_at(step),
-                    levels.piece_at(&next).map_or(usize::MAX, |at| levels.pieces[at].level),
+                    levels
+                        .piece_at(&next)
+                        .map_or(usize::MAX, |at| levels.pieces[at].level),
                     bracket.clearance(&next),
                 )
             };
-            let step =
-                replies.filter(|step| in_range(&outputs).holds_at(step)).max_by_key(merit).unwrap_or(given.clone());
+            let step = replies
+                .filter(|step| in_range(&outputs).holds_at(step))
+                .max_by_key(merit)
+                .unwrap_or(given.clone());
             state = machine.successor(&step);
             piece = match current.trap.targets.as_deref() {
                 Some(targets) => targets.first().copied(),
-                None => levels.piece_at(&state).filter(|&at| levels.pieces[at].level < current.level),
+                None => levels
+                    .piece_at(&state)
+                    .filter(|&at| levels.pieces[at].level < current.level),
             };
             steps.push(step);
         }
@@ -60,11 +93,18 @@ pub(super) fn faces_towards_start(levels: &Levels, count: usize) -> Vec<Face> {
     let mut at = Evaluator::new(&start);
     let mut farthest = |piece: &Cube| {
         let size = |face: &Face| {
-            face.linear.terms.iter().fold(Number::ZERO, |sum, (_, slope)| sum + slope.abs()).max(Number::ONE)
+            face.linear
+                .terms
+                .iter()
+                .fold(Number::ZERO, |sum, (_, slope)| sum + slope.abs())
+                .max(Number::ONE)
         };
         let mut faces = piece.faces.clone();
         faces.sort_by_cached_key(|face| -face.linear.value(&mut at) / size(face));
         faces.into_iter().take(count)
     };
-    levels.live().flat_map(|(_, piece)| farthest(&piece.trap.guard)).collect()
+    levels
+        .live()
+        .flat_map(|(_, piece)| farthest(&piece.trap.guard))
+        .collect()
 }

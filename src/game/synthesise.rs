@@ -32,7 +32,12 @@ pub(super) fn region(levels: &Levels, bracket: &Bracket, margin: &Margin) -> Reg
         lemmas,
         margin: margin.clone(),
         invariant: levels.invariant.clone(),
-        pieces: levels.pieces.iter().filter(|piece| piece.superseded != Some(piece.level)).map(piece).collect(),
+        pieces: levels
+            .pieces
+            .iter()
+            .filter(|piece| piece.superseded != Some(piece.level))
+            .map(piece)
+            .collect(),
         responses: levels.responses.clone(),
         closed: true,
         realizable: levels.start.is_none(),
@@ -46,12 +51,25 @@ pub fn synthesise(spec: &Spec, options: &Options) -> Result<Shield> {
     let region = Run::start(options, |run| {
         check_spec(run, spec)?;
         let (spec, margin) = (&spec.as_stored()?, &options.margin);
-        let question = |shield_fineness| Question { shield_fineness, margin: margin.clone(), ..Question::default() };
+        let question = |shield_fineness| Question {
+            shield_fineness,
+            margin: margin.clone(),
+            ..Question::default()
+        };
         let is_rough = !Bracket::new(spec, 1).is_exact();
         let mut decision = decide(run, spec, &question((!is_rough).then_some(1)))?;
         if let Some(region) = decision.region.as_ref().filter(|_| is_rough) {
-            let is_simple = region.pieces.iter().filter(|piece| piece.superseded.is_none()).count() <= SIMPLE;
-            decision = decide(run, spec, &question(Some(if is_simple { 2 * FINENESS } else { FINENESS })))?;
+            let is_simple = region
+                .pieces
+                .iter()
+                .filter(|piece| piece.superseded.is_none())
+                .count()
+                <= SIMPLE;
+            decision = decide(
+                run,
+                spec,
+                &question(Some(if is_simple { 2 * FINENESS } else { FINENESS })),
+            )?;
         } else if is_rough && decision.margin_too_wide {
             decision = decide(run, spec, &question(Some(FINENESS)))?;
         }
@@ -59,17 +77,24 @@ pub fn synthesise(spec: &Spec, options: &Options) -> Result<Shield> {
             (Some(region), _) => Ok(region),
             (_, witness)
                 if options.best_effort
-                    && !matches!(decision.stopped, Some(Unknown::Cancelled | Unknown::Timeout | Unknown::Memory)) =>
+                    && !matches!(
+                        decision.stopped,
+                        Some(Unknown::Cancelled | Unknown::Timeout | Unknown::Memory)
+                    ) =>
             {
-                best_effort(run, spec, witness.map_or(decision.none_up_to, |witness| witness.length()))
+                best_effort(
+                    run,
+                    spec,
+                    witness.map_or(decision.none_up_to, |witness| witness.length()),
+                )
             }
             (_, Some(witness)) => Err(Error::Unrealizable(format!(
                 "the spec is unrealizable: the environment wins within {} steps, so only a best-effort shield exists",
                 witness.length()
             ))),
-            _ if decision.margin_too_wide => {
-                Err(Error::Unrealizable("no shield can be proved with this margin; try a smaller one".into()))
-            }
+            _ if decision.margin_too_wide => Err(Error::Unrealizable(
+                "no shield can be proved with this margin; try a smaller one".into(),
+            )),
             _ => Err(decision.stopped.unwrap_or(Unknown::Timeout).into()),
         }
     })?;
@@ -80,7 +105,10 @@ pub fn synthesise(spec: &Spec, options: &Options) -> Result<Shield> {
 fn best_effort(run: &Run, spec: &Spec, length: usize) -> Result<Region> {
     let (bracket, margin) = (Bracket::new(spec, FINENESS), &run.options.margin);
     let fresh = Levels::new(bracket.machine(Side::System, margin)?, Expr::truth(true));
-    let (depth, budget) = (BEST_EFFORT_DEPTH.max(length + 1), run.within(BEST_EFFORT_SECONDS));
+    let (depth, budget) = (
+        BEST_EFFORT_DEPTH.max(length + 1),
+        run.within(BEST_EFFORT_SECONDS),
+    );
     let mut levels = fresh.clone();
     attempt(levels.grow(&budget.share(0.5), depth, Effort::Quick, false))?;
     // With discs the exact levels are slow, and add little when the quick ones already hold every state.
@@ -95,5 +123,9 @@ fn best_effort(run: &Run, spec: &Spec, length: usize) -> Result<Region> {
         }
     }
     run.tick()?;
-    Ok(Region { closed: false, realizable: false, ..region(&levels, &bracket, margin) })
+    Ok(Region {
+        closed: false,
+        realizable: false,
+        ..region(&levels, &bracket, margin)
+    })
 }

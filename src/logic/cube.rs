@@ -16,12 +16,25 @@ pub(crate) struct Face {
 
 impl Face {
     pub fn new(linear: Linear, strict: bool) -> Face {
-        let unit = linear.terms.iter().fold(Number::ZERO, |unit, (_, coefficient)| unit.gcd(coefficient));
-        let mut linear =
-            if unit.is_zero() || unit == Number::ONE { linear } else { linear.scaled(&(Number::ONE / unit)) };
+        let unit = linear
+            .terms
+            .iter()
+            .fold(Number::ZERO, |unit, (_, coefficient)| unit.gcd(coefficient));
+        let mut linear = if unit.is_zero() || unit == Number::ONE {
+            linear
+        } else {
+            linear.scaled(&(Number::ONE / unit))
+        };
         if linear.has_whole_bases() {
-            linear.constant = if strict { linear.constant.floor() + Number::ONE } else { linear.constant.ceil() };
-            return Face { linear, strict: false };
+            linear.constant = if strict {
+                linear.constant.floor() + Number::ONE
+            } else {
+                linear.constant.ceil()
+            };
+            return Face {
+                linear,
+                strict: false,
+            };
         }
         Face { linear, strict }
     }
@@ -37,13 +50,29 @@ impl Face {
 
     /// Parallel faces give the same term, which a solver then treats as one quantity with several bounds.
     pub fn expr(&self) -> Expr {
-        let flip = self.linear.terms.first().is_some_and(|(_, coefficient)| coefficient.is_negative());
-        let linear = if flip { self.linear.negated() } else { self.linear.clone() };
+        let flip = self
+            .linear
+            .terms
+            .first()
+            .is_some_and(|(_, coefficient)| coefficient.is_negative());
+        let linear = if flip {
+            self.linear.negated()
+        } else {
+            self.linear.clone()
+        };
         let bound = Expr::number(-&linear.constant);
-        let term = Linear { constant: Number::ZERO, ..linear }.expr();
+        let term = Linear {
+            constant: Number::ZERO,
+            ..linear
+        }
+        .expr();
         Expr::apply(
             if self.strict { &Op::Lt } else { &Op::Le },
-            if flip { vec![bound, term] } else { vec![term, bound] },
+            if flip {
+                vec![bound, term]
+            } else {
+                vec![term, bound]
+            },
         )
     }
 }
@@ -65,7 +94,8 @@ impl Cube {
                 Op::Var(var) if cube.bits.insert(*var, positive) != Some(!positive) => {}
                 Op::Le | Op::Lt => {
                     let face = Face::new(Linear::difference(&atom), *atom.op() == Op::Lt);
-                    cube.faces.push(if positive { face } else { face.negated() });
+                    cube.faces
+                        .push(if positive { face } else { face.negated() });
                 }
                 Op::Eq if positive => cube.push_equation(Linear::difference(&atom)),
                 _ => return None,
@@ -75,11 +105,15 @@ impl Cube {
     }
 
     pub fn push_equation(&mut self, zero: Linear) {
-        self.faces.extend([Face::new(zero.negated(), false), Face::new(zero, false)]);
+        self.faces
+            .extend([Face::new(zero.negated(), false), Face::new(zero, false)]);
     }
 
     pub fn literals(&self) -> Vec<Expr> {
-        let bits = self.bits.iter().map(|(var, &positive)| var.expr().signed(positive));
+        let bits = self
+            .bits
+            .iter()
+            .map(|(var, &positive)| var.expr().signed(positive));
         bits.chain(self.faces.iter().map(Face::expr)).collect()
     }
 
@@ -99,7 +133,9 @@ impl Cube {
     }
 
     pub fn holds(&self, at: &mut Evaluator) -> bool {
-        self.bits.iter().all(|(var, &positive)| at.bit(*var) == positive)
+        self.bits
+            .iter()
+            .all(|(var, &positive)| at.bit(*var) == positive)
             && self.faces.iter().all(|face| face.holds(at))
     }
 
@@ -125,7 +161,9 @@ impl Cube {
                     return None;
                 }
             } else if let Some(&at) = by_direction.get(&face.linear.terms) {
-                if (&face.linear.constant, face.strict) > (&kept[at].linear.constant, kept[at].strict) {
+                if (&face.linear.constant, face.strict)
+                    > (&kept[at].linear.constant, kept[at].strict)
+                {
                     kept[at] = face;
                 }
             } else {
@@ -139,12 +177,29 @@ impl Cube {
 
     /// The same set for a reader: `x <= 0.5` in place of `2*x <= 1`, and `==` for two opposite faces.
     pub fn readable(&self) -> Expr {
-        let mut parts: Vec<Expr> = Cube { bits: self.bits.clone(), faces: Vec::new() }.literals();
+        let mut parts: Vec<Expr> = Cube {
+            bits: self.bits.clone(),
+            faces: Vec::new(),
+        }
+        .literals();
         for (at, face) in self.faces.iter().enumerate() {
-            let opposite = Face { linear: face.linear.negated(), strict: false };
-            match (self.faces.iter().position(|other| !face.strict && *other == opposite), face.expr()) {
+            let opposite = Face {
+                linear: face.linear.negated(),
+                strict: false,
+            };
+            match (
+                self.faces
+                    .iter()
+                    .position(|other| !face.strict && *other == opposite),
+                face.expr(),
+            ) {
                 (Some(other), _) if other < at => {}
-                (Some(_), bound) if bound.args().first().is_some_and(|side| side.sort() != Type::Bool) => {
+                (Some(_), bound)
+                    if bound
+                        .args()
+                        .first()
+                        .is_some_and(|side| side.sort() != Type::Bool) =>
+                {
                     parts.push(bound.args()[0].equals(&bound.args()[1]));
                 }
                 (_, bound) => parts.push(bound),

@@ -10,7 +10,9 @@ pub(crate) type Point = FxHashMap<Var, Number>;
 
 /// The substitution that fixes `vars` at their values in `point`.
 pub(crate) fn fixing(point: &Point, vars: impl IntoIterator<Item = Var>) -> Substitution {
-    vars.into_iter().map(|var| (var, var.constant(point.get(&var).unwrap_or(&Number::ZERO)))).collect()
+    vars.into_iter()
+        .map(|var| (var, var.constant(point.get(&var).unwrap_or(&Number::ZERO))))
+        .collect()
 }
 
 pub(crate) struct Evaluator<'a> {
@@ -20,7 +22,10 @@ pub(crate) struct Evaluator<'a> {
 
 impl<'a> Evaluator<'a> {
     pub fn new(point: &'a Point) -> Self {
-        Evaluator { point, known: FxHashMap::default() }
+        Evaluator {
+            point,
+            known: FxHashMap::default(),
+        }
     }
 
     pub fn holds(&mut self, formula: &Expr) -> bool {
@@ -52,7 +57,11 @@ impl<'a> Evaluator<'a> {
                 let branch = if self.holds(&args[0]) { 1 } else { 2 };
                 return self.value(&args[branch]);
             }
-            Op::Add => return args.iter().fold(Number::ZERO, |sum, arg| sum + self.value(arg)),
+            Op::Add => {
+                return args
+                    .iter()
+                    .fold(Number::ZERO, |sum, arg| sum + self.value(arg));
+            }
             Op::Mul => return self.value(&args[0]) * self.value(&args[1]),
             Op::Div => return self.value(&args[0]) / self.value(&args[1]),
             Op::Pow(exponent) => return self.value(&args[0]).pow(*exponent),

@@ -41,16 +41,27 @@ pub(crate) struct Var {
 
 impl Var {
     pub fn new(index: usize, sort: Type) -> Var {
-        Var { step: None, index: index as u32, sort }
+        Var {
+            step: None,
+            index: index as u32,
+            sort,
+        }
     }
 
     /// The `n`th variable that belongs to no spec.
     pub fn scratch(n: usize, sort: Type) -> Var {
-        Var { step: None, index: u32::MAX - n as u32, sort }
+        Var {
+            step: None,
+            index: u32::MAX - n as u32,
+            sort,
+        }
     }
 
     pub fn at(self, step: usize) -> Var {
-        Var { step: Some(step as u32), ..self }
+        Var {
+            step: Some(step as u32),
+            ..self
+        }
     }
 
     pub fn expr(self) -> Expr {
@@ -59,7 +70,11 @@ impl Var {
 
     /// The constant of this variable's type for `value`, in which Booleans are 0 and 1.
     pub fn constant(self, value: &Number) -> Expr {
-        if self.sort == Type::Bool { Expr::truth(!value.is_zero()) } else { Expr::number(value.clone()) }
+        if self.sort == Type::Bool {
+            Expr::truth(!value.is_zero())
+        } else {
+            Expr::number(value.clone())
+        }
     }
 
     pub fn is(self, value: &Number) -> Expr {
@@ -149,10 +164,20 @@ impl Expr {
             Op::Pow(n) => args[0].degree().saturating_mul(n),
             _ => degrees.max().unwrap_or(0),
         };
-        let temporal = matches!(op, Op::Always(..) | Op::Eventually(..) | Op::Until | Op::WeakUntil | Op::Release)
-            || args.iter().any(Expr::is_temporal);
+        let temporal = matches!(
+            op,
+            Op::Always(..) | Op::Eventually(..) | Op::Until | Op::WeakUntil | Op::Release
+        ) || args.iter().any(Expr::is_temporal);
         let depth = 1 + args.iter().map(Expr::depth).max().unwrap_or(0);
-        Expr(Arc::new(Node { op, args, sort, key: xxhash_rust::xxh3::xxh3_128(&bytes.0), depth, degree, temporal }))
+        Expr(Arc::new(Node {
+            op,
+            args,
+            sort,
+            key: xxhash_rust::xxh3::xxh3_128(&bytes.0),
+            depth,
+            degree,
+            temporal,
+        }))
     }
 
     pub fn op(&self) -> &Op {
@@ -186,20 +211,34 @@ impl Expr {
     }
 
     pub fn as_number(&self) -> Option<&Number> {
-        if let Op::Const(value) = self.op() { Some(value) } else { None }
+        if let Op::Const(value) = self.op() {
+            Some(value)
+        } else {
+            None
+        }
     }
 
     pub fn as_truth(&self) -> Option<bool> {
-        if let Op::Bool(truth) = self.op() { Some(*truth) } else { None }
+        if let Op::Bool(truth) = self.op() {
+            Some(*truth)
+        } else {
+            None
+        }
     }
 
     /// The value of a constant of any type, Booleans being 0 and 1.
     pub fn as_constant(&self) -> Option<Number> {
-        self.as_number().cloned().or(self.as_truth().map(|truth| i64::from(truth).into()))
+        self.as_number()
+            .cloned()
+            .or(self.as_truth().map(|truth| i64::from(truth).into()))
     }
 
     pub fn as_var(&self) -> Option<Var> {
-        if let Op::Var(var) = self.op() { Some(*var) } else { None }
+        if let Op::Var(var) = self.op() {
+            Some(*var)
+        } else {
+            None
+        }
     }
 
     pub fn truth(truth: bool) -> Expr {
@@ -231,7 +270,12 @@ impl Expr {
                 Some(truth) if truth == unit => {}
                 Some(_) => return part,
                 None if *part.op() == op && part.args().len() <= FLATTEN_UP_TO => {
-                    args.extend(part.args().iter().filter(|arg| seen.insert(arg.0.key)).cloned());
+                    args.extend(
+                        part.args()
+                            .iter()
+                            .filter(|arg| seen.insert(arg.0.key))
+                            .cloned(),
+                    );
                 }
                 None if seen.insert(part.0.key) => args.push(part),
                 None => {}
@@ -318,7 +362,11 @@ impl Expr {
         let (mut args, mut constant) = (Vec::new(), Number::ZERO);
         for part in parts {
             let nested = *part.op() == Op::Add && part.args().len() <= FLATTEN_UP_TO;
-            for arg in if nested { part.args() } else { std::slice::from_ref(&part) } {
+            for arg in if nested {
+                part.args()
+            } else {
+                std::slice::from_ref(&part)
+            } {
                 match arg.as_number() {
                     Some(value) => constant = constant + value,
                     None => args.push(arg.clone()),
@@ -328,7 +376,11 @@ impl Expr {
         if !constant.is_zero() || args.is_empty() {
             args.push(Expr::number(constant));
         }
-        if args.len() == 1 { args.remove(0) } else { Expr::node(Op::Add, args) }
+        if args.len() == 1 {
+            args.remove(0)
+        } else {
+            Expr::node(Op::Add, args)
+        }
     }
 
     pub fn plus(&self, other: &Expr) -> Expr {
@@ -345,8 +397,13 @@ impl Expr {
 
     /// The constant factor and the rest of a scaled term.
     pub fn as_scaled(&self) -> Option<(&Number, &Expr)> {
-        let [factor, rest] = self.args() else { return None };
-        factor.as_number().filter(|_| *self.op() == Op::Mul).map(|factor| (factor, rest))
+        let [factor, rest] = self.args() else {
+            return None;
+        };
+        factor
+            .as_number()
+            .filter(|_| *self.op() == Op::Mul)
+            .map(|factor| (factor, rest))
     }
 
     pub fn scaled(&self, factor: &Number) -> Expr {
@@ -378,7 +435,12 @@ impl Expr {
     /// The remainder in `[0, |divisor|)`.
     pub fn modulo(&self, divisor: &Number) -> Expr {
         let divisor = divisor.abs();
-        self.minus(&self.scaled(&(Number::ONE / &divisor)).floor().scaled(&divisor))
+        self.minus(
+            &self
+                .scaled(&(Number::ONE / &divisor))
+                .floor()
+                .scaled(&divisor),
+        )
     }
 
     pub fn pow(&self, exponent: u32) -> Expr {
@@ -400,7 +462,12 @@ impl Expr {
 
     fn extremum(&self, op: Op, other: &Expr) -> Expr {
         match self.le(other).as_truth() {
-            Some(lower) => (if lower == (op == Op::Min) { self } else { other }).clone(),
+            Some(lower) => (if lower == (op == Op::Min) {
+                self
+            } else {
+                other
+            })
+            .clone(),
             None => Expr::node(op, vec![self.clone(), other.clone()]),
         }
     }
@@ -462,8 +529,16 @@ impl Expr {
             return result.clone();
         }
         let result = replace(self).unwrap_or_else(|| {
-            let args: Vec<Expr> = self.args().iter().map(|arg| arg.rewrite_with(replace, done)).collect();
-            if args == self.args() { self.clone() } else { Expr::apply(self.op(), args) }
+            let args: Vec<Expr> = self
+                .args()
+                .iter()
+                .map(|arg| arg.rewrite_with(replace, done))
+                .collect();
+            if args == self.args() {
+                self.clone()
+            } else {
+                Expr::apply(self.op(), args)
+            }
         });
         done.insert(self.clone(), result.clone());
         result
@@ -500,7 +575,10 @@ impl Expr {
     }
 
     pub fn vars(&self) -> BTreeSet<Var> {
-        self.find(|expr| expr.as_var().is_some()).iter().filter_map(Expr::as_var).collect()
+        self.find(|expr| expr.as_var().is_some())
+            .iter()
+            .filter_map(Expr::as_var)
+            .collect()
     }
 
     pub fn is_comparison(&self) -> bool {
@@ -514,7 +592,8 @@ impl Expr {
 
     /// The parts of a conjunction, looking through negations.
     pub fn conjuncts(&self) -> Vec<Expr> {
-        let (mut parts, mut seen, mut stack) = (Vec::new(), FxHashSet::default(), vec![self.clone()]);
+        let (mut parts, mut seen, mut stack) =
+            (Vec::new(), FxHashSet::default(), vec![self.clone()]);
         while let Some(expr) = stack.pop() {
             match expr.op() {
                 _ if !seen.insert(expr.0.key) => {}
@@ -533,7 +612,10 @@ impl Expr {
     pub fn order(&self, other: &Expr) -> Ordering {
         match (self.as_var(), other.as_var()) {
             (Some(a), Some(b)) => a.cmp(&b),
-            (a, b) => b.is_some().cmp(&a.is_some()).then(self.0.key.cmp(&other.0.key)),
+            (a, b) => b
+                .is_some()
+                .cmp(&a.is_some())
+                .then(self.0.key.cmp(&other.0.key)),
         }
     }
 }

@@ -9,14 +9,22 @@ const MAX_SPREAD: usize = 6;
 
 /// A cube that contains `point` and implies `formula`, which must hold there. Its bases have no `if`, `min` or `max`.
 pub(crate) fn implicant(formula: &Expr, point: &Point) -> Cube {
-    let mut builder = Implicant { at: Evaluator::new(point), cube: Cube::default(), done: FxHashSet::default() };
+    let mut builder = Implicant {
+        at: Evaluator::new(point),
+        cube: Cube::default(),
+        done: FxHashSet::default(),
+    };
     builder.explain(formula);
     builder.cube.tidied().unwrap_or_default()
 }
 
 /// `term` as it reads around `point`, with each `if`, `min` and `max` replaced by the branch taken there.
 pub(crate) fn local_form(term: &Expr, point: &Point) -> Linear {
-    let mut builder = Implicant { at: Evaluator::new(point), cube: Cube::default(), done: FxHashSet::default() };
+    let mut builder = Implicant {
+        at: Evaluator::new(point),
+        cube: Cube::default(),
+        done: FxHashSet::default(),
+    };
     Linear::of(&builder.resolve(term))
 }
 
@@ -38,7 +46,9 @@ impl Implicant<'_> {
             Op::And | Op::Or if truth == (*formula.op() == Op::Or) => {
                 let deciding = args.iter().filter(|arg| self.at.holds(arg) == truth);
                 // A part that is already explained costs nothing, and a shallow one least.
-                if let Some(arg) = deciding.min_by_key(|arg| (!self.done.contains(arg), arg.depth())) {
+                if let Some(arg) =
+                    deciding.min_by_key(|arg| (!self.done.contains(arg), arg.depth()))
+                {
                     self.explain(arg);
                 }
             }
@@ -54,7 +64,9 @@ impl Implicant<'_> {
                         self.bound(difference.negated(), false, 0);
                         self.bound(difference, false, 0);
                     }
-                    (Op::Eq, false) if difference.value(&mut self.at).is_negative() => self.bound(difference, true, 0),
+                    (Op::Eq, false) if difference.value(&mut self.at).is_negative() => {
+                        self.bound(difference, true, 0)
+                    }
                     (op, true) => self.bound(difference, *op == Op::Lt, 0),
                     (op, false) => self.bound(difference.negated(), *op != Op::Lt, 0),
                 }
@@ -67,7 +79,8 @@ impl Implicant<'_> {
     /// only the larger, so neither needs a case condition.
     fn bound(&mut self, linear: Linear, strict: bool, spread: usize) {
         let branching = |base: &Expr| base.as_var().is_none() && !base.find(is_branch).is_empty();
-        let Some((base, coefficient)) = linear.terms.iter().find(|(base, _)| branching(base)) else {
+        let Some((base, coefficient)) = linear.terms.iter().find(|(base, _)| branching(base))
+        else {
             return self.cube.faces.push(Face::new(linear, strict));
         };
         let with = |term: &Expr| linear.replacing(base, &Linear::of(term));
@@ -77,7 +90,9 @@ impl Implicant<'_> {
                 self.bound(with(&base.args()[taken]), strict, spread);
             }
             Op::Min | Op::Max if spread < MAX_SPREAD => {
-                base.args().iter().for_each(|arg| self.bound(with(arg), strict, spread + 1));
+                base.args()
+                    .iter()
+                    .for_each(|arg| self.bound(with(arg), strict, spread + 1));
             }
             Op::Ite | Op::Min | Op::Max => {
                 let branch = self.branch(base);
@@ -94,7 +109,11 @@ impl Implicant<'_> {
     fn taken(&mut self, extremum: &Expr) -> usize {
         let (value, args) = (self.at.value(extremum), extremum.args());
         let first = usize::from(args[0].as_number().is_some());
-        if self.at.value(&args[first]) == value { first } else { 1 - first }
+        if self.at.value(&args[first]) == value {
+            first
+        } else {
+            1 - first
+        }
     }
 
     /// The branch taken at the point, once the condition for taking it is added.
@@ -106,7 +125,11 @@ impl Implicant<'_> {
         }
         let taken = self.taken(term);
         let (own, other) = (&args[taken], &args[1 - taken]);
-        self.explain(&if *term.op() == Op::Min { own.le(other) } else { other.le(own) });
+        self.explain(&if *term.op() == Op::Min {
+            own.le(other)
+        } else {
+            other.le(own)
+        });
         own.clone()
     }
 
@@ -125,7 +148,11 @@ fn is_branch(expr: &Expr) -> bool {
 /// Up to `limit` cubes that each imply `formula`. They need not cover it: the constant side of a `min` or `max`,
 /// which is a wall, is left out, and so is whatever lies beyond the limit.
 pub(crate) fn convex_parts(formula: &Expr, limit: usize) -> Vec<Cube> {
-    Parts { limit, fuel: 200_000 }.of(formula, true)
+    Parts {
+        limit,
+        fuel: 200_000,
+    }
+    .of(formula, true)
 }
 
 struct Parts {
@@ -143,7 +170,10 @@ impl Parts {
         let args = formula.args();
         match formula.op() {
             Op::Bool(truth) => vec![Cube::default(); usize::from(*truth == positive)],
-            Op::Var(var) => vec![Cube { bits: [(*var, positive)].into(), faces: Vec::new() }],
+            Op::Var(var) => vec![Cube {
+                bits: [(*var, positive)].into(),
+                faces: Vec::new(),
+            }],
             Op::Not => self.of(&args[0], !positive),
             Op::And | Op::Or if positive == (*formula.op() == Op::And) => {
                 let mut cubes = vec![Cube::default()];
@@ -157,37 +187,74 @@ impl Parts {
             }
             Op::And | Op::Or => {
                 let limit = self.limit;
-                args.iter().flat_map(|arg| self.of(arg, positive)).take(limit).collect()
+                args.iter()
+                    .flat_map(|arg| self.of(arg, positive))
+                    .take(limit)
+                    .collect()
             }
-            Op::Iff => self.cases(&args[0], &args[1].signed(positive), &args[1].signed(!positive)),
-            Op::Ite => self.cases(&args[0], &args[1].signed(positive), &args[2].signed(positive)),
+            Op::Iff => self.cases(
+                &args[0],
+                &args[1].signed(positive),
+                &args[1].signed(!positive),
+            ),
+            Op::Ite => self.cases(
+                &args[0],
+                &args[1].signed(positive),
+                &args[2].signed(positive),
+            ),
             Op::Eq => self.of(&args[0].le(&args[1]).and(&args[1].le(&args[0])), positive),
             op => {
                 let difference = Linear::difference(formula);
-                self.bound(if positive { difference } else { difference.negated() }, (*op == Op::Lt) == positive)
+                self.bound(
+                    if positive {
+                        difference
+                    } else {
+                        difference.negated()
+                    },
+                    (*op == Op::Lt) == positive,
+                )
             }
         }
     }
 
     fn cases(&mut self, condition: &Expr, then: &Expr, otherwise: &Expr) -> Vec<Cube> {
-        self.of(&condition.and(then).or(&condition.not().and(otherwise)), true)
+        self.of(
+            &condition.and(then).or(&condition.not().and(otherwise)),
+            true,
+        )
     }
 
     fn product(&mut self, mut left: Vec<Cube>, right: &[Cube]) -> Vec<Cube> {
         if let [only] = right
             && only.bits.is_empty()
         {
-            left.iter_mut().for_each(|cube| cube.faces.extend(only.faces.iter().cloned()));
+            left.iter_mut()
+                .for_each(|cube| cube.faces.extend(only.faces.iter().cloned()));
             return left;
         }
         self.fuel = self.fuel.saturating_sub(20 * left.len() * right.len());
-        let pairs = left.iter().flat_map(|a| right.iter().filter_map(move |b| a.and(b)));
-        pairs.filter(|cube| right.len() == 1 || !cube.is_empty(&[])).take(self.limit).collect()
+        let pairs = left
+            .iter()
+            .flat_map(|a| right.iter().filter_map(move |b| a.and(b)));
+        pairs
+            .filter(|cube| right.len() == 1 || !cube.is_empty(&[]))
+            .take(self.limit)
+            .collect()
     }
 
     fn bound(&mut self, linear: Linear, strict: bool) -> Vec<Cube> {
-        let Some((base, coefficient)) = linear.terms.iter().find(|(base, _)| base.as_var().is_none()) else {
-            return Cube { faces: vec![Face::new(linear, strict)], ..Cube::default() }.tidied().into_iter().collect();
+        let Some((base, coefficient)) = linear
+            .terms
+            .iter()
+            .find(|(base, _)| base.as_var().is_none())
+        else {
+            return Cube {
+                faces: vec![Face::new(linear, strict)],
+                ..Cube::default()
+            }
+            .tidied()
+            .into_iter()
+            .collect();
         };
         if self.fuel == 0 || !is_branch(base) {
             return Vec::new();
@@ -203,7 +270,10 @@ impl Parts {
             let (first, second) = (with(&args[0]), with(&args[1]));
             self.product(first, &second)
         } else {
-            args.iter().filter(|arg| arg.as_number().is_none()).flat_map(with).collect()
+            args.iter()
+                .filter(|arg| arg.as_number().is_none())
+                .flat_map(with)
+                .collect()
         };
         parts.truncate(self.limit);
         parts

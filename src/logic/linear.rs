@@ -16,11 +16,17 @@ pub(crate) struct Linear {
 
 impl Linear {
     pub fn constant(constant: Number) -> Linear {
-        Linear { terms: Vec::new(), constant }
+        Linear {
+            terms: Vec::new(),
+            constant,
+        }
     }
 
     pub fn base(base: Expr) -> Linear {
-        Linear { terms: vec![(base, Number::ONE)], constant: Number::ZERO }
+        Linear {
+            terms: vec![(base, Number::ONE)],
+            constant: Number::ZERO,
+        }
     }
 
     pub fn of(term: &Expr) -> Linear {
@@ -29,7 +35,8 @@ impl Linear {
 
     /// The left side of a comparison minus its right side.
     pub fn difference(comparison: &Expr) -> Linear {
-        Linear::of(&comparison.args()[0]).plus(&Linear::of(&comparison.args()[1]), &Number::from(-1))
+        Linear::of(&comparison.args()[0])
+            .plus(&Linear::of(&comparison.args()[1]), &Number::from(-1))
     }
 
     fn read(term: &Expr, done: &mut FxHashMap<Expr, Linear>) -> Linear {
@@ -42,9 +49,15 @@ impl Linear {
                 if let Some(linear) = done.get(term) {
                     return linear.clone();
                 }
-                let mut parts: Vec<Linear> = term.args().iter().map(|arg| Linear::read(arg, done)).collect();
+                let mut parts: Vec<Linear> = term
+                    .args()
+                    .iter()
+                    .map(|arg| Linear::read(arg, done))
+                    .collect();
                 while parts.len() > 1 {
-                    let merge = |pair: &[Linear]| pair[0].plus(pair.get(1).unwrap_or(&Linear::default()), &Number::ONE);
+                    let merge = |pair: &[Linear]| {
+                        pair[0].plus(pair.get(1).unwrap_or(&Linear::default()), &Number::ONE)
+                    };
                     parts = parts.chunks(2).map(merge).collect();
                 }
                 let sum = parts.pop().unwrap_or_default();
@@ -75,7 +88,10 @@ impl Linear {
         let mut terms = Vec::with_capacity(self.terms.len() + other.terms.len());
         let mut own = self.terms.iter().peekable();
         for (base, coefficient) in &other.terms {
-            terms.extend(std::iter::from_fn(|| own.next_if(|(b, _)| b.order(base) == Ordering::Less)).cloned());
+            terms.extend(
+                std::iter::from_fn(|| own.next_if(|(b, _)| b.order(base) == Ordering::Less))
+                    .cloned(),
+            );
             let mut sum = coefficient * factor;
             if let Some((_, mine)) = own.next_if(|(b, _)| b == base) {
                 sum = sum + mine;
@@ -85,23 +101,37 @@ impl Linear {
             }
         }
         terms.extend(own.cloned());
-        Linear { terms, constant: &self.constant + &other.constant * factor }
+        Linear {
+            terms,
+            constant: &self.constant + &other.constant * factor,
+        }
     }
 
     pub fn coefficient(&self, base: &Expr) -> Option<&Number> {
-        self.terms.iter().find(|(b, _)| b == base).map(|(_, coefficient)| coefficient)
+        self.terms
+            .iter()
+            .find(|(b, _)| b == base)
+            .map(|(_, coefficient)| coefficient)
     }
 
     pub fn without(&self, base: &Expr) -> Linear {
         Linear {
-            terms: self.terms.iter().filter(|(b, _)| b != base).cloned().collect(),
+            terms: self
+                .terms
+                .iter()
+                .filter(|(b, _)| b != base)
+                .cloned()
+                .collect(),
             constant: self.constant.clone(),
         }
     }
 
     /// Puts `by` in the place of `base`.
     pub fn replacing(&self, base: &Expr, by: &Linear) -> Linear {
-        self.coefficient(base).map_or_else(|| self.clone(), |coefficient| self.without(base).plus(by, coefficient))
+        self.coefficient(base).map_or_else(
+            || self.clone(),
+            |coefficient| self.without(base).plus(by, coefficient),
+        )
     }
 
     pub fn has_whole_bases(&self) -> bool {
@@ -109,20 +139,34 @@ impl Linear {
     }
 
     pub fn value(&self, at: &mut Evaluator) -> Number {
-        self.terms.iter().fold(self.constant.clone(), |sum, (base, coefficient)| sum + at.value(base) * coefficient)
+        self.terms
+            .iter()
+            .fold(self.constant.clone(), |sum, (base, coefficient)| {
+                sum + at.value(base) * coefficient
+            })
     }
 
     /// A term with the added parts first, as a person would write it.
     pub fn expr(&self) -> Expr {
-        let signed = |positive: bool| self.terms.iter().filter(move |(_, c)| c.is_positive() == positive);
-        let terms = signed(true).chain(signed(false)).map(|(base, coefficient)| base.scaled(coefficient));
+        let signed = |positive: bool| {
+            self.terms
+                .iter()
+                .filter(move |(_, c)| c.is_positive() == positive)
+        };
+        let terms = signed(true)
+            .chain(signed(false))
+            .map(|(base, coefficient)| base.scaled(coefficient));
         Expr::sum(terms.chain([Expr::number(self.constant.clone())]))
     }
 
     /// `floor(self)`, with whole multiples of whole bases taken out of the `floor`.
     pub fn floor(&self) -> Linear {
         let mut whole = Linear::constant(self.constant.floor());
-        for (base, coefficient) in self.terms.iter().filter(|(base, _)| base.sort() == Type::Int) {
+        for (base, coefficient) in self
+            .terms
+            .iter()
+            .filter(|(base, _)| base.sort() == Type::Int)
+        {
             whole = whole.plus(&Linear::base(base.clone()), &coefficient.floor());
         }
         let rest = self.plus(&whole, &Number::from(-1));

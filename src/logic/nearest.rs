@@ -44,7 +44,9 @@ scalar!(f64, 1e-12, |value| value as f64);
 scalar!(Number, Number::ZERO, Number::from);
 
 pub(crate) fn dot<S: Scalar>(left: &[S], right: &[S]) -> S {
-    left.iter().zip(right).fold(S::default(), |sum, (a, b)| sum.plus(&a.times(b)))
+    left.iter()
+        .zip(right)
+        .fold(S::default(), |sum, (a, b)| sum.plus(&a.times(b)))
 }
 
 /// Half-spaces `normal · p >= bound`, each stored as its normal and then its bound.
@@ -77,7 +79,13 @@ impl<S: Scalar> Rows<S> {
     /// Adds `p[axis] >= bound`, or `<=` unless `lower`.
     pub fn push_bound(&mut self, axis: usize, bound: &S, lower: bool) {
         let sign = S::whole(if lower { 1 } else { -1 });
-        self.entries.extend((0..self.width).map(|at| if at == axis { sign.clone() } else { S::default() }));
+        self.entries.extend((0..self.width).map(|at| {
+            if at == axis {
+                sign.clone()
+            } else {
+                S::default()
+            }
+        }));
         self.entries.push(bound.times(&sign));
     }
 }
@@ -98,16 +106,26 @@ pub(crate) struct Projector<S> {
 impl<S: Scalar> Projector<S> {
     /// Puts the nearest point in `self.point`, if `wanted` rows have one. The first `soft.0` rows count as met
     /// when they are missed by at most `soft.1`.
-    pub fn project(&mut self, rows: &Rows<S>, wanted: &[usize], soft: (usize, &S), target: &[S]) -> bool {
+    pub fn project(
+        &mut self,
+        rows: &Rows<S>,
+        wanted: &[usize],
+        soft: (usize, &S),
+        target: &[S],
+    ) -> bool {
         self.point.clear();
         self.point.extend_from_slice(target);
         self.active.clear();
         self.gave_up = false;
         let noise = S::noise();
         for _ in 0..20 * (wanted.len() + 2) {
-            let open = wanted.iter().rev().filter(|row| self.active.iter().all(|(held, _)| held != *row));
-            let missed =
-                open.copied().find(|&row| rows.deficit(row, &self.point) > *if row < soft.0 { soft.1 } else { &noise });
+            let open = wanted
+                .iter()
+                .rev()
+                .filter(|row| self.active.iter().all(|(held, _)| held != *row));
+            let missed = open.copied().find(|&row| {
+                rows.deficit(row, &self.point) > *if row < soft.0 { soft.1 } else { &noise }
+            });
             match missed {
                 None => return true,
                 Some(row) if !self.reach(rows, row) => return false,
@@ -124,10 +142,14 @@ impl<S: Scalar> Projector<S> {
         loop {
             self.split(rows, normal);
             let pace = dot(&self.direction, &self.direction);
-            let full =
-                (pace > S::noise().times(&dot(normal, normal))).then(|| rows.deficit(row, &self.point).over(&pace));
-            let limits =
-                self.active.iter().zip(&self.shares).enumerate().filter(|(_, (_, share))| **share > S::noise());
+            let full = (pace > S::noise().times(&dot(normal, normal)))
+                .then(|| rows.deficit(row, &self.point).over(&pace));
+            let limits = self
+                .active
+                .iter()
+                .zip(&self.shares)
+                .enumerate()
+                .filter(|(_, (_, share))| **share > S::noise());
             let partial = limits
                 .map(|(at, ((_, held), share))| (at, held.over(share)))
                 .reduce(|a, b| if b.1 < a.1 { b } else { a });
@@ -137,7 +159,12 @@ impl<S: Scalar> Projector<S> {
                 (Some(full), None) => (None, full.clone()),
                 (None, None) => return false,
             };
-            for (own, direction) in self.point.iter_mut().zip(&self.direction).filter(|_| full.is_some()) {
+            for (own, direction) in self
+                .point
+                .iter_mut()
+                .zip(&self.direction)
+                .filter(|_| full.is_some())
+            {
                 *own = own.plus(&direction.times(&length));
             }
             for ((_, held), share) in self.active.iter_mut().zip(&self.shares) {
@@ -157,16 +184,18 @@ impl<S: Scalar> Projector<S> {
         let size = self.active.len();
         let normals = || self.active.iter().map(|(row, _)| rows.row(*row).0);
         self.gram.clear();
-        self.gram.extend(normals().flat_map(|a| normals().map(move |b| dot(a, b))));
+        self.gram
+            .extend(normals().flat_map(|a| normals().map(move |b| dot(a, b))));
         self.shares.clear();
         self.shares.extend(normals().map(|a| dot(a, normal)));
         // The Gram matrix is positive definite, so elimination needs no pivoting.
-        for (pivot, other) in (0..size).flat_map(|pivot| (0..size).map(move |other| (pivot, other))) {
+        for (pivot, other) in (0..size).flat_map(|pivot| (0..size).map(move |other| (pivot, other)))
+        {
             if other != pivot && self.gram[other * size + pivot] != S::default() {
                 let factor = self.gram[other * size + pivot].over(&self.gram[pivot * size + pivot]);
                 for at in pivot..size {
-                    self.gram[other * size + at] =
-                        self.gram[other * size + at].minus(&factor.times(&self.gram[pivot * size + at]));
+                    self.gram[other * size + at] = self.gram[other * size + at]
+                        .minus(&factor.times(&self.gram[pivot * size + at]));
                 }
                 self.shares[other] = self.shares[other].minus(&factor.times(&self.shares[pivot]));
             }
@@ -175,7 +204,10 @@ impl<S: Scalar> Projector<S> {
         self.direction.extend_from_slice(normal);
         for (at, held) in normals().enumerate() {
             self.shares[at] = self.shares[at].over(&self.gram[at * size + at]);
-            self.direction.iter_mut().zip(held).for_each(|(own, part)| *own = own.minus(&part.times(&self.shares[at])));
+            self.direction
+                .iter_mut()
+                .zip(held)
+                .for_each(|(own, part)| *own = own.minus(&part.times(&self.shares[at])));
         }
     }
 }

@@ -40,7 +40,11 @@ pub(crate) struct Printer<'a> {
 
 impl<'a> Printer<'a> {
     pub fn new(name: impl Fn(Var) -> String + 'a) -> Self {
-        Printer { name: Box::new(name), aliases: FxHashMap::default(), room: Cell::new(Some(ROOM)) }
+        Printer {
+            name: Box::new(name),
+            aliases: FxHashMap::default(),
+            room: Cell::new(Some(ROOM)),
+        }
     }
 
     pub fn unabridged(self) -> Self {
@@ -55,20 +59,40 @@ impl<'a> Printer<'a> {
 
     /// Names the large repeated parts of `roots`, so that their text grows with the graph and not with its
     /// unfolding. Returns every alias in use with its definition, parts before wholes.
-    pub fn define_shared(&mut self, roots: &[Expr], is_taken: &dyn Fn(&str) -> bool) -> Vec<(String, String)> {
+    pub fn define_shared(
+        &mut self,
+        roots: &[Expr],
+        is_taken: &dyn Fn(&str) -> bool,
+    ) -> Vec<(String, String)> {
         self.room.set(None);
         let (mut uses, mut order) = (FxHashMap::default(), Vec::new());
-        roots.iter().for_each(|root| count_uses(root, &mut uses, &mut order));
+        roots
+            .iter()
+            .for_each(|root| count_uses(root, &mut uses, &mut order));
         let mut shapes: FxHashMap<Expr, (usize, usize)> = FxHashMap::default();
         let mut taken: FxHashSet<String> = self.aliases.values().cloned().collect();
-        let mut fresh = (1..).map(|n| format!("part{n}")).filter(|name| !is_taken(name) && taken.insert(name.clone()));
+        let mut fresh = (1..)
+            .map(|n| format!("part{n}"))
+            .filter(|name| !is_taken(name) && taken.insert(name.clone()));
         let mut definitions = Vec::new();
         for expr in order {
             let parts = shown_parts(&expr).iter().map(|part| shapes[part]);
-            let (size, depth) = parts.fold((1, 1), |(size, depth), (s, d)| (size + s, depth.max(d + 1)));
+            let (size, depth) =
+                parts.fold((1, 1), |(size, depth), (s, d)| (size + s, depth.max(d + 1)));
             let large = (uses[&expr] > 1 && size >= NAME_FROM_SIZE) || depth >= NAME_FROM_DEPTH;
-            let name = self.aliases.get(&expr).cloned().or_else(|| large.then(|| fresh.next()).flatten());
-            shapes.insert(expr.clone(), if name.is_some() { (1, 1) } else { (size, depth) });
+            let name = self
+                .aliases
+                .get(&expr)
+                .cloned()
+                .or_else(|| large.then(|| fresh.next()).flatten());
+            shapes.insert(
+                expr.clone(),
+                if name.is_some() {
+                    (1, 1)
+                } else {
+                    (size, depth)
+                },
+            );
             if let Some(name) = name {
                 definitions.push((name.clone(), self.form(&expr).0));
                 self.aliases.insert(expr, name);
@@ -82,45 +106,85 @@ impl<'a> Printer<'a> {
             Some(0) => return "...".into(),
             room => self.room.set(room.map(|room| room - 1)),
         }
-        match self.aliases.get(expr).map_or_else(|| self.form(expr), |alias| (alias.clone(), ATOM)) {
+        match self
+            .aliases
+            .get(expr)
+            .map_or_else(|| self.form(expr), |alias| (alias.clone(), ATOM))
+        {
             (text, binding) if binding < context => format!("({text})"),
             (text, _) => text,
         }
     }
 
     fn joined(&self, parts: &[Expr], separator: &str, binding: u8) -> (String, u8) {
-        (parts.iter().map(|part| self.within(part, binding + 1)).collect::<Vec<_>>().join(separator), binding)
+        (
+            parts
+                .iter()
+                .map(|part| self.within(part, binding + 1))
+                .collect::<Vec<_>>()
+                .join(separator),
+            binding,
+        )
     }
 
     fn call(&self, function: &str, args: &[&Expr]) -> (String, u8) {
-        (format!("{function}({})", args.iter().map(|arg| self.within(arg, IF)).collect::<Vec<_>>().join(", ")), ATOM)
+        (
+            format!(
+                "{function}({})",
+                args.iter()
+                    .map(|arg| self.within(arg, IF))
+                    .collect::<Vec<_>>()
+                    .join(", ")
+            ),
+            ATOM,
+        )
     }
 
     /// A comparison with its constant on the right. `symbols` is the relation, then its mirror image.
     fn comparison(&self, sides: &[Expr], symbols: [&str; 2]) -> (String, u8) {
         let flip = usize::from(sides[0].as_number().is_some());
-        let (left, right) = (self.within(&sides[flip], SUM), self.within(&sides[1 - flip], SUM));
+        let (left, right) = (
+            self.within(&sides[flip], SUM),
+            self.within(&sides[1 - flip], SUM),
+        );
         (format!("{left} {} {right}", symbols[flip]), COMPARE)
     }
 
     fn prefix(&self, operator: &str, body: &Expr) -> (String, u8) {
-        let bare = *body.op() == Op::Not && !body.args()[0].is_comparison() || matches!(body.op(), Op::Always(..));
-        (format!("{operator}{}", self.within(body, if bare { PREFIX } else { ATOM })), PREFIX)
+        let bare = *body.op() == Op::Not && !body.args()[0].is_comparison()
+            || matches!(body.op(), Op::Always(..));
+        (
+            format!(
+                "{operator}{}",
+                self.within(body, if bare { PREFIX } else { ATOM })
+            ),
+            PREFIX,
+        )
     }
 
     fn sum(&self, terms: &[Expr]) -> (String, u8) {
         let negative = |term: &Expr| {
             !self.aliases.contains_key(term)
-                && term.as_number().or(term.as_scaled().map(|(f, _)| f)).is_some_and(Number::is_negative)
+                && term
+                    .as_number()
+                    .or(term.as_scaled().map(|(f, _)| f))
+                    .is_some_and(Number::is_negative)
         };
         let mut terms: Vec<&Expr> = terms.iter().collect();
-        if let Some(first) = terms.iter().position(|term| !negative(term)).filter(|&at| terms[at].as_number().is_some())
+        if let Some(first) = terms
+            .iter()
+            .position(|term| !negative(term))
+            .filter(|&at| terms[at].as_number().is_some())
         {
             terms[..=first].rotate_right(1);
         }
         let mut text = self.within(terms[0], PRODUCT);
         for term in &terms[1..] {
-            let (sign, size) = if negative(term) { ('-', term.negated()) } else { ('+', (*term).clone()) };
+            let (sign, size) = if negative(term) {
+                ('-', term.negated())
+            } else {
+                ('+', (*term).clone())
+            };
             text += &format!(" {sign} {}", self.within(&size, PRODUCT));
         }
         (text, SUM)
@@ -151,23 +215,44 @@ impl<'a> Printer<'a> {
             },
             Op::And => self.joined(args, " & ", AND),
             Op::Or if *args[0].op() == Op::Not && plain(&args[0]) => {
-                let then =
-                    if args.len() == 2 { self.within(&args[1], OR) } else { self.joined(&args[1..], " | ", OR).0 };
-                (format!("{} -> {then}", self.within(&args[0].args()[0], OR)), IMPLIES)
+                let then = if args.len() == 2 {
+                    self.within(&args[1], OR)
+                } else {
+                    self.joined(&args[1..], " | ", OR).0
+                };
+                (
+                    format!("{} -> {then}", self.within(&args[0].args()[0], OR)),
+                    IMPLIES,
+                )
             }
             Op::Or => self.joined(args, " | ", OR),
             Op::Iff => (self.joined(args, " <-> ", IMPLIES).0, IFF),
             Op::Ite => {
                 let (condition, then) = (self.within(&args[0], IFF), self.within(&args[1], IFF));
-                (format!("if {condition} then {then} else {}", self.within(&args[2], IF)), IF)
+                (
+                    format!(
+                        "if {condition} then {then} else {}",
+                        self.within(&args[2], IF)
+                    ),
+                    IF,
+                )
             }
             Op::Le => self.comparison(args, ["<=", ">="]),
             Op::Lt => self.comparison(args, ["<", ">"]),
             Op::Eq => self.comparison(args, ["==", "=="]),
             Op::Add => self.sum(args),
             Op::Mul => match expr.as_scaled() {
-                Some((factor, rest)) if *factor == Number::from(-1) => (format!("-{}", self.within(rest, POWER)), SIGN),
-                _ => (format!("{} * {}", self.within(&args[0], PRODUCT), self.within(&args[1], POWER)), PRODUCT),
+                Some((factor, rest)) if *factor == Number::from(-1) => {
+                    (format!("-{}", self.within(rest, POWER)), SIGN)
+                }
+                _ => (
+                    format!(
+                        "{} * {}",
+                        self.within(&args[0], PRODUCT),
+                        self.within(&args[1], POWER)
+                    ),
+                    PRODUCT,
+                ),
             },
             Op::Div => self.joined(args, " / ", PRODUCT),
             Op::Pow(exponent) => (format!("{}^{exponent}", self.within(&args[0], ATOM)), POWER),
@@ -175,15 +260,25 @@ impl<'a> Printer<'a> {
             Op::Max if shown_parts(expr).len() == 1 => self.call("abs", &[&args[0]]),
             Op::Max => self.call("max", &[&args[0], &args[1]]),
             Op::Min => match args[0].args() {
-                [term, low] if *args[0].op() == Op::Max && plain(&args[0]) && shown_parts(&args[0]).len() == 2 => {
+                [term, low]
+                    if *args[0].op() == Op::Max
+                        && plain(&args[0])
+                        && shown_parts(&args[0]).len() == 2 =>
+                {
                     self.call("clamp", &[term, low, &args[1]])
                 }
                 _ => self.call("min", &[&args[0], &args[1]]),
             },
             Op::Always(1, Some(1)) => self.prefix("X ", &args[0]),
-            Op::Always(from, Some(to)) if from == to => self.prefix(&format!("X[{from}] "), &args[0]),
+            Op::Always(from, Some(to)) if from == to => {
+                self.prefix(&format!("X[{from}] "), &args[0])
+            }
             Op::Always(from, to) | Op::Eventually(from, to) => {
-                let letter = if matches!(expr.op(), Op::Always(..)) { 'G' } else { 'F' };
+                let letter = if matches!(expr.op(), Op::Always(..)) {
+                    'G'
+                } else {
+                    'F'
+                };
                 let window = to.map(|to| format!("[{from},{to}]")).unwrap_or_default();
                 self.prefix(&format!("{letter}{window} "), &args[0])
             }
@@ -206,7 +301,9 @@ fn count_uses(expr: &Expr, uses: &mut FxHashMap<Expr, usize>, order: &mut Vec<Ex
     let count = uses.entry(expr.clone()).or_default();
     *count += 1;
     if *count == 1 {
-        shown_parts(expr).iter().for_each(|part| count_uses(part, uses, order));
+        shown_parts(expr)
+            .iter()
+            .for_each(|part| count_uses(part, uses, order));
         order.push(expr.clone());
     }
 }

@@ -36,8 +36,16 @@ pub(crate) enum Goal {
 }
 
 /// Eliminates `vars`. `None` if the cube is empty, or if an inexact step is needed and there is no `point`.
-pub(crate) fn project(cube: &Cube, vars: &[Var], point: Option<&Point>, goal: Goal) -> Option<Projection> {
-    let mut state = Projection { cube: cube.clone().tidied()?, choices: Vec::new() };
+pub(crate) fn project(
+    cube: &Cube,
+    vars: &[Var],
+    point: Option<&Point>,
+    goal: Goal,
+) -> Option<Projection> {
+    let mut state = Projection {
+        cube: cube.clone().tidied()?,
+        choices: Vec::new(),
+    };
     let mut point = point.cloned();
     let mut left: Vec<Var> = vars.to_vec();
     let used = cube.vars();
@@ -61,23 +69,38 @@ pub(crate) fn project(cube: &Cube, vars: &[Var], point: Option<&Point>, goal: Go
 impl Projection {
     fn signs(&self, var: Var) -> impl Iterator<Item = (&Face, &Number)> {
         let base = var.expr();
-        self.cube.faces.iter().filter_map(move |face| Some((face, face.linear.coefficient(&base)?)))
+        self.cube
+            .faces
+            .iter()
+            .filter_map(move |face| Some((face, face.linear.coefficient(&base)?)))
     }
 
     fn pairs(&self, var: Var) -> usize {
-        let upper = self.signs(var).filter(|(_, coefficient)| coefficient.is_positive()).count();
+        let upper = self
+            .signs(var)
+            .filter(|(_, coefficient)| coefficient.is_positive())
+            .count();
         upper * (self.signs(var).count() - upper)
     }
 
     /// The bases other than the variable itself that depend on it.
     fn hiding(&self, var: Var) -> Vec<Expr> {
-        let bases = self.cube.faces.iter().flat_map(|face| &face.linear.terms).map(|(base, _)| base);
-        bases.filter(|base| base.as_var().is_none() && base.vars().contains(&var)).cloned().collect()
+        let bases = self
+            .cube
+            .faces
+            .iter()
+            .flat_map(|face| &face.linear.terms)
+            .map(|(base, _)| base);
+        bases
+            .filter(|base| base.as_var().is_none() && base.vars().contains(&var))
+            .cloned()
+            .collect()
     }
 
     fn is_exact(&self, var: Var) -> bool {
-        let unit =
-            |(face, coefficient): (&Face, &Number)| face.linear.has_whole_bases() && coefficient.abs() == Number::ONE;
+        let unit = |(face, coefficient): (&Face, &Number)| {
+            face.linear.has_whole_bases() && coefficient.abs() == Number::ONE
+        };
         self.hiding(var).is_empty()
             && self.pairs(var) <= MAX_PAIRS
             && (var.sort == Type::Real || self.signs(var).all(unit))
@@ -85,15 +108,22 @@ impl Projection {
 
     /// The face's bound on the variable: `var <= bound` or `var >= bound`.
     fn bound(face: &Face, base: &Expr, coefficient: &Number) -> Linear {
-        face.linear.without(base).scaled(&(Number::from(-1) / coefficient))
+        face.linear
+            .without(base)
+            .scaled(&(Number::from(-1) / coefficient))
     }
 
     /// A face that is one half of an equation on the variable.
     fn equation(&self, var: Var) -> Option<Linear> {
-        let mut halves = self.signs(var).filter(|(face, coefficient)| !face.strict && coefficient.is_positive());
+        let mut halves = self
+            .signs(var)
+            .filter(|(face, coefficient)| !face.strict && coefficient.is_positive());
         let (face, coefficient) = halves.find(|(face, _)| {
             let opposite = face.linear.negated();
-            self.cube.faces.iter().any(|other| !other.strict && other.linear == opposite)
+            self.cube
+                .faces
+                .iter()
+                .any(|other| !other.strict && other.linear == opposite)
         })?;
         Some(Projection::bound(face, &var.expr(), coefficient))
     }
@@ -104,23 +134,31 @@ impl Projection {
         }
         let base = var.expr();
         let faces = std::mem::take(&mut self.cube.faces);
-        let (bounds, rest): (Vec<Face>, Vec<Face>) =
-            faces.into_iter().partition(|f| f.linear.coefficient(&base).is_some());
+        let (bounds, rest): (Vec<Face>, Vec<Face>) = faces
+            .into_iter()
+            .partition(|f| f.linear.coefficient(&base).is_some());
         self.cube.faces = rest;
         let signed = |upper: bool| {
-            let with_coefficient =
-                bounds.iter().enumerate().filter_map(|(at, face)| Some((at, face, face.linear.coefficient(&base)?)));
+            let with_coefficient = bounds
+                .iter()
+                .enumerate()
+                .filter_map(|(at, face)| Some((at, face, face.linear.coefficient(&base)?)));
             with_coefficient.filter(move |(.., coefficient)| coefficient.is_positive() == upper)
         };
         let is_crowded = signed(true).count() * signed(false).count() > FILTER_FROM;
-        let mut ridges =
-            is_crowded.then(|| Ridges::new(&bounds.iter().chain(&self.cube.faces).collect::<Vec<_>>())).flatten();
+        let mut ridges = is_crowded
+            .then(|| Ridges::new(&bounds.iter().chain(&self.cube.faces).collect::<Vec<_>>()))
+            .flatten();
         for (one, upper, up) in signed(true) {
-            for (_, lower, down) in
-                signed(false).filter(|(other, ..)| ridges.as_mut().is_none_or(|ridges| ridges.meet(one, *other)))
-            {
+            for (_, lower, down) in signed(false).filter(|(other, ..)| {
+                ridges
+                    .as_mut()
+                    .is_none_or(|ridges| ridges.meet(one, *other))
+            }) {
                 let sum = upper.linear.scaled(&-down).plus(&lower.linear, up);
-                self.cube.faces.push(Face::new(sum, upper.strict || lower.strict));
+                self.cube
+                    .faces
+                    .push(Face::new(sum, upper.strict || lower.strict));
             }
         }
         self.cube = std::mem::take(&mut self.cube).tidied()?;
@@ -157,12 +195,26 @@ impl Projection {
     fn eliminate_at(&mut self, var: Var, point: &mut Point) -> Option<()> {
         let current = point.get(&var).cloned().unwrap_or_default();
         let hiding = self.hiding(var);
-        if !hiding.is_empty() && var.sort == Type::Int && hiding.iter().all(|base| *base.op() == Op::Floor) {
+        if !hiding.is_empty()
+            && var.sort == Type::Int
+            && hiding.iter().all(|base| *base.op() == Op::Floor)
+        {
             // With var = period * var' + residue, the new variable comes out of every floor.
-            let slopes = hiding.iter().filter_map(|base| Linear::of(&base.args()[0]).coefficient(&var.expr()).cloned());
-            let period = slopes.fold(Number::ONE, |unit, slope| unit.gcd(&slope)).denominator();
+            let slopes = hiding.iter().filter_map(|base| {
+                Linear::of(&base.args()[0])
+                    .coefficient(&var.expr())
+                    .cloned()
+            });
+            let period = slopes
+                .fold(Number::ONE, |unit, slope| unit.gcd(&slope))
+                .denominator();
             let quotient = (&current / &period).floor();
-            self.assign(var, Linear::base(var.expr()).scaled(&period).shifted(&(current - &quotient * &period)))?;
+            self.assign(
+                var,
+                Linear::base(var.expr())
+                    .scaled(&period)
+                    .shifted(&(current - &quotient * &period)),
+            )?;
             point.insert(var, quotient);
         }
         let value = match self.hiding(var).is_empty() {
@@ -178,10 +230,21 @@ impl Projection {
         let (base, mut at) = (var.expr(), Evaluator::new(point));
         let equation = self.equation(var);
         let mut tightest = |upper: bool| {
-            let side = self.signs(var).filter(|(_, coefficient)| coefficient.is_positive() == upper);
-            let bounds = side.map(|(face, coefficient)| (Projection::bound(face, &base, coefficient), face.strict));
+            let side = self
+                .signs(var)
+                .filter(|(_, coefficient)| coefficient.is_positive() == upper);
+            let bounds = side.map(|(face, coefficient)| {
+                (Projection::bound(face, &base, coefficient), face.strict)
+            });
             bounds.max_by_key(|(bound, strict)| {
-                (if upper { -bound.value(&mut at) } else { bound.value(&mut at) }, *strict)
+                (
+                    if upper {
+                        -bound.value(&mut at)
+                    } else {
+                        bound.value(&mut at)
+                    },
+                    *strict,
+                )
             })
         };
         let (lower, upper) = match equation {
@@ -191,10 +254,14 @@ impl Projection {
         let whole = var.sort == Type::Int;
         match (lower, upper) {
             (None, None) => Linear::default(),
-            (Some((bound, strict)), _) if whole => self.round_down(bound.negated(), strict, &mut at).negated(),
+            (Some((bound, strict)), _) if whole => {
+                self.round_down(bound.negated(), strict, &mut at).negated()
+            }
             (_, Some((bound, strict))) if whole => self.round_down(bound, strict, &mut at),
             (Some((bound, false)), _) | (_, Some((bound, false))) => bound,
-            (Some((lower, _)), Some((upper, _))) => lower.plus(&upper, &Number::ONE).scaled(&Number::ratio(1, 2)),
+            (Some((lower, _)), Some((upper, _))) => lower
+                .plus(&upper, &Number::ONE)
+                .scaled(&Number::ratio(1, 2)),
             (Some((bound, _)), None) => bound.shifted(&Number::ONE),
             (None, Some((bound, _))) => bound.shifted(&Number::from(-1)),
         }
@@ -210,7 +277,10 @@ impl Projection {
         }
         let value = bound.value(at);
         let exact = bound.shifted(&(value.floor() - &value));
-        self.cube.faces.push(Face::new(exact.plus(&exact.floor(), &Number::from(-1)), false));
+        self.cube.faces.push(Face::new(
+            exact.plus(&exact.floor(), &Number::from(-1)),
+            false,
+        ));
         exact
     }
 
@@ -223,10 +293,21 @@ impl Projection {
                 Choice::Term(term) => term.clone(),
                 Choice::Between(faces) => between(*var, faces),
             };
-            let unset: BTreeSet<Var> = term.vars().into_iter().filter(|v| v == var && !terms.contains_key(v)).collect();
+            let unset: BTreeSet<Var> = term
+                .vars()
+                .into_iter()
+                .filter(|v| v == var && !terms.contains_key(v))
+                .collect();
             terms.extend(unset.into_iter().map(|var| (var, Expr::number(0))));
             let term = term.substitute(&terms);
-            terms.insert(*var, if var.sort == Type::Int { term.floor() } else { term });
+            terms.insert(
+                *var,
+                if var.sort == Type::Int {
+                    term.floor()
+                } else {
+                    term
+                },
+            );
         }
         terms
     }
@@ -236,14 +317,19 @@ impl Projection {
 fn between(var: Var, faces: &[Face]) -> Expr {
     let base = var.expr();
     let side = |upper: bool| {
-        let signed = faces.iter().filter_map(|face| Some((face, face.linear.coefficient(&base)?)));
-        let bounds =
-            signed.filter(|(_, c)| c.is_positive() == upper).map(|(f, c)| Projection::bound(f, &base, c).expr());
+        let signed = faces
+            .iter()
+            .filter_map(|face| Some((face, face.linear.coefficient(&base)?)));
+        let bounds = signed
+            .filter(|(_, c)| c.is_positive() == upper)
+            .map(|(f, c)| Projection::bound(f, &base, c).expr());
         bounds.reduce(|a, b| if upper { a.min(&b) } else { a.max(&b) })
     };
     let slack = Expr::number(i64::from(faces.iter().any(|face| face.strict)));
     match (side(false), side(true)) {
-        (Some(lower), Some(upper)) if var.sort == Type::Real => lower.plus(&upper).scaled(&Number::ratio(1, 2)),
+        (Some(lower), Some(upper)) if var.sort == Type::Real => {
+            lower.plus(&upper).scaled(&Number::ratio(1, 2))
+        }
         (Some(lower), _) => lower.plus(&slack),
         (None, Some(upper)) => upper.minus(&slack),
         (None, None) => Expr::number(0),

@@ -28,7 +28,10 @@ pub(crate) struct Lemma {
 type Products = Vec<(Linear, Linear)>;
 
 fn products(term: &Linear) -> Option<Products> {
-    let mut parts = vec![(Linear::constant(term.constant.clone()), Linear::constant(Number::ONE))];
+    let mut parts = vec![(
+        Linear::constant(term.constant.clone()),
+        Linear::constant(Number::ONE),
+    )];
     for (base, coefficient) in &term.terms {
         let factor = |at: usize| Linear::of(&base.args()[at]);
         let (left, right) = match base.op() {
@@ -55,8 +58,11 @@ impl Ellipsoid {
     /// The LDLᵀ decomposition of the form's symmetric matrix, whose last row and column belong to the constant 1.
     fn complete_squares(form: &Linear, strict: bool, inside: bool) -> Option<Ellipsoid> {
         let parts = products(form)?;
-        let mut bases: Vec<Expr> =
-            parts.iter().flat_map(|(a, b)| a.terms.iter().chain(&b.terms)).map(|(base, _)| base.clone()).collect();
+        let mut bases: Vec<Expr> = parts
+            .iter()
+            .flat_map(|(a, b)| a.terms.iter().chain(&b.terms))
+            .map(|(base, _)| base.clone())
+            .collect();
         bases.sort_by(Expr::order);
         bases.dedup();
         let size = bases.len();
@@ -64,7 +70,9 @@ impl Ellipsoid {
             return None;
         }
         let dense = |linear: &Linear| -> Vec<Number> {
-            let entries = bases.iter().map(|base| linear.coefficient(base).cloned().unwrap_or_default());
+            let entries = bases
+                .iter()
+                .map(|base| linear.coefficient(base).cloned().unwrap_or_default());
             entries.chain([linear.constant.clone()]).collect()
         };
         let mut matrix = vec![vec![Number::ZERO; size + 1]; size + 1];
@@ -75,25 +83,49 @@ impl Ellipsoid {
                 }
             }
         };
-        parts.iter().for_each(|(a, b)| add(&dense(a), &dense(b), &Number::ONE, &mut matrix));
+        parts
+            .iter()
+            .for_each(|(a, b)| add(&dense(a), &dense(b), &Number::ONE, &mut matrix));
         let mut axes = Vec::new();
         for at in 0..size {
             let weight = matrix[at][at].clone();
-            if weight.is_negative() || (weight.is_zero() && matrix[at].iter().any(|entry| !entry.is_zero())) {
+            if weight.is_negative()
+                || (weight.is_zero() && matrix[at].iter().any(|entry| !entry.is_zero()))
+            {
                 return None;
             }
             if weight.is_positive() {
                 let row: Vec<Number> = matrix[at].iter().map(|entry| entry / &weight).collect();
                 add(&row, &row, &-&weight, &mut matrix);
-                let terms = bases.iter().cloned().zip(row.iter().cloned()).filter(|(_, c)| !c.is_zero()).collect();
-                axes.push((Linear { terms, constant: row[size].clone() }, weight));
+                let terms = bases
+                    .iter()
+                    .cloned()
+                    .zip(row.iter().cloned())
+                    .filter(|(_, c)| !c.is_zero())
+                    .collect();
+                axes.push((
+                    Linear {
+                        terms,
+                        constant: row[size].clone(),
+                    },
+                    weight,
+                ));
             }
         }
-        (!axes.is_empty()).then(|| Ellipsoid { axes, limit: -&matrix[size][size], strict, inside })
+        (!axes.is_empty()).then(|| Ellipsoid {
+            axes,
+            limit: -&matrix[size][size],
+            strict,
+            inside,
+        })
     }
 
     /// `Σ weight · axis²`.
     pub fn height(&self) -> Expr {
-        Expr::sum(self.axes.iter().map(|(axis, weight)| axis.expr().pow(2).scaled(weight)))
+        Expr::sum(
+            self.axes
+                .iter()
+                .map(|(axis, weight)| axis.expr().pow(2).scaled(weight)),
+        )
     }
 }

@@ -19,32 +19,61 @@ pub(super) struct Ridges {
 impl Ridges {
     /// `None` if floats find no point in the polytope.
     pub fn new(faces: &[&Face]) -> Option<Ridges> {
-        let mut bases: Vec<&Expr> = faces.iter().flat_map(|face| &face.linear.terms).map(|(base, _)| base).collect();
+        let mut bases: Vec<&Expr> = faces
+            .iter()
+            .flat_map(|face| &face.linear.terms)
+            .map(|(base, _)| base)
+            .collect();
         bases.sort_by(|a, b| a.order(b));
         bases.dedup();
         let unit = |face: &&Face| {
-            let slopes = bases.iter().map(|base| face.linear.coefficient(base).map_or(0.0, |slope| slope.to_f64()));
-            let length = slopes.clone().map(|slope| slope * slope).sum::<f64>().sqrt();
-            slopes.chain([face.linear.constant.to_f64()]).map(|entry| entry / length).collect()
+            let slopes = bases.iter().map(|base| {
+                face.linear
+                    .coefficient(base)
+                    .map_or(0.0, |slope| slope.to_f64())
+            });
+            let length = slopes
+                .clone()
+                .map(|slope| slope * slope)
+                .sum::<f64>()
+                .sqrt();
+            slopes
+                .chain([face.linear.constant.to_f64()])
+                .map(|entry| entry / length)
+                .collect()
         };
         let (units, width): (Vec<Vec<f64>>, _) = (faces.iter().map(unit).collect(), bases.len());
         let give = TOLERANCE * units.iter().map(|row| row[width].abs()).fold(1.0, f64::max);
         let side = |sign: f64| {
             units.iter().flat_map(move |row| {
-                row[..width].iter().map(move |slope| sign * slope).chain([-sign * row[width] - give])
+                row[..width]
+                    .iter()
+                    .map(move |slope| sign * slope)
+                    .chain([-sign * row[width] - give])
             })
         };
-        let rows = Rows { width, entries: side(-1.0).chain(side(1.0)).collect() };
-        let (mut projector, wanted): (_, Vec<usize>) = (Projector::default(), (0..faces.len()).collect());
+        let rows = Rows {
+            width,
+            entries: side(-1.0).chain(side(1.0)).collect(),
+        };
+        let (mut projector, wanted): (_, Vec<usize>) =
+            (Projector::default(), (0..faces.len()).collect());
         let is_sound = rows.entries.iter().all(|entry| entry.is_finite())
             && projector.project(&rows, &wanted, (0, &0.0), &vec![0.0; width]);
-        is_sound.then(|| Ridges { inside: projector.point.clone(), rows, wanted, projector })
+        is_sound.then(|| Ridges {
+            inside: projector.point.clone(),
+            rows,
+            wanted,
+            projector,
+        })
     }
 
     pub fn meet(&mut self, one: usize, other: usize) -> bool {
         let count = self.rows.count() / 2;
         self.wanted.truncate(count);
         self.wanted.extend([count + one, count + other]);
-        self.projector.project(&self.rows, &self.wanted, (0, &0.0), &self.inside) || self.projector.gave_up
+        self.projector
+            .project(&self.rows, &self.wanted, (0, &0.0), &self.inside)
+            || self.projector.gave_up
     }
 }

@@ -14,7 +14,11 @@ struct Nudged(Number, Number);
 
 impl Nudged {
     fn plus(&self, other: &Nudged, factor: &Number) -> Nudged {
-        let nudge = if other.1.is_zero() { self.1.clone() } else { &self.1 + &other.1 * factor };
+        let nudge = if other.1.is_zero() {
+            self.1.clone()
+        } else {
+            &self.1 + &other.1 * factor
+        };
         Nudged(&self.0 + &other.0 * factor, nudge)
     }
 }
@@ -47,7 +51,10 @@ impl Tableau {
         let mut rows = vec![vec![Number::ZERO; width]; height];
         let mut values = vec![Nudged::default(); height + width];
         for (at, face) in faces.iter().enumerate() {
-            face.linear.terms.iter().for_each(|(base, coefficient)| rows[at][columns[base]] = coefficient.clone());
+            face.linear
+                .terms
+                .iter()
+                .for_each(|(base, coefficient)| rows[at][columns[base]] = coefficient.clone());
             values[at].0 = face.linear.constant.clone();
         }
         let mut demands = vec![Demand::Holds; height];
@@ -66,8 +73,12 @@ impl Tableau {
     /// The variable's upper bound if `upper`, else its lower one.
     fn bound(&self, var: usize, upper: bool) -> Option<Nudged> {
         match (self.demands[var], upper) {
-            (Demand::Holds, true) => Some(Nudged(Number::ZERO, (-i64::from(self.strict[var])).into())),
-            (Demand::Fails, false) => Some(Nudged(Number::ZERO, i64::from(!self.strict[var]).into())),
+            (Demand::Holds, true) => {
+                Some(Nudged(Number::ZERO, (-i64::from(self.strict[var])).into()))
+            }
+            (Demand::Fails, false) => {
+                Some(Nudged(Number::ZERO, i64::from(!self.strict[var]).into()))
+            }
             _ => None,
         }
     }
@@ -75,25 +86,39 @@ impl Tableau {
     /// The bound that the variable is beyond, if any.
     fn violated(&self, var: usize) -> Option<Nudged> {
         let value = &self.values[var];
-        self.bound(var, true).filter(|bound| value > bound).or(self.bound(var, false).filter(|bound| value < bound))
+        self.bound(var, true)
+            .filter(|bound| value > bound)
+            .or(self.bound(var, false).filter(|bound| value < bound))
     }
 
     fn shift(&mut self, column: usize, by: &Nudged) {
         let var = self.free[column];
         self.values[var] = self.values[var].plus(by, &Number::ONE);
-        for (row, &basic) in self.rows.iter().zip(&self.basic).filter(|(row, _)| !row[column].is_zero()) {
+        for (row, &basic) in self
+            .rows
+            .iter()
+            .zip(&self.basic)
+            .filter(|(row, _)| !row[column].is_zero())
+        {
             self.values[basic] = self.values[basic].plus(by, &row[column]);
         }
     }
 
     fn pivot(&mut self, at: usize, column: usize) {
         let inverse = Number::ONE / &self.rows[at][column];
-        let mut solved: Vec<Number> = self.rows[at].iter().map(|entry| -(entry * &inverse)).collect();
+        let mut solved: Vec<Number> = self.rows[at]
+            .iter()
+            .map(|entry| -(entry * &inverse))
+            .collect();
         solved[column] = inverse;
         for row in &mut self.rows {
             let factor = std::mem::take(&mut row[column]);
             if !factor.is_zero() {
-                for (entry, part) in row.iter_mut().zip(&solved).filter(|(_, part)| !part.is_zero()) {
+                for (entry, part) in row
+                    .iter_mut()
+                    .zip(&solved)
+                    .filter(|(_, part)| !part.is_zero())
+                {
                     *entry = &*entry + &factor * part;
                 }
             }
@@ -111,7 +136,11 @@ impl Tableau {
         }
         // Mending the worst row first is quick; Bland's rule takes over because it cannot cycle.
         for round in 0.. {
-            let broken = self.basic.iter().enumerate().filter_map(|(at, &var)| Some((at, var, self.violated(var)?)));
+            let broken = self
+                .basic
+                .iter()
+                .enumerate()
+                .filter_map(|(at, &var)| Some((at, var, self.violated(var)?)));
             let worst = match round < 40 {
                 true => broken.max_by_key(|&(_, var, _)| self.values[var].0.abs()),
                 false => broken.min_by_key(|&(_, var, _)| var),
@@ -120,13 +149,22 @@ impl Tableau {
             let raise = self.values[var] < bound;
             let can_move = |&column: &usize| {
                 let (entry, var) = (&self.rows[at][column], self.free[column]);
-                !entry.is_zero() && self.bound(var, entry.is_positive() == raise).is_none_or(|b| b != self.values[var])
+                !entry.is_zero()
+                    && self
+                        .bound(var, entry.is_positive() == raise)
+                        .is_none_or(|b| b != self.values[var])
             };
-            let Some(column) = (0..self.free.len()).filter(can_move).min_by_key(|&column| self.free[column]) else {
+            let Some(column) = (0..self.free.len())
+                .filter(can_move)
+                .min_by_key(|&column| self.free[column])
+            else {
                 return false;
             };
             let gap = bound.plus(&self.values[var], &minus);
-            self.shift(column, &Nudged::default().plus(&gap, &(Number::ONE / &self.rows[at][column])));
+            self.shift(
+                column,
+                &Nudged::default().plus(&gap, &(Number::ONE / &self.rows[at][column])),
+            );
             self.pivot(at, column);
         }
         true
@@ -149,21 +187,43 @@ impl Cube {
 
     /// Whether, inside `context`, the cube lies within `other`.
     pub fn is_within(&self, other: &Cube, context: &[Face]) -> bool {
-        if !other.bits.iter().all(|(var, positive)| self.bits.get(var) == Some(positive)) {
+        if !other
+            .bits
+            .iter()
+            .all(|(var, positive)| self.bits.get(var) == Some(positive))
+        {
             return false;
         }
         let plainly_implied = |face: &&Face| {
-            let tighter = |own: &Face| (&own.linear.constant, own.strict) >= (&face.linear.constant, face.strict);
-            self.faces.iter().any(|own| own.linear.terms == face.linear.terms && tighter(own))
+            let tighter = |own: &Face| {
+                (&own.linear.constant, own.strict) >= (&face.linear.constant, face.strict)
+            };
+            self.faces
+                .iter()
+                .any(|own| own.linear.terms == face.linear.terms && tighter(own))
         };
-        let open: Vec<&Face> = other.faces.iter().filter(|face| !plainly_implied(face)).collect();
+        let open: Vec<&Face> = other
+            .faces
+            .iter()
+            .filter(|face| !plainly_implied(face))
+            .collect();
         // Most candidates fail on their first face, which needs only a small tableau.
         let (first, rest) = open.split_at(open.len().min(1));
-        [first, rest].into_iter().filter(|open| !open.is_empty()).all(|open| {
-            let mut tableau = Tableau::new(&open.iter().copied().chain(&self.faces).chain(context).collect::<Vec<_>>());
-            tableau.demands[..open.len()].fill(Demand::Free);
-            (0..open.len()).all(|face| tableau.implies(face))
-        })
+        [first, rest]
+            .into_iter()
+            .filter(|open| !open.is_empty())
+            .all(|open| {
+                let mut tableau = Tableau::new(
+                    &open
+                        .iter()
+                        .copied()
+                        .chain(&self.faces)
+                        .chain(context)
+                        .collect::<Vec<_>>(),
+                );
+                tableau.demands[..open.len()].fill(Demand::Free);
+                (0..open.len()).all(|face| tableau.implies(face))
+            })
     }
 
     /// The cube without the faces that its others and `context` imply. `None` if it is empty there.
@@ -195,12 +255,32 @@ pub(crate) fn shadows(cubes: &[&Cube]) -> Vec<Expr> {
     if cubes.iter().all(|cube| cube.faces.len() < INTRICATE) {
         return vec![Expr::truth(false); cubes.len()];
     }
-    let shapes: Vec<Cube> = cubes.iter().map(|cube| Cube { faces: cube.faces.clone(), ..Cube::default() }).collect();
+    let shapes: Vec<Cube> = cubes
+        .iter()
+        .map(|cube| Cube {
+            faces: cube.faces.clone(),
+            ..Cube::default()
+        })
+        .collect();
     let hides = |outer: usize, inner: usize| {
         cubes[outer].bits != cubes[inner].bits
             && shapes[inner].is_within(&shapes[outer], &[])
             && (outer < inner || !shapes[outer].is_within(&shapes[inner], &[]))
     };
-    let mode = |at: usize| Cube { bits: cubes[at].bits.clone(), faces: Vec::new() }.expr();
-    (0..cubes.len()).map(|inner| Expr::any((0..cubes.len()).filter(|&outer| hides(outer, inner)).map(mode))).collect()
+    let mode = |at: usize| {
+        Cube {
+            bits: cubes[at].bits.clone(),
+            faces: Vec::new(),
+        }
+        .expr()
+    };
+    (0..cubes.len())
+        .map(|inner| {
+            Expr::any(
+                (0..cubes.len())
+                    .filter(|&outer| hides(outer, inner))
+                    .map(mode),
+            )
+        })
+        .collect()
 }

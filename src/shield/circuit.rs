@@ -61,8 +61,18 @@ pub(super) struct Circuit {
 /// A Euclidean length with few digits.
 pub(super) fn length<'a>(parts: impl Iterator<Item = &'a Number>) -> Number {
     let sizes: Vec<Number> = parts.map(Number::abs).collect();
-    let largest = sizes.iter().max().filter(|size| size.is_positive()).cloned().unwrap_or(Number::ONE);
-    let ratio = sizes.iter().map(|size| (size / &largest).to_f64().powi(2)).sum::<f64>().sqrt().max(1.0);
+    let largest = sizes
+        .iter()
+        .max()
+        .filter(|size| size.is_positive())
+        .cloned()
+        .unwrap_or(Number::ONE);
+    let ratio = sizes
+        .iter()
+        .map(|size| (size / &largest).to_f64().powi(2))
+        .sum::<f64>()
+        .sqrt()
+        .max(1.0);
     largest * Number::ratio((ratio * 1024.0).round() as i64, 1024)
 }
 
@@ -100,8 +110,11 @@ impl Circuit {
         match &self.nodes[formula] {
             Node::All(parts) => parts.iter().flat_map(|&part| self.gates(part)).collect(),
             Node::Inside(polytope) => {
-                let rows =
-                    polytope.slopes.chunks(polytope.bases.len().max(1)).zip(&polytope.offsets).zip(&polytope.rows);
+                let rows = polytope
+                    .slopes
+                    .chunks(polytope.bases.len().max(1))
+                    .zip(&polytope.offsets)
+                    .zip(&polytope.rows);
                 let single = rows.filter(|(_, row)| row.face.linear.terms.len() == 1);
                 single
                     .filter_map(|((slopes, offset), _)| {
@@ -125,8 +138,9 @@ impl Circuit {
             .iter()
             .map(|variable| variable.var)
             .chain(spec.monitors.bits.iter().map(|bit| bit.var));
-        let (exprs, answers): (Vec<Expr>, _) =
-            vars.map(|var| (var.expr(), spec.role(var) == crate::Role::Output)).unzip();
+        let (exprs, answers): (Vec<Expr>, _) = vars
+            .map(|var| (var.expr(), spec.role(var) == crate::Role::Output))
+            .unzip();
         Circuit {
             nodes: vec![Node::Variable; exprs.len()],
             variables: exprs.len(),
@@ -155,7 +169,11 @@ impl Circuit {
     }
 
     pub fn add(&mut self, expr: &Expr) -> Id {
-        if expr.sort() == Type::Bool { self.formula(expr, true) } else { self.term(expr) }
+        if expr.sort() == Type::Bool {
+            self.formula(expr, true)
+        } else {
+            self.term(expr)
+        }
     }
 
     fn term(&mut self, term: &Expr) -> Id {
@@ -168,7 +186,11 @@ impl Circuit {
             op if matches!(op, Op::Const(_) | Op::Add) || term.as_scaled().is_some() => {
                 let linear = Linear::of(term);
                 Node::Sum(
-                    linear.terms.iter().map(|(base, factor)| (self.term(base), factor.to_f64())).collect(),
+                    linear
+                        .terms
+                        .iter()
+                        .map(|(base, factor)| (self.term(base), factor.to_f64()))
+                        .collect(),
                     linear.constant.to_f64(),
                 )
             }
@@ -198,21 +220,29 @@ impl Circuit {
         let args = formula.args();
         let id = match formula.op() {
             Op::Not => self.formula(&args[0], !positive),
-            Op::Var(var) => self.push(Node::Literal(var.index as Id, positive), formula.signed(positive)),
+            Op::Var(var) => self.push(
+                Node::Literal(var.index as Id, positive),
+                formula.signed(positive),
+            ),
             Op::Eq => self.formula(&args[0].le(&args[1]).and(&args[1].le(&args[0])), positive),
             Op::Iff | Op::Ite => {
                 let otherwise = args.get(2).cloned().unwrap_or_else(|| args[1].not());
                 self.formula(
-                    &args[0].and(&args[1].signed(positive)).or(&args[0].not().and(&otherwise.signed(positive))),
+                    &args[0]
+                        .and(&args[1].signed(positive))
+                        .or(&args[0].not().and(&otherwise.signed(positive))),
                     true,
                 )
             }
             Op::And | Op::Or if (*formula.op() == Op::Or) == positive => {
-                let mut parts: Vec<Id> = args.iter().map(|arg| self.formula(arg, positive)).collect();
+                let mut parts: Vec<Id> =
+                    args.iter().map(|arg| self.formula(arg, positive)).collect();
                 parts.sort_by_key(|&part| self.answers[part]);
                 self.push(Node::Any(parts), formula.signed(positive))
             }
-            Op::Bool(truth) if *truth != positive => self.push(Node::Any(Vec::new()), Expr::truth(false)),
+            Op::Bool(truth) if *truth != positive => {
+                self.push(Node::Any(Vec::new()), Expr::truth(false))
+            }
             _ => self.conjunction(formula.signed(positive)),
         };
         self.known.insert((formula.clone(), Some(positive)), id);
@@ -227,12 +257,14 @@ impl Circuit {
             let atom = literal.signed(positive);
             if matches!(atom.op(), Op::Le | Op::Lt) {
                 let face = Face::new(Linear::difference(&atom), *atom.op() == Op::Lt);
-                let bases: Vec<Id> = face.linear.terms.iter().map(|(base, _)| self.term(base)).collect();
-                faces[usize::from(bases.iter().any(|&base| self.answers[base]))].push(if positive {
-                    face
-                } else {
-                    face.negated()
-                });
+                let bases: Vec<Id> = face
+                    .linear
+                    .terms
+                    .iter()
+                    .map(|(base, _)| self.term(base))
+                    .collect();
+                faces[usize::from(bases.iter().any(|&base| self.answers[base]))]
+                    .push(if positive { face } else { face.negated() });
             } else {
                 parts.push(self.formula(&literal, true));
             }
@@ -241,32 +273,59 @@ impl Circuit {
             let polytope = self.polytope(faces);
             parts.push(self.push(Node::Inside(polytope), Expr::truth(true)));
         }
-        parts.sort_by_key(|&part| (self.answers[part], !matches!(self.nodes[part], Node::Literal(..))));
-        if let [only] = parts[..] { only } else { self.push(Node::All(parts), formula) }
+        parts.sort_by_key(|&part| {
+            (
+                self.answers[part],
+                !matches!(self.nodes[part], Node::Literal(..)),
+            )
+        });
+        if let [only] = parts[..] {
+            only
+        } else {
+            self.push(Node::All(parts), formula)
+        }
     }
 
     /// That `condition` holds, and that the state after these updates is in `piece`. The updates stay whole as the
     /// polytope's bases, so it has as few dimensions as the piece.
     pub fn entering(&mut self, piece: &Cube, updates: &Substitution, condition: &Expr) -> Id {
-        let bits = Cube { bits: piece.bits.clone(), faces: Vec::new() }.expr().substitute(updates).and(condition);
+        let bits = Cube {
+            bits: piece.bits.clone(),
+            faces: Vec::new(),
+        }
+        .expr()
+        .substitute(updates)
+        .and(condition);
         let (mut polytope, mut done) = (self.polytope(&piece.faces), FxHashMap::default());
-        let mut later = |term: &Expr| term.rewrite_with(&mut |part| updates.get(&part.as_var()?).cloned(), &mut done);
+        let mut later = |term: &Expr| {
+            term.rewrite_with(&mut |part| updates.get(&part.as_var()?).cloned(), &mut done)
+        };
         for base in &mut polytope.bases {
             let term = later(&self.exprs[*base]);
             *base = self.term(&term);
         }
         for row in &mut polytope.rows {
-            row.face.linear.terms.iter_mut().for_each(|(base, _)| *base = later(base));
+            row.face
+                .linear
+                .terms
+                .iter_mut()
+                .for_each(|(base, _)| *base = later(base));
             row.crisp = false;
         }
         let whole = bits.and(&piece.expr().substitute(updates));
-        let parts = vec![self.formula(&bits, true), self.push(Node::Inside(polytope), Expr::truth(true))];
+        let parts = vec![
+            self.formula(&bits, true),
+            self.push(Node::Inside(polytope), Expr::truth(true)),
+        ];
         self.push(Node::All(parts), whole)
     }
 
     pub fn polytope(&mut self, faces: &[Face]) -> Polytope {
-        let mut bases: Vec<Expr> =
-            faces.iter().flat_map(|face| &face.linear.terms).map(|(base, _)| base.clone()).collect();
+        let mut bases: Vec<Expr> = faces
+            .iter()
+            .flat_map(|face| &face.linear.terms)
+            .map(|(base, _)| base.clone())
+            .collect();
         bases.sort_by(Expr::order);
         bases.dedup();
         let mut faces: Vec<&Face> = faces.iter().collect();
@@ -284,13 +343,19 @@ impl Circuit {
         for face in faces {
             let linear = &face.linear;
             let unit = length(linear.terms.iter().map(|(_, slope)| slope));
-            let half_step = if linear.has_whole_bases() { Number::ratio(1, 2) } else { Number::ZERO };
+            let half_step = if linear.has_whole_bases() {
+                Number::ratio(1, 2)
+            } else {
+                Number::ZERO
+            };
             let offset = (&linear.constant - &half_step) / &unit;
             let plain = matches!(&linear.terms[..], [(base, _)] if base.as_var().is_some());
             let crisp = plain && Number::from_f64(offset.to_f64()).as_ref() == Some(&offset);
-            polytope.slopes.extend(
-                bases.iter().map(|base| linear.coefficient(base).map_or(0.0, |slope| (slope / &unit).to_f64())),
-            );
+            polytope.slopes.extend(bases.iter().map(|base| {
+                linear
+                    .coefficient(base)
+                    .map_or(0.0, |slope| (slope / &unit).to_f64())
+            }));
             polytope.offsets.push(offset.to_f64());
             polytope.extent = polytope.extent.max(offset.to_f64().abs());
             polytope.rows.push(Row {

@@ -42,7 +42,13 @@ pub(super) fn to_single(value: f64, range: Option<(f64, f64)>) -> f64 {
 
 impl Group {
     /// The first threat of the level that the frame's action meets.
-    pub fn met(&self, circuit: &Circuit, frame: &mut Frame, level: usize, padding: f64) -> Option<&Threat> {
+    pub fn met(
+        &self,
+        circuit: &Circuit,
+        frame: &mut Frame,
+        level: usize,
+        padding: f64,
+    ) -> Option<&Threat> {
         self.at(level).find(|threat| {
             !threat.gates.iter().any(|gate| frame.is_shut(circuit, gate))
                 && frame.nearly_holds(circuit, threat.node, padding)
@@ -53,14 +59,26 @@ impl Group {
 impl Threats<f64> for Exits<'_> {
     fn examine(&mut self, action: &mut [f64], exits: &mut Rows<f64>) -> Finding {
         let mut is_new = std::mem::replace(&mut self.slopes.gap, self.gap) != self.gap;
-        for ((value, output), axis) in action.iter_mut().zip(&self.group.outputs).zip(&self.group.axes) {
-            *value = if self.single { to_single(*value, axis.range) } else { *value };
-            is_new |= std::mem::replace(&mut self.frame.values[output.index as Id], *value) != *value;
+        for ((value, output), axis) in action
+            .iter_mut()
+            .zip(&self.group.outputs)
+            .zip(&self.group.axes)
+        {
+            *value = if self.single {
+                to_single(*value, axis.range)
+            } else {
+                *value
+            };
+            is_new |=
+                std::mem::replace(&mut self.frame.values[output.index as Id], *value) != *value;
         }
         if is_new {
             self.frame.retry();
         }
-        let Some(threat) = self.group.met(self.circuit, self.frame, self.level, self.gap / 2.0) else {
+        let Some(threat) = self
+            .group
+            .met(self.circuit, self.frame, self.level, self.gap / 2.0)
+        else {
             return Finding::Safe;
         };
         self.slopes.seen.resize(self.circuit.nodes.len(), (0, 0));
@@ -68,8 +86,16 @@ impl Threats<f64> for Exits<'_> {
         // The first slopes are those of whatever no output moves.
         self.slopes.entries.clear();
         self.slopes.entries.resize(action.len(), 0.0);
-        let mut cell = Cell { of: self, action, exits };
-        if cell.formula(threat.node, true).is_some() { Finding::Threatened } else { Finding::Opaque }
+        let mut cell = Cell {
+            of: self,
+            action,
+            exits,
+        };
+        if cell.formula(threat.node, true).is_some() {
+            Finding::Threatened
+        } else {
+            Finding::Opaque
+        }
     }
 }
 
@@ -85,23 +111,33 @@ impl Cell<'_, '_> {
     }
 
     fn axis(&self, variable: Id) -> Option<usize> {
-        self.of.group.outputs.iter().position(|output| output.index as Id == variable)
+        self.of
+            .group
+            .outputs
+            .iter()
+            .position(|output| output.index as Id == variable)
     }
 
     /// Adds the exits of a formula that holds.
     fn formula(&mut self, id: Id, padded: bool) -> Option<()> {
         let (circuit, visit) = (self.of.circuit, self.of.slopes.visit);
-        if !circuit.answers[id] || std::mem::replace(&mut self.of.slopes.seen[id].0, visit) == visit {
+        if !circuit.answers[id] || std::mem::replace(&mut self.of.slopes.seen[id].0, visit) == visit
+        {
             return Some(());
         }
         match &circuit.nodes[id] {
             Node::Literal(variable, positive) => {
-                self.exits.push_bound(self.axis(*variable)?, &f64::from(!positive), !positive)
+                self.exits
+                    .push_bound(self.axis(*variable)?, &f64::from(!positive), !positive)
             }
-            Node::All(parts) => parts.iter().try_for_each(|&part| self.formula(part, padded))?,
+            Node::All(parts) => parts
+                .iter()
+                .try_for_each(|&part| self.formula(part, padded))?,
             Node::Any(parts) => {
                 let padding = if padded { self.of.gap / 2.0 } else { 0.0 };
-                let part = parts.iter().find(|&&part| self.of.frame.nearly_holds(circuit, part, padding))?;
+                let part = parts
+                    .iter()
+                    .find(|&&part| self.of.frame.nearly_holds(circuit, part, padding))?;
                 self.formula(*part, padded)?;
             }
             Node::Inside(polytope) => self.polytope(polytope)?,
@@ -111,30 +147,53 @@ impl Cell<'_, '_> {
     }
 
     fn polytope(&mut self, polytope: &Polytope) -> Option<()> {
-        polytope.bases.iter().try_for_each(|&base| self.term(base).map(drop))?;
+        polytope
+            .bases
+            .iter()
+            .try_for_each(|&base| self.term(base).map(drop))?;
         let count = polytope.bases.len();
         // For each axis: how far the action can go down and up, and then each base's slope.
         let mut table = std::mem::take(&mut self.of.slopes.table);
         table.clear();
         for (axis, (own, value)) in self.of.group.axes.iter().zip(self.action).enumerate() {
-            table.extend(own.range.map_or([-1e150, 1e150], |(low, high)| [low - value, high - value]));
-            table.extend(polytope.bases.iter().map(|&base| self.of.slopes.entries[self.place(base) + axis]));
+            table.extend(
+                own.range
+                    .map_or([-1e150, 1e150], |(low, high)| [low - value, high - value]),
+            );
+            table.extend(
+                polytope
+                    .bases
+                    .iter()
+                    .map(|&base| self.of.slopes.entries[self.place(base) + axis]),
+            );
         }
         let slack = self.of.gap + self.of.frame.load(self.of.circuit, polytope);
         for (at, slopes) in polytope.slopes.chunks_exact(count.max(1)).enumerate() {
             let excess = polytope.excess(&self.of.frame.bases, at);
-            let gain = |axis: &[f64], slope: f64| slope * if slope > 0.0 { axis[1] } else { axis[0] };
+            let gain =
+                |axis: &[f64], slope: f64| slope * if slope > 0.0 { axis[1] } else { axis[0] };
             let most = match (&table[..], slopes) {
                 (&[_, _, a, b, _, _, c, d], &[u, v]) => {
                     gain(&table[..2], a * u + b * v) + gain(&table[4..], c * u + d * v)
                 }
-                _ => table.chunks_exact(count + 2).map(|axis| gain(axis, dot(&axis[2..], slopes))).sum(),
+                _ => table
+                    .chunks_exact(count + 2)
+                    .map(|axis| gain(axis, dot(&axis[2..], slopes)))
+                    .sum(),
             };
             // Most faces of a large polytope are beyond the reach of any action.
             if excess + most > -slack {
                 let (first, row) = (self.exits.entries.len(), &polytope.rows[at]);
-                self.exits.entries.extend(table.chunks_exact(count + 2).map(|axis| dot(&axis[2..], slopes)));
-                self.close(first, excess - row.half_step, row.strict || row.half_step > 0.0);
+                self.exits.entries.extend(
+                    table
+                        .chunks_exact(count + 2)
+                        .map(|axis| dot(&axis[2..], slopes)),
+                );
+                self.close(
+                    first,
+                    excess - row.half_step,
+                    row.strict || row.half_step > 0.0,
+                );
             }
         }
         self.of.slopes.table = table;
@@ -142,11 +201,17 @@ impl Cell<'_, '_> {
     }
 
     fn place(&self, id: Id) -> usize {
-        if self.of.circuit.answers[id] { self.of.slopes.seen[id].1 } else { 0 }
+        if self.of.circuit.answers[id] {
+            self.of.slopes.seen[id].1
+        } else {
+            0
+        }
     }
 
     fn slope(&self, parts: impl Iterator<Item = (Id, f64)>, axis: usize) -> f64 {
-        parts.map(|(part, factor)| factor * self.of.slopes.entries[self.place(part) + axis]).sum()
+        parts
+            .map(|(part, factor)| factor * self.of.slopes.entries[self.place(part) + axis])
+            .sum()
     }
 
     /// The exit that raises a combination of terms from `value` to zero, if `closed`, or else past it.
@@ -165,8 +230,13 @@ impl Cell<'_, '_> {
         // Whole numbers land on the face itself, where a gap would cost a whole step.
         let lands = closed
             && value < -1e3 * f64::noise()
-            && normal.iter().zip(&self.of.group.axes).all(|(slope, axis)| axis.whole || *slope == 0.0);
-        self.exits.entries.push(dot(normal, self.action) - value + if lands { 0.0 } else { self.of.gap });
+            && normal
+                .iter()
+                .zip(&self.of.group.axes)
+                .all(|(slope, axis)| axis.whole || *slope == 0.0);
+        self.exits
+            .entries
+            .push(dot(normal, self.action) - value + if lands { 0.0 } else { self.of.gap });
     }
 
     /// Records a term's slopes, and adds the exits from the branches that it takes.
@@ -178,7 +248,10 @@ impl Cell<'_, '_> {
         let place = match &circuit.nodes[id] {
             Node::Variable => {
                 let (own, place) = (self.axis(id)?, self.of.slopes.entries.len());
-                self.of.slopes.entries.extend((0..self.action.len()).map(|axis| f64::from(axis == own)));
+                self.of
+                    .slopes
+                    .entries
+                    .extend((0..self.action.len()).map(|axis| f64::from(axis == own)));
                 place
             }
             Node::Sum(terms, _) => self.combine(terms)?,
@@ -188,7 +261,11 @@ impl Cell<'_, '_> {
                     Op::Min | Op::Max => {
                         let places = [self.term(left)?, self.term(right)?];
                         let sign = if a <= b { 1.0 } else { -1.0 };
-                        self.exit([(left, sign), (right, -sign)].into_iter(), -(a - b).abs(), a > b);
+                        self.exit(
+                            [(left, sign), (right, -sign)].into_iter(),
+                            -(a - b).abs(),
+                            a > b,
+                        );
                         places[usize::from((a <= b) == (*op == Op::Max))]
                     }
                     Op::Mul if !(circuit.answers[left] && circuit.answers[right]) => {
@@ -219,7 +296,9 @@ impl Cell<'_, '_> {
     }
 
     fn combine(&mut self, terms: &[(Id, f64)]) -> Option<usize> {
-        terms.iter().try_for_each(|&(part, _)| self.term(part).map(drop))?;
+        terms
+            .iter()
+            .try_for_each(|&(part, _)| self.term(part).map(drop))?;
         let place = self.of.slopes.entries.len();
         for axis in 0..self.action.len() {
             let slope = self.slope(terms.iter().copied(), axis);

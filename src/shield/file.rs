@@ -41,11 +41,25 @@ impl Shield {
     /// The shield, with its spec and without its present state, as versioned JSON.
     pub fn to_json(&self) -> String {
         let (region, spec) = (&self.layout.region, self.spec());
-        let pieces: Vec<Expr> = region.pieces.iter().map(|piece| piece.cube.expr()).collect();
-        let terms = region.responses.iter().flat_map(|response| response.values());
+        let pieces: Vec<Expr> = region
+            .pieces
+            .iter()
+            .map(|piece| piece.cube.expr())
+            .collect();
+        let terms = region
+            .responses
+            .iter()
+            .flat_map(|response| response.values());
         let facts = region.lemmas.iter().flat_map(Lemma::facts);
-        let roots: Vec<Expr> =
-            region.leaves.iter().chain(&pieces).chain(terms).chain(facts).chain([&region.invariant]).cloned().collect();
+        let roots: Vec<Expr> = region
+            .leaves
+            .iter()
+            .chain(&pieces)
+            .chain(terms)
+            .chain(facts)
+            .chain([&region.invariant])
+            .cloned()
+            .collect();
         let (printer, definitions) = spec.stored_printer(&roots);
         let piece = |(piece, when): (&Piece, &Expr)| SavedPiece {
             level: piece.level,
@@ -59,11 +73,23 @@ impl Shield {
             margin: region.margin.clone(),
             spec: spec.own_lines(),
             definitions,
-            leaves: region.leaves.iter().map(|leaf| printer.text(leaf)).collect(),
+            leaves: region
+                .leaves
+                .iter()
+                .map(|leaf| printer.text(leaf))
+                .collect(),
             invariant: printer.text(&region.invariant),
             pieces: region.pieces.iter().zip(&pieces).map(piece).collect(),
-            responses: region.responses.iter().map(|response| spec.stored_terms(&printer, response)).collect(),
-            lemmas: region.lemmas.iter().map(|lemma| lemma.saved(&printer)).collect(),
+            responses: region
+                .responses
+                .iter()
+                .map(|response| spec.stored_terms(&printer, response))
+                .collect(),
+            lemmas: region
+                .lemmas
+                .iter()
+                .map(|lemma| lemma.saved(&printer))
+                .collect(),
         };
         stored::seal(FORMAT, VERSION, &file)
     }
@@ -94,12 +120,18 @@ impl Shield {
     pub fn require_spec(&self, spec: &Spec) -> Result<()> {
         let same_order = [Role::Input, Role::Output, Role::State]
             .into_iter()
-            .all(|role| spec.variables(role).map(|v| v.name()).eq(self.spec().variables(role).map(|v| v.name())));
+            .all(|role| {
+                spec.variables(role)
+                    .map(|v| v.name())
+                    .eq(self.spec().variables(role).map(|v| v.name()))
+            });
         match on_deep_stack(|| spec.difference(&self.spec().own_lines()), || ())?? {
-            Some(difference) => Err(Error::input(format!("the shield was made for another spec: {difference}"))),
-            None if !same_order => {
-                Err(Error::input("the shield was made for a spec that declares its variables in another order"))
-            }
+            Some(difference) => Err(Error::input(format!(
+                "the shield was made for another spec: {difference}"
+            ))),
+            None if !same_order => Err(Error::input(
+                "the shield was made for a spec that declares its variables in another order",
+            )),
             None => Ok(()),
         }
     }
@@ -109,7 +141,9 @@ impl Shield {
     pub fn verify(&self, options: &crate::Options) -> Result<()> {
         let region = &self.layout.region;
         if !region.closed || region.spec.monitors.has_liveness {
-            return Err(Error::Invalid("it is a best-effort shield, which promises nothing".into()));
+            return Err(Error::Invalid(
+                "it is a best-effort shield, which promises nothing".into(),
+            ));
         }
         crate::smt::Run::start(options, |run| {
             crate::certify::check_spec(run, &region.spec)?;
@@ -125,11 +159,18 @@ impl File {
         let damaged = || Error::input("the shield is damaged: its region does not fit its spec");
         let of_state = |text: &str| {
             reader.formula(text).and_then(|f| {
-                if f.vars().iter().all(|&var| spec.role(var) == Role::State) { Ok(f) } else { Err(damaged()) }
+                if f.vars().iter().all(|&var| spec.role(var) == Role::State) {
+                    Ok(f)
+                } else {
+                    Err(damaged())
+                }
             })
         };
         let piece = |saved: &SavedPiece| {
-            let guarantee = spec.guarantees().position(|name| name == saved.guarantee).ok_or_else(damaged)?;
+            let guarantee = spec
+                .guarantees()
+                .position(|name| name == saved.guarantee)
+                .ok_or_else(damaged)?;
             Ok(Piece {
                 cube: Cube::of(&of_state(&saved.when)?).ok_or_else(damaged)?,
                 level: saved.level,

@@ -55,12 +55,16 @@ impl Frame {
     }
 
     pub fn mode(&self, spec: &crate::Spec) -> impl Iterator<Item = bool> + use<'_> {
-        self.values[spec.parts.variables.len()..].iter().map(|bit| *bit != 0.0)
+        self.values[spec.parts.variables.len()..]
+            .iter()
+            .map(|bit| *bit != 0.0)
     }
 
     pub fn point(&self, circuit: &Circuit) -> Point {
         let vars = circuit.exprs.iter().filter_map(|expr| expr.as_var());
-        vars.zip(&self.values).map(|(var, value)| (var, Number::from_f64(*value).unwrap_or_default())).collect()
+        vars.zip(&self.values)
+            .map(|(var, value)| (var, Number::from_f64(*value).unwrap_or_default()))
+            .collect()
     }
 
     #[cold]
@@ -83,7 +87,12 @@ impl Frame {
         let stamp = self.now[usize::from(circuit.answers[id])];
         if self.slots[id].stamps[0] != stamp {
             let (value, error) = self.compute(circuit, id);
-            self.slots[id] = Slot { stamps: [stamp; 2], value, error, ..Slot::default() };
+            self.slots[id] = Slot {
+                stamps: [stamp; 2],
+                value,
+                error,
+                ..Slot::default()
+            };
         }
         (self.slots[id].value, self.slots[id].error)
     }
@@ -91,12 +100,18 @@ impl Frame {
     #[inline(never)]
     fn compute(&mut self, circuit: &Circuit, id: Id) -> (f64, f64) {
         let (value, error) = match &circuit.nodes[id] {
-            Node::Sum(terms, constant) => {
-                terms.iter().fold((*constant, 0.0), |(sum, error): (f64, f64), (part, factor)| {
+            Node::Sum(terms, constant) => terms.iter().fold(
+                (*constant, 0.0),
+                |(sum, error): (f64, f64), (part, factor)| {
                     let (value, own) = self.term(circuit, *part);
-                    (sum + value * factor, error + own * factor.abs() + (sum.abs() + (value * factor).abs()) * ROUNDING)
-                })
-            }
+                    (
+                        sum + value * factor,
+                        error
+                            + own * factor.abs()
+                            + (sum.abs() + (value * factor).abs()) * ROUNDING,
+                    )
+                },
+            ),
             Node::Binary(op, left, right) => {
                 let ((a, da), (b, db)) = (self.term(circuit, *left), self.term(circuit, *right));
                 match op {
@@ -109,10 +124,21 @@ impl Frame {
             }
             Node::Floor(part) => {
                 let (value, error) = self.term(circuit, *part);
-                (value.floor(), if (value - error).floor() == (value + error).floor() { 0.0 } else { f64::NAN })
+                (
+                    value.floor(),
+                    if (value - error).floor() == (value + error).floor() {
+                        0.0
+                    } else {
+                        f64::NAN
+                    },
+                )
             }
             Node::Choice([condition, _, then, otherwise]) => {
-                let branch = if self.holds(circuit, *condition) { then } else { otherwise };
+                let branch = if self.holds(circuit, *condition) {
+                    then
+                } else {
+                    otherwise
+                };
                 self.term(circuit, *branch)
             }
             _ => (f64::from(self.holds(circuit, id)), 0.0),
@@ -137,7 +163,10 @@ impl Frame {
             return (self.values[variable] != 0.0) == positive;
         }
         let answers = circuit.answers[id];
-        let (stamp, padding) = (self.now[usize::from(answers)], if answers { padding } else { 0.0 });
+        let (stamp, padding) = (
+            self.now[usize::from(answers)],
+            if answers { padding } else { 0.0 },
+        );
         let reading = usize::from(padding > 0.0);
         if self.slots[id].stamps[reading] != stamp {
             self.slots[id].truths[reading] = self.decide(circuit, id, padding);
@@ -148,8 +177,12 @@ impl Frame {
 
     fn decide(&mut self, circuit: &Circuit, id: Id, padding: f64) -> bool {
         match &circuit.nodes[id] {
-            Node::All(parts) => parts.iter().all(|&part| self.nearly_holds(circuit, part, padding)),
-            Node::Any(parts) => parts.iter().any(|&part| self.nearly_holds(circuit, part, padding)),
+            Node::All(parts) => parts
+                .iter()
+                .all(|&part| self.nearly_holds(circuit, part, padding)),
+            Node::Any(parts) => parts
+                .iter()
+                .any(|&part| self.nearly_holds(circuit, part, padding)),
             Node::Inside(polytope) => self.is_inside(circuit, polytope, padding),
             _ => unreachable!("a term has no truth value"),
         }
@@ -166,28 +199,47 @@ impl Frame {
     #[inline]
     pub fn load(&mut self, circuit: &Circuit, polytope: &Polytope) -> f64 {
         // No slope is above 1. Evaluating a base may use the buffer, so that is filled afterwards.
-        let (size, error) = polytope.bases.iter().fold((polytope.extent, f64::MIN_POSITIVE), |(size, error), &base| {
-            let (value, own) = self.term(circuit, base);
-            (size + value.abs(), error + own)
-        });
-        self.bases.clear();
-        self.bases.extend(
-            polytope.bases.iter().map(|&base| self.values.get(base).copied().unwrap_or_else(|| self.slots[base].value)),
+        let (size, error) = polytope.bases.iter().fold(
+            (polytope.extent, f64::MIN_POSITIVE),
+            |(size, error), &base| {
+                let (value, own) = self.term(circuit, base);
+                (size + value.abs(), error + own)
+            },
         );
+        self.bases.clear();
+        self.bases.extend(polytope.bases.iter().map(|&base| {
+            self.values
+                .get(base)
+                .copied()
+                .unwrap_or_else(|| self.slots[base].value)
+        }));
         error + size * ROUNDING * (polytope.bases.len() + 1) as f64
     }
 
     /// The row that the point is farthest beyond, and how far. `None` if that is `limit` or more.
-    pub fn farthest(&mut self, circuit: &Circuit, polytope: &Polytope, limit: f64) -> Option<(usize, f64)> {
+    pub fn farthest(
+        &mut self,
+        circuit: &Circuit,
+        polytope: &Polytope,
+        limit: f64,
+    ) -> Option<(usize, f64)> {
         self.load(circuit, polytope);
         let hint = &mut self.hints[polytope.number];
         let mut best = (
             *hint,
-            polytope.rows.get(*hint).map(|_| polytope.excess(&self.bases, *hint)).filter(|excess| *excess < limit)?,
+            polytope
+                .rows
+                .get(*hint)
+                .map(|_| polytope.excess(&self.bases, *hint))
+                .filter(|excess| *excess < limit)?,
         );
         for row in 0..polytope.rows.len() {
             let excess = polytope.excess(&self.bases, row);
-            best = if excess > best.1 || (excess == best.1 && row < best.0) { (row, excess) } else { best };
+            best = if excess > best.1 || (excess == best.1 && row < best.0) {
+                (row, excess)
+            } else {
+                best
+            };
         }
         *hint = best.0;
         Some(best).filter(|(_, excess)| *excess < limit)
@@ -203,7 +255,11 @@ impl Frame {
             let (row, excess) = (&polytope.rows[at], polytope.excess(&self.bases, at));
             next = at + 1;
             let holds = match () {
-                () if padding > 0.0 && !row.strict && row.half_step == 0.0 && error < padding / 8.0 => {
+                () if padding > 0.0
+                    && !row.strict
+                    && row.half_step == 0.0
+                    && error < padding / 8.0 =>
+                {
                     excess <= padding
                 }
                 () if excess > error => false,

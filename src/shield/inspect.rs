@@ -33,10 +33,15 @@ impl Allowed {
         let outputs = self.spec.variables(Role::Output);
         let values = action.iter().map(|value| Number::from_f64(*value));
         let point = outputs.zip(values).map(|(output, value)| {
-            Some((output.var, value.filter(|n| n.is_integer() || output.kind() == crate::Type::Real)?))
+            Some((
+                output.var,
+                value.filter(|n| n.is_integer() || output.kind() == crate::Type::Real)?,
+            ))
         });
         action.len() == self.spec.variables(Role::Output).count()
-            && point.collect::<Option<_>>().is_some_and(|point| self.formula.holds_at(&point))
+            && point
+                .collect::<Option<_>>()
+                .is_some_and(|point| self.formula.holds_at(&point))
     }
 }
 
@@ -48,10 +53,15 @@ impl fmt::Display for Allowed {
 
 /// The formula's convex parts with only the faces that matter inside the outputs' ranges.
 fn pruned(spec: &Spec, formula: &Expr) -> Expr {
-    let ranges = Cube::of(&spec.ranges(Role::Output)).unwrap_or_default().faces;
+    let ranges = Cube::of(&spec.ranges(Role::Output))
+        .unwrap_or_default()
+        .faces;
     spec.narrowed(formula).rewrite(&mut |part| {
         let cube = matches!(part.op(), Op::Le | Op::Lt | Op::And).then(|| Cube::of(part))??;
-        Some(cube.pruned(&ranges).map_or(Expr::truth(false), |cube| cube.readable()))
+        Some(
+            cube.pruned(&ranges)
+                .map_or(Expr::truth(false), |cube| cube.readable()),
+        )
     })
 }
 
@@ -60,13 +70,29 @@ impl Shield {
     pub fn allowed(&self, inputs: &Values) -> Result<Allowed> {
         let (spec, mut given) = (self.spec(), self.exact_state());
         given.extend(spec.point(Role::Input, inputs, false)?);
-        let groups = self.layout.groups.iter().filter(|group| !group.outputs.is_empty());
+        let groups = self
+            .layout
+            .groups
+            .iter()
+            .filter(|group| !group.outputs.is_empty());
         let forbidden = groups.filter_map(|group| {
-            let level = self.layout.exact_correction(group, &given, &vec![Number::ZERO; group.outputs.len()]).1?;
-            Some(pruned(spec, &Situation::new(group, &given, level, Precision::Exact).forbidden()))
+            let level = self
+                .layout
+                .exact_correction(group, &given, &vec![Number::ZERO; group.outputs.len()])
+                .1?;
+            Some(pruned(
+                spec,
+                &Situation::new(group, &given, level, Precision::Exact).forbidden(),
+            ))
         });
-        let avoided = Expr::any(forbidden).disjuncts().into_iter().map(|threat| threat.not());
-        Ok(Allowed { spec: spec.clone(), formula: spec.ranges(Role::Output).and(&Expr::all(avoided)) })
+        let avoided = Expr::any(forbidden)
+            .disjuncts()
+            .into_iter()
+            .map(|threat| threat.not());
+        Ok(Allowed {
+            spec: spec.clone(),
+            formula: spec.ranges(Role::Output).and(&Expr::all(avoided)),
+        })
     }
 
     /// The steps in which the environment can force a violation from the present state, the losing one included.
@@ -77,7 +103,9 @@ impl Shield {
             layout.shapes[at].is_in_mode(frame)
                 && frame.is_inside(&layout.wiring.circuit, &layout.shapes[at].polytope, 0.0)
         };
-        (0..layout.shapes.len()).find(|&at| holds(at)).map(|at| layout.region.pieces[at].level)
+        (0..layout.shapes.len())
+            .find(|&at| holds(at))
+            .map(|at| layout.region.pieces[at].level)
     }
 
     /// The nearest edge of the winning region or, from a losing state, of the states with fewer steps left.
@@ -85,14 +113,22 @@ impl Shield {
         let (below, layout) = (self.steps_left().unwrap_or(usize::MAX), &*self.layout);
         let mut nearest: Option<Edge> = None;
         for (piece, (shape, own)) in layout.shapes.iter().zip(&layout.region.pieces).enumerate() {
-            if own.level < below && own.superseded.is_none_or(|level| level >= below) && shape.is_in_mode(&self.frame) {
+            if own.level < below
+                && own.superseded.is_none_or(|level| level >= below)
+                && shape.is_in_mode(&self.frame)
+            {
                 let farthest = self.frame.farthest(
                     &layout.wiring.circuit,
                     &shape.polytope,
                     nearest.map_or(f64::MAX, |edge| edge.distance),
                 );
                 nearest = farthest
-                    .map(|(row, distance)| Edge { distance, is_winning: below == usize::MAX, piece, row })
+                    .map(|(row, distance)| Edge {
+                        distance,
+                        is_winning: below == usize::MAX,
+                        piece,
+                        row,
+                    })
                     .or(nearest);
             }
         }
@@ -102,11 +138,16 @@ impl Shield {
     /// How fast the distance to one of this shield's edges grows with the state at this place in [`Spec::variables`].
     pub fn slope(&self, edge: &Edge, state: usize) -> f64 {
         let slope = || {
-            let (polytope, port) =
-                (&self.layout.shapes.get(edge.piece)?.polytope, self.layout.wiring.ports(Role::State).get(state)?);
+            let (polytope, port) = (
+                &self.layout.shapes.get(edge.piece)?.polytope,
+                self.layout.wiring.ports(Role::State).get(state)?,
+            );
             polytope
                 .slopes
-                .get(edge.row * polytope.bases.len() + polytope.bases.iter().position(|&base| base == port.id)?)
+                .get(
+                    edge.row * polytope.bases.len()
+                        + polytope.bases.iter().position(|&base| base == port.id)?,
+                )
                 .copied()
         };
         slope().unwrap_or(0.0)

@@ -156,7 +156,8 @@ impl Shield {
     /// Goes back to step 0. A state with no first value is the value nearest to zero until it is measured.
     pub fn reset(&mut self) {
         self.layout.wiring.reset(&mut self.frame);
-        (self.exact, self.broken, self.started, self.off_model) = (Some(self.layout.first.clone()), None, false, false);
+        (self.exact, self.broken, self.started, self.off_model) =
+            (Some(self.layout.first.clone()), None, false, false);
     }
 
     /// The state that it tracks.
@@ -165,7 +166,10 @@ impl Shield {
     }
 
     fn exact_state(&self) -> Point {
-        self.exact.as_deref().cloned().unwrap_or_else(|| self.frame.point(&self.layout.wiring.circuit))
+        self.exact
+            .as_deref()
+            .cloned()
+            .unwrap_or_else(|| self.frame.point(&self.layout.wiring.circuit))
     }
 }
 
@@ -173,11 +177,17 @@ impl Breach {
     /// The breach in words, with the names of `spec`.
     pub fn describe(&self, spec: &Spec) -> String {
         let range = |role: Role, at: usize| {
-            format!("the {role} `{}` is out of its range", spec.variables(role).nth(at).map_or("?", |v| v.name()))
+            format!(
+                "the {role} `{}` is out of its range",
+                spec.variables(role).nth(at).map_or("?", |v| v.name())
+            )
         };
         match *self {
             Breach::Assumption(at) => {
-                format!("the assumption `{}` is broken", spec.assumptions().nth(at).unwrap_or("?"))
+                format!(
+                    "the assumption `{}` is broken",
+                    spec.assumptions().nth(at).unwrap_or("?")
+                )
             }
             Breach::Input(at) => range(Role::Input, at),
             Breach::State(at) => range(Role::State, at),

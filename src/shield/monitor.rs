@@ -27,7 +27,11 @@ impl Monitor {
     pub fn new(spec: &Spec) -> Monitor {
         let machine = Machine::exact(spec);
         let mut wiring = Wiring::new(&machine);
-        let guarantees = machine.guarantees.iter().map(|broken| wiring.circuit.add(broken)).collect();
+        let guarantees = machine
+            .guarantees
+            .iter()
+            .map(|broken| wiring.circuit.add(broken))
+            .collect();
         let mut frame = Frame::new(&wiring.circuit);
         wiring.reset(&mut frame);
         Monitor {
@@ -46,7 +50,11 @@ impl Monitor {
 
     /// The tracked state.
     pub fn state(&self) -> impl Iterator<Item = f64> {
-        self.shared.0.ports(Role::State).iter().map(|port| self.frame.values[port.id])
+        self.shared
+            .0
+            .ports(Role::State)
+            .iter()
+            .map(|port| self.frame.values[port.id])
     }
 
     /// Which duties are pending.
@@ -67,7 +75,9 @@ impl Monitor {
         wiring.load(frame, Role::Input, inputs)?;
         self.breach = self.breach.or(wiring.breach(frame));
         self.violated.clear();
-        self.violated.extend((0..guarantees.len()).filter(|&at| frame.holds(&wiring.circuit, guarantees[at])));
+        self.violated.extend(
+            (0..guarantees.len()).filter(|&at| frame.holds(&wiring.circuit, guarantees[at])),
+        );
         wiring.advance(frame, &mut self.scratch);
         Ok(())
     }
@@ -99,20 +109,38 @@ impl Condition {
 
     /// That the state is one which a guarantee tests and would rather not see, such as a position inside a zone.
     pub fn hazard(spec: &Spec) -> Condition {
-        let leaves = spec.monitors.leaves.iter().filter(|(_, side)| *side == crate::spec::monitor::Side::System);
+        let leaves = spec
+            .monitors
+            .leaves
+            .iter()
+            .filter(|(_, side)| *side == crate::spec::monitor::Side::System);
         let of_state = |part: &Expr| part.vars().iter().all(|&var| spec.role(var) == Role::State);
-        Condition::new(spec, &Expr::all(leaves.flat_map(|(leaf, _)| leaf.conjuncts()).filter(of_state)).not())
+        Condition::new(
+            spec,
+            &Expr::all(
+                leaves
+                    .flat_map(|(leaf, _)| leaf.conjuncts())
+                    .filter(of_state),
+            )
+            .not(),
+        )
     }
 
     fn new(spec: &Spec, formula: &Expr) -> Condition {
         let mut circuit = Circuit::new(spec);
-        Condition { root: circuit.add(formula), frame: Frame::new(&circuit), circuit: circuit.into() }
+        Condition {
+            root: circuit.add(formula),
+            frame: Frame::new(&circuit),
+            circuit: circuit.into(),
+        }
     }
 
     /// Whether it holds of a monitor's state, and of the inputs and outputs that the monitor saw last.
     pub fn holds(&mut self, monitor: &Monitor) -> Result<bool> {
         if monitor.frame.values.len() != self.frame.values.len() {
-            return Err(Error::input("the condition and the monitor are for different specs"));
+            return Err(Error::input(
+                "the condition and the monitor are for different specs",
+            ));
         }
         self.frame.values.copy_from_slice(&monitor.frame.values);
         self.frame.begin();

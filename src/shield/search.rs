@@ -44,7 +44,9 @@ pub(super) struct Search<S> {
 }
 
 fn squared_distance<S: Scalar>(left: &[S], right: &[S]) -> S {
-    left.iter().zip(right).fold(S::default(), |sum, (a, b)| sum.plus(&a.minus(b).times(&a.minus(b))))
+    left.iter().zip(right).fold(S::default(), |sum, (a, b)| {
+        sum.plus(&a.minus(b).times(&a.minus(b)))
+    })
 }
 
 impl<S: Scalar> Search<S> {
@@ -52,7 +54,11 @@ impl<S: Scalar> Search<S> {
     pub fn run(&mut self, axes: &[Axis<S>], give: &S, threats: &mut impl Threats<S>) -> bool {
         self.rows.entries.clear();
         self.rows.width = axes.len();
-        for (at, (low, high)) in axes.iter().enumerate().filter_map(|(at, axis)| Some((at, axis.range.as_ref()?))) {
+        for (at, (low, high)) in axes
+            .iter()
+            .enumerate()
+            .filter_map(|(at, axis)| Some((at, axis.range.as_ref()?)))
+        {
             self.rows.push_bound(at, low, true);
             self.rows.push_bound(at, high, false);
         }
@@ -69,10 +75,17 @@ impl<S: Scalar> Search<S> {
 
     fn is_reachable(&self, row: usize, axes: &[Axis<S>], give: &S) -> bool {
         let (normal, bound) = self.rows.row(row);
-        let mut slopes = normal.iter().zip(axes).filter(|(slope, _)| **slope != S::default());
+        let mut slopes = normal
+            .iter()
+            .zip(axes)
+            .filter(|(slope, _)| **slope != S::default());
         let most = slopes.try_fold(S::noise(), |sum, (slope, axis)| {
             let (low, high) = axis.range.as_ref()?;
-            Some(sum.plus(&slope.times(&if *slope > S::default() { high.plus(give) } else { low.minus(give) })))
+            Some(sum.plus(&slope.times(&if *slope > S::default() {
+                high.plus(give)
+            } else {
+                low.minus(give)
+            })))
         });
         most.is_none_or(|most| most >= *bound)
     }
@@ -84,7 +97,9 @@ impl<S: Scalar> Search<S> {
             match &axis.range {
                 Some((low, _)) if *value < *low => *value = low.clone(),
                 Some((_, high)) if *value > *high => *value = high.clone(),
-                _ if axis.whole && value.minus(&value.plus(&near).rounded_down()) > near => return Some(at),
+                _ if axis.whole && value.minus(&value.plus(&near).rounded_down()) > near => {
+                    return Some(at);
+                }
                 _ if axis.whole => *value = value.plus(&near).rounded_down(),
                 _ => {}
             }
@@ -98,7 +113,10 @@ impl<S: Scalar> Search<S> {
             self.complete = false;
             return;
         }
-        if !self.projector.project(&self.rows, &self.path, (self.walls, give), &self.target) {
+        if !self
+            .projector
+            .project(&self.rows, &self.path, (self.walls, give), &self.target)
+        {
             self.complete &= !self.projector.gave_up;
             return;
         }
@@ -123,18 +141,32 @@ impl<S: Scalar> Search<S> {
         }
         for row in first..self.rows.count() {
             // An exit that is on the path already would give this candidate again.
-            let is_new = || self.path[self.walls..].iter().all(|&taken| self.rows.row(taken) != self.rows.row(row));
+            let is_new = || {
+                self.path[self.walls..]
+                    .iter()
+                    .all(|&taken| self.rows.row(taken) != self.rows.row(row))
+            };
             if self.is_reachable(row, axes, give) && is_new() {
-                let (deficit, normal) = (self.rows.deficit(row, &self.projector.point), self.rows.row(row).0);
+                let (deficit, normal) = (
+                    self.rows.deficit(row, &self.projector.point),
+                    self.rows.row(row).0,
+                );
                 let steepness = crate::logic::nearest::dot(normal, normal);
                 if steepness > S::default() {
-                    self.queue.push((row, distance.plus(&deficit.times(&deficit).over(&steepness))));
+                    self.queue.push((
+                        row,
+                        distance.plus(&deficit.times(&deficit).over(&steepness)),
+                    ));
                 }
             }
         }
-        while let Some(at) =
-            (waiting..self.queue.len()).reduce(|a, b| if self.queue[b].1 < self.queue[a].1 { b } else { a })
-        {
+        while let Some(at) = (waiting..self.queue.len()).reduce(|a, b| {
+            if self.queue[b].1 < self.queue[a].1 {
+                b
+            } else {
+                a
+            }
+        }) {
             let (row, least) = self.queue.swap_remove(at);
             if self.is_beaten(&least) {
                 break;

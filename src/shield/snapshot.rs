@@ -26,25 +26,46 @@ impl Shield {
 
     /// All that the shield has tracked since its reset, as versioned JSON.
     pub fn snapshot(&self) -> String {
-        let broken = if let Some(Breach::Assumption(at)) = self.broken { Some(at) } else { None };
+        let broken = if let Some(Breach::Assumption(at)) = self.broken {
+            Some(at)
+        } else {
+            None
+        };
         stored::seal(
             FORMAT,
             VERSION,
-            &Snapshot { state: self.state(), mode: self.mode().collect(), broken, started: self.started },
+            &Snapshot {
+                state: self.state(),
+                mode: self.mode().collect(),
+                broken,
+                started: self.started,
+            },
         )
     }
 
     /// Goes on from a [`Shield::snapshot`] of this shield, or of another for the same spec.
     pub fn restore(&mut self, snapshot: &str) -> Result<()> {
-        let ((snapshot, intact), spec): ((Snapshot, _), _) = (stored::unseal(FORMAT, VERSION, snapshot)?, self.spec());
+        let ((snapshot, intact), spec): ((Snapshot, _), _) =
+            (stored::unseal(FORMAT, VERSION, snapshot)?, self.spec());
         if intact != Some(true) || snapshot.mode.len() != spec.monitors.bits.len() {
-            return Err(Error::input("the snapshot is damaged, or is of another shield"));
+            return Err(Error::input(
+                "the snapshot is damaged, or is of another shield",
+            ));
         }
         let mut point = spec.point(Role::State, &snapshot.state, false)?;
-        point.extend(spec.monitors.bits.iter().zip(snapshot.mode).map(|(bit, set)| (bit.var, i64::from(set).into())));
+        point.extend(
+            spec.monitors
+                .bits
+                .iter()
+                .zip(snapshot.mode)
+                .map(|(bit, set)| (bit.var, i64::from(set).into())),
+        );
         self.layout.wiring.put(&mut self.frame, &point);
-        (self.exact, self.broken, self.started) =
-            (Some(point.into()), snapshot.broken.map(Breach::Assumption), snapshot.started);
+        (self.exact, self.broken, self.started) = (
+            Some(point.into()),
+            snapshot.broken.map(Breach::Assumption),
+            snapshot.started,
+        );
         Ok(())
     }
 }

@@ -28,22 +28,51 @@ pub(super) struct Buffers {
 
 impl Buffers {
     /// Puts the group's nearest action of the highest level in the frame. Gives that level.
-    fn correct(&mut self, layout: &Layout, group: &Group, frame: &mut Frame, single: bool) -> Option<usize> {
-        let (Buffers { search, slopes, kept }, circuit) = (self, &layout.wiring.circuit);
+    fn correct(
+        &mut self,
+        layout: &Layout,
+        group: &Group,
+        frame: &mut Frame,
+        single: bool,
+    ) -> Option<usize> {
+        let (
+            Buffers {
+                search,
+                slopes,
+                kept,
+            },
+            circuit,
+        ) = (self, &layout.wiring.circuit);
         search.target.clear();
-        search.target.extend(group.outputs.iter().map(|output| frame.values[output.index as Id]));
+        search.target.extend(
+            group
+                .outputs
+                .iter()
+                .map(|output| frame.values[output.index as Id]),
+        );
         kept.clear();
         slopes.gap = GAPS[0];
         let mut playable = true;
         let level = group.highest_level(|level| {
             // Only a promise of safety is worth more than one try.
             let promised = level == group.top && layout.region.closed;
-            let gaps = GAPS.iter().chain(&WIDE_GAPS).take(if promised { usize::MAX } else { 1 });
+            let gaps = GAPS
+                .iter()
+                .chain(&WIDE_GAPS)
+                .take(if promised { usize::MAX } else { 1 });
             for &gap in gaps {
                 if search.run(
                     &group.axes,
                     &(gap / 1e3),
-                    &mut Exits { circuit, frame, slopes, group, level, gap, single },
+                    &mut Exits {
+                        circuit,
+                        frame,
+                        slopes,
+                        group,
+                        level,
+                        gap,
+                        single,
+                    },
                 ) {
                     kept.clone_from(&search.best);
                     return true;
@@ -55,11 +84,21 @@ impl Buffers {
             if !promised && search.complete {
                 return false;
             }
-            let (given, precision) = (frame.point(circuit), if single { Precision::Single } else { Precision::Double });
-            let target: Vec<Number> =
-                search.target.iter().map(|value| Number::from_f64(*value).unwrap_or_default()).collect();
-            let Some((action, exact)) =
-                Situation::new(group, &given, level, precision).nearest(&target, &layout.region.responses)
+            let (given, precision) = (
+                frame.point(circuit),
+                if single {
+                    Precision::Single
+                } else {
+                    Precision::Double
+                },
+            );
+            let target: Vec<Number> = search
+                .target
+                .iter()
+                .map(|value| Number::from_f64(*value).unwrap_or_default())
+                .collect();
+            let Some((action, exact)) = Situation::new(group, &given, level, precision)
+                .nearest(&target, &layout.region.responses)
             else {
                 return false;
             };
@@ -67,10 +106,19 @@ impl Buffers {
             true
         });
         for (at, (output, axis)) in group.outputs.iter().zip(&group.axes).enumerate() {
-            let value =
-                kept.get(at).copied().unwrap_or(if axis.whole { search.target[at].round() } else { search.target[at] });
-            let value = axis.range.map_or(value, |(low, high)| value.max(low).min(high));
-            frame.values[output.index as Id] = if single { to_single(value, axis.range) } else { value };
+            let value = kept.get(at).copied().unwrap_or(if axis.whole {
+                search.target[at].round()
+            } else {
+                search.target[at]
+            });
+            let value = axis
+                .range
+                .map_or(value, |(low, high)| value.max(low).min(high));
+            frame.values[output.index as Id] = if single {
+                to_single(value, axis.range)
+            } else {
+                value
+            };
         }
         frame.retry();
         level.filter(|_| playable)
@@ -81,11 +129,16 @@ impl Shield {
     /// Replaces the tracked state by a measured one.
     pub fn measure(&mut self, state: &[f64]) -> Result<()> {
         let wiring = &self.layout.wiring;
-        let mut predicted =
-            wiring.ports(Role::State).iter().map(|port| self.frame.values[port.id]).zip(state).zip(&self.layout.drift);
+        let mut predicted = wiring
+            .ports(Role::State)
+            .iter()
+            .map(|port| self.frame.values[port.id])
+            .zip(state)
+            .zip(&self.layout.drift);
         let off_model = self.started
-            && predicted
-                .any(|((own, measured), drift)| (own - measured).abs() > drift + AGREEMENT * own.abs().max(1.0));
+            && predicted.any(|((own, measured), drift)| {
+                (own - measured).abs() > drift + AGREEMENT * own.abs().max(1.0)
+            });
         wiring.load(&mut self.frame, Role::State, state)?;
         (self.exact, self.off_model) = (None, off_model);
         Ok(())
@@ -95,7 +148,11 @@ impl Shield {
     pub fn steps_left_after(&mut self, inputs: &[f64]) -> Result<Option<usize>> {
         let (layout, frame) = (&*self.layout, &mut self.frame);
         layout.wiring.load(frame, Role::Input, inputs)?;
-        layout.wiring.ports(Role::Output).iter().for_each(|port| frame.values[port.id] = port.neutral);
+        layout
+            .wiring
+            .ports(Role::Output)
+            .iter()
+            .for_each(|port| frame.values[port.id] = port.neutral);
         let lasts = |group: &Group| match self.buffers.correct(layout, group, frame, false) {
             Some(level) => (level < group.top).then_some(level + 2),
             None => Some(1),
@@ -115,36 +172,52 @@ impl Shield {
         wiring.load(frame, Role::Input, inputs)?;
         for (port, &value) in wiring.ports(Role::Output).iter().zip(&*action) {
             frame.values[port.id] = match port.axis.range {
-                _ if self.single && value.is_finite() && port.has_in_range(value) => to_single(value, port.axis.range),
-                // Far beyond its range, a proposal keeps its direction and loses only what would overflow.
-                Some((low, high)) if !value.is_nan() => {
-                    value.max(low - 1e3 * (high - low)).min(high + 1e3 * (high - low))
+                _ if self.single && value.is_finite() && port.has_in_range(value) => {
+                    to_single(value, port.axis.range)
                 }
+                // Far beyond its range, a proposal keeps its direction and loses only what would overflow.
+                Some((low, high)) if !value.is_nan() => value
+                    .max(low - 1e3 * (high - low))
+                    .min(high + 1e3 * (high - low)),
                 _ if value.is_finite() => value,
                 _ => port.neutral,
             };
         }
         let (mut protected, mut safe) = (None, frame.holds(circuit, layout.invariant));
         for group in &layout.groups {
-            let mut values = group.outputs.iter().map(|output| frame.values[output.index as Id]).zip(&group.axes);
+            let mut values = group
+                .outputs
+                .iter()
+                .map(|output| frame.values[output.index as Id])
+                .zip(&group.axes);
             let legal = values.all(|(value, axis)| {
                 (!axis.whole || value.fract() == 0.0)
-                    && axis.range.is_none_or(|(low, high)| low <= value && value <= high)
+                    && axis
+                        .range
+                        .is_none_or(|(low, high)| low <= value && value <= high)
             });
-            let met = if legal { group.met(circuit, frame, group.top, GAPS[0] / 2.0) } else { None };
+            let met = if legal {
+                group.met(circuit, frame, group.top, GAPS[0] / 2.0)
+            } else {
+                None
+            };
             if !legal || met.is_some() {
                 let answerable = !group.outputs.is_empty();
                 protected = protected.or(met.filter(|_| answerable).map(|threat| threat.guarantee));
-                safe &= answerable && self.buffers.correct(layout, group, frame, self.single) == Some(group.top);
+                safe &= answerable
+                    && self.buffers.correct(layout, group, frame, self.single) == Some(group.top);
             }
         }
         let mut intervened = false;
         for (port, value) in wiring.ports(Role::Output).iter().zip(action) {
             let applied = frame.values[port.id];
-            intervened |= applied != *value && !(self.single && applied == f64::from(*value as f32));
+            intervened |=
+                applied != *value && !(self.single && applied == f64::from(*value as f32));
             *value = applied;
         }
-        let breach = wiring.breach(frame).or(wiring.out_of_range(frame, Role::State).map(Breach::State));
+        let breach = wiring
+            .breach(frame)
+            .or(wiring.out_of_range(frame, Role::State).map(Breach::State));
         wiring.advance(frame, &mut self.buffers.kept);
         self.exact = None;
         Ok(self.conclude(safe, intervened, protected, breach))
@@ -152,14 +225,24 @@ impl Shield {
 
     /// Replaces any of the tracked states by measured ones, by name and with no rounding.
     pub fn measure_exact(&mut self, state: &Values) -> Result<()> {
-        let (mut point, measured) = (self.exact_state(), self.spec().point(Role::State, state, true)?);
+        let (mut point, measured) = (
+            self.exact_state(),
+            self.spec().point(Role::State, state, true)?,
+        );
         let off_model = |(var, drift): (&crate::logic::Var, &f64)| {
-            measured
-                .get(var)
-                .is_some_and(|own| (own - &point[var]).abs().to_f64() > drift + AGREEMENT * own.abs().to_f64().max(1.0))
+            measured.get(var).is_some_and(|own| {
+                (own - &point[var]).abs().to_f64() > drift + AGREEMENT * own.abs().to_f64().max(1.0)
+            })
         };
-        self.off_model |=
-            self.started && self.layout.wiring.machine.state.iter().zip(&self.layout.drift).any(off_model);
+        self.off_model |= self.started
+            && self
+                .layout
+                .wiring
+                .machine
+                .state
+                .iter()
+                .zip(&self.layout.drift)
+                .any(off_model);
         point.extend(measured);
         self.layout.wiring.put(&mut self.frame, &point);
         self.exact = Some(point.into());
@@ -178,30 +261,54 @@ impl Shield {
         point.extend(proposal.clone());
         let (mut protected, mut safe) = (None, layout.region.invariant.holds_at(&point));
         for group in &layout.groups {
-            let target: Vec<Number> = group.outputs.iter().map(|output| point[output].clone()).collect();
+            let target: Vec<Number> = group
+                .outputs
+                .iter()
+                .map(|output| point[output].clone())
+                .collect();
             let mut at = Evaluator::new(&point);
             let met = group.at(group.top).find(|threat| at.holds(&threat.when));
             if met.is_some() || !group.admits(&target) {
-                protected = protected.or(met.filter(|_| !group.outputs.is_empty()).map(|threat| threat.guarantee));
+                protected = protected.or(met
+                    .filter(|_| !group.outputs.is_empty())
+                    .map(|threat| threat.guarantee));
                 let (action, level) = layout.exact_correction(group, &point, &target);
                 safe &= level == Some(group.top);
                 point.extend(group.outputs.iter().copied().zip(action));
             }
         }
         let outside = |role: Role| {
-            spec.variables(role).position(|variable| !variable.admits(&variable.var.expr()).holds_at(&point))
+            spec.variables(role)
+                .position(|variable| !variable.admits(&variable.var.expr()).holds_at(&point))
         };
-        let broken = machine.assumptions.iter().position(|broken| broken.holds_at(&point)).map(Breach::Assumption);
-        let breach = broken.or(outside(Role::Input).map(Breach::Input)).or(outside(Role::State).map(Breach::State));
+        let broken = machine
+            .assumptions
+            .iter()
+            .position(|broken| broken.holds_at(&point))
+            .map(Breach::Assumption);
+        let breach = broken
+            .or(outside(Role::Input).map(Breach::Input))
+            .or(outside(Role::State).map(Breach::State));
         let intervened = proposal.iter().any(|(var, value)| point[var] != *value);
         let next = machine.successor(&point);
         layout.wiring.put(&mut self.frame, &next);
         self.exact = Some(next.into());
-        Ok((spec.values(Role::Output, &point), self.conclude(safe, intervened, protected, breach)))
+        Ok((
+            spec.values(Role::Output, &point),
+            self.conclude(safe, intervened, protected, breach),
+        ))
     }
 
-    fn conclude(&mut self, safe: bool, intervened: bool, protected: Option<usize>, breach: Option<Breach>) -> Step {
-        self.broken = self.broken.or(breach.filter(|breach| matches!(breach, Breach::Assumption(_))));
+    fn conclude(
+        &mut self,
+        safe: bool,
+        intervened: bool,
+        protected: Option<usize>,
+        breach: Option<Breach>,
+    ) -> Step {
+        self.broken = self
+            .broken
+            .or(breach.filter(|breach| matches!(breach, Breach::Assumption(_))));
         self.started = true;
         let breach = self.broken.or(breach);
         let status = match breach {
@@ -221,11 +328,20 @@ impl Shield {
 
 impl Layout {
     /// The nearest action of the highest level that can be kept, and that level.
-    pub fn exact_correction(&self, group: &Group, given: &Point, target: &[Number]) -> (Vec<Number>, Option<usize>) {
-        let mut action: Vec<Number> =
-            target.iter().enumerate().map(|(axis, value)| group.nearest_value(axis, value)).collect();
+    pub fn exact_correction(
+        &self,
+        group: &Group,
+        given: &Point,
+        target: &[Number],
+    ) -> (Vec<Number>, Option<usize>) {
+        let mut action: Vec<Number> = target
+            .iter()
+            .enumerate()
+            .map(|(axis, value)| group.nearest_value(axis, value))
+            .collect();
         let level = group.highest_level(|level| {
-            let found = Situation::new(group, given, level, Precision::Exact).nearest(target, &self.region.responses);
+            let found = Situation::new(group, given, level, Precision::Exact)
+                .nearest(target, &self.region.responses);
             found.map(|(found, _)| action = found).is_some()
         });
         (action, level)
@@ -240,6 +356,9 @@ impl crate::Spec {
             other => (name.clone(), other.clone()),
         };
         self.point(Role::Output, &proposed.iter().map(whole).collect(), false)?;
-        Ok(self.variables(Role::Output).map(|output| (output.var, proposed[&output.name].number())).collect())
+        Ok(self
+            .variables(Role::Output)
+            .map(|output| (output.var, proposed[&output.name].number()))
+            .collect())
     }
 }

@@ -35,18 +35,25 @@ impl Port {
         let neutral = range.map_or(0.0, |(low, high)| low.max(0.0).min(high));
         Port {
             id: variable.var.index as Id,
-            axis: Axis { range, whole: variable.kind() != Type::Real },
+            axis: Axis {
+                range,
+                whole: variable.kind() != Type::Real,
+            },
             boolean,
             neutral,
         }
     }
 
     pub fn has_type(&self, value: f64) -> bool {
-        value.is_finite() && (!self.axis.whole || value.fract() == 0.0) && (!self.boolean || self.has_in_range(value))
+        value.is_finite()
+            && (!self.axis.whole || value.fract() == 0.0)
+            && (!self.boolean || self.has_in_range(value))
     }
 
     pub fn has_in_range(&self, value: f64) -> bool {
-        self.axis.range.is_none_or(|(low, high)| low <= value && value <= high)
+        self.axis
+            .range
+            .is_none_or(|(low, high)| low <= value && value <= high)
     }
 }
 
@@ -64,9 +71,18 @@ impl Wiring {
     pub fn new(machine: &Machine) -> Wiring {
         let (spec, mut circuit) = (&machine.spec, Circuit::new(&machine.spec));
         Wiring {
-            ports: [Role::Input, Role::Output, Role::State].map(|role| spec.variables(role).map(Port::new).collect()),
-            updates: machine.state.iter().map(|var| (var.index as Id, circuit.add(&machine.next[var]))).collect(),
-            assumptions: machine.assumptions.iter().map(|broken| circuit.add(broken)).collect(),
+            ports: [Role::Input, Role::Output, Role::State]
+                .map(|role| spec.variables(role).map(Port::new).collect()),
+            updates: machine
+                .state
+                .iter()
+                .map(|var| (var.index as Id, circuit.add(&machine.next[var])))
+                .collect(),
+            assumptions: machine
+                .assumptions
+                .iter()
+                .map(|broken| circuit.add(broken))
+                .collect(),
             first: machine
                 .begin(&Point::default())
                 .iter()
@@ -86,16 +102,18 @@ impl Wiring {
     }
 
     pub fn reset(&self, frame: &mut Frame) {
-        self.first.iter().for_each(|&(id, value)| frame.values[id] = value);
+        self.first
+            .iter()
+            .for_each(|&(id, value)| frame.values[id] = value);
         frame.begin();
     }
 
     pub fn check_count(&self, role: Role, given: usize) -> Result<()> {
         match self.ports(role).len() {
             wanted if wanted == given => Ok(()),
-            wanted => {
-                Err(Error::input(format!("the spec has {wanted} {role} variable(s), and {given} value(s) were given")))
-            }
+            wanted => Err(Error::input(format!(
+                "the spec has {wanted} {role} variable(s), and {given} value(s) were given"
+            ))),
         }
     }
 
@@ -111,19 +129,28 @@ impl Wiring {
                 variable.kind()
             )));
         }
-        pairs.by_ref().for_each(|(port, value)| frame.values[port.id] = *value);
+        pairs
+            .by_ref()
+            .for_each(|(port, value)| frame.values[port.id] = *value);
         frame.begin();
         Ok(())
     }
 
     pub fn out_of_range(&self, frame: &Frame, role: Role) -> Option<usize> {
-        self.ports(role).iter().position(|port| !port.has_in_range(frame.values[port.id]))
+        self.ports(role)
+            .iter()
+            .position(|port| !port.has_in_range(frame.values[port.id]))
     }
 
     /// What the frame's step breaks of the environment's promises.
     pub fn breach(&self, frame: &mut Frame) -> Option<Breach> {
-        let broken = self.assumptions.iter().position(|&broken| frame.holds(&self.circuit, broken));
-        broken.map(Breach::Assumption).or(self.out_of_range(frame, Role::Input).map(Breach::Input))
+        let broken = self
+            .assumptions
+            .iter()
+            .position(|&broken| frame.holds(&self.circuit, broken));
+        broken
+            .map(Breach::Assumption)
+            .or(self.out_of_range(frame, Role::Input).map(Breach::Input))
     }
 
     /// Moves on to the next state. A step that came near a face is worked out exactly, and then rounded.
@@ -143,13 +170,17 @@ impl Wiring {
             self.updates
                 .iter()
                 .zip(scratch)
-                .for_each(|(&(state, _), value)| frame.values[state] = value.clamp(f64::MIN, f64::MAX));
+                .for_each(|(&(state, _), value)| {
+                    frame.values[state] = value.clamp(f64::MIN, f64::MAX)
+                });
             frame.begin();
         }
     }
 
     pub fn put(&self, frame: &mut Frame, point: &Point) {
-        point.iter().for_each(|(var, value)| frame.values[var.index as Id] = value.to_f64().clamp(f64::MIN, f64::MAX));
+        point.iter().for_each(|(var, value)| {
+            frame.values[var.index as Id] = value.to_f64().clamp(f64::MIN, f64::MAX)
+        });
         frame.begin();
     }
 }

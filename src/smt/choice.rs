@@ -16,15 +16,23 @@ pub(crate) type Ranged = Vec<(Var, Option<(Number, Number)>)>;
 const ROUNDS_OF_CONSTANTS: usize = 150;
 
 pub(crate) fn in_range(vars: &[(Var, Option<(Number, Number)>)]) -> Expr {
-    let bounds = vars.iter().filter_map(|(var, range)| Some((var.expr(), range.clone()?)));
-    Expr::all(bounds.flat_map(|(var, (low, high))| [Expr::number(low).le(&var), var.le(&Expr::number(high))]))
+    let bounds = vars
+        .iter()
+        .filter_map(|(var, range)| Some((var.expr(), range.clone()?)));
+    Expr::all(
+        bounds.flat_map(|(var, (low, high))| {
+            [Expr::number(low).le(&var), var.le(&Expr::number(high))]
+        }),
+    )
 }
 
 /// Terms for `vars` over the other variables, which keep `formula` true at `point` and in a region around it.
 pub(crate) fn skolem_terms(formula: &Expr, vars: &[Var], point: &Point) -> Substitution {
     let mut terms = fixing(point, vars.iter().copied());
     terms.extend(
-        project(&implicant(formula, point), vars, Some(point), Goal::Terms).iter().flat_map(|found| found.terms()),
+        project(&implicant(formula, point), vars, Some(point), Goal::Terms)
+            .iter()
+            .flat_map(|found| found.terms()),
     );
     terms
 }
@@ -42,25 +50,53 @@ pub(crate) struct Choice<'a> {
 }
 
 impl<'a> Choice<'a> {
-    pub fn new(run: &'a Run<'a>, chosen: Ranged, legal: &Expr, replies: Ranged, goal: &Expr) -> Result<Self> {
+    pub fn new(
+        run: &'a Run<'a>,
+        chosen: Ranged,
+        legal: &Expr,
+        replies: Ranged,
+        goal: &Expr,
+    ) -> Result<Self> {
         let used = goal.vars();
-        let replies: Ranged = replies.into_iter().filter(|(var, _)| used.contains(var)).collect();
+        let replies: Ranged = replies
+            .into_iter()
+            .filter(|(var, _)| used.contains(var))
+            .collect();
         let mut candidates = Solver::new(run, &[in_range(&chosen), legal.clone()])?;
         if replies.is_empty() {
             candidates.add(goal);
         }
-        let refuted = if replies.is_empty() { Expr::truth(false) } else { in_range(&replies).and(&goal.not()) };
-        Ok(Choice { run, chosen, replies, refuted, candidates, rounds: 0, patience: usize::MAX })
+        let refuted = if replies.is_empty() {
+            Expr::truth(false)
+        } else {
+            in_range(&replies).and(&goal.not())
+        };
+        Ok(Choice {
+            run,
+            chosen,
+            replies,
+            refuted,
+            candidates,
+            rounds: 0,
+            patience: usize::MAX,
+        })
     }
 
     /// Values that meet the goal and `wish`.
     pub fn find(&mut self, wish: &Expr) -> Result<Option<Point>> {
         let before = self.rounds;
         while let Some(model) = self.candidates.model_with(wish)? {
-            let mut point: Point =
-                self.chosen.iter().map(|(var, _)| (*var, model.get(var).cloned().unwrap_or_default())).collect();
-            let against = self.refuted.substitute(&fixing(&point, point.keys().copied()));
-            let Some(mut reply) = self.run.model(&against)? else { return Ok(Some(point)) };
+            let mut point: Point = self
+                .chosen
+                .iter()
+                .map(|(var, _)| (*var, model.get(var).cloned().unwrap_or_default()))
+                .collect();
+            let against = self
+                .refuted
+                .substitute(&fixing(&point, point.keys().copied()));
+            let Some(mut reply) = self.run.model(&against)? else {
+                return Ok(Some(point));
+            };
             self.rounds += 1;
             if self.rounds - before > self.patience {
                 return Err(Unknown::GaveUp("too many counterexamples".into()).into());
@@ -70,13 +106,23 @@ impl<'a> Choice<'a> {
             };
             let (fixed, open): (Vec<_>, Vec<_>) = self.replies.iter().partition(constant);
             // An extreme reply rules out more candidates than one that only just escapes.
-            for (var, (low, high)) in fixed.iter().filter_map(|(var, range)| Some((*var, range.clone()?))) {
+            for (var, (low, high)) in fixed
+                .iter()
+                .filter_map(|(var, range)| Some((*var, range.clone()?)))
+            {
                 let own = reply.get(&var).cloned().unwrap_or_default();
-                let ends = if &own + &own < &low + &high { [low, high, own] } else { [high, low, own] };
-                ends.into_iter().any(|end| (reply.insert(var, end), against.holds_at(&reply)).1);
+                let ends = if &own + &own < &low + &high {
+                    [low, high, own]
+                } else {
+                    [high, low, own]
+                };
+                ends.into_iter()
+                    .any(|end| (reply.insert(var, end), against.holds_at(&reply)).1);
             }
             point.extend(reply);
-            let mut refuted = self.refuted.substitute(&fixing(&point, fixed.iter().map(|(var, _)| *var)));
+            let mut refuted = self
+                .refuted
+                .substitute(&fixing(&point, fixed.iter().map(|(var, _)| *var)));
             if !open.is_empty() {
                 refuted = refuted.substitute(&skolem_terms(
                     &refuted,
@@ -94,7 +140,10 @@ impl<'a> Choice<'a> {
         if wish.holds_at(best) {
             return Ok(true);
         }
-        Ok(attempt(self.find(wish))?.flatten().map(|found| *best = found).is_some())
+        Ok(attempt(self.find(wish))?
+            .flatten()
+            .map(|found| *best = found)
+            .is_some())
     }
 
     /// Lowers `cost` as far as it goes, exactly for whole numbers and simple fractions and otherwise to within a
@@ -104,14 +153,23 @@ impl<'a> Choice<'a> {
         let (first, mut stride) = (cost.value_at(&best), Number::ONE);
         let mut low = loop {
             let bound = cost.value_at(&best).ceil() - &stride;
-            if &first - &bound > Number::from(1_000_000) || !self.improve(&mut best, &at_most(&bound))? {
+            if &first - &bound > Number::from(1_000_000)
+                || !self.improve(&mut best, &at_most(&bound))?
+            {
                 break bound;
             }
             stride = stride * Number::from(4);
         };
-        let tolerance = if cost.sort() == Type::Int { Number::ONE } else { Number::ratio(1, 1000) };
+        let tolerance = if cost.sort() == Type::Int {
+            Number::ONE
+        } else {
+            Number::ratio(1, 1000)
+        };
         while cost.value_at(&best) - &low > tolerance && &first - &low <= Number::from(1_000_000) {
-            let (high, quarter) = (cost.value_at(&best), (cost.value_at(&best) - &low) / Number::from(4));
+            let (high, quarter) = (
+                cost.value_at(&best),
+                (cost.value_at(&best) - &low) / Number::from(4),
+            );
             let probe = Number::simplest_between(&(&low + &quarter), &(high - quarter));
             if !self.improve(&mut best, &at_most(&probe))? {
                 low = probe;
@@ -129,8 +187,12 @@ impl<'a> Choice<'a> {
                 let (low, high) = range.as_ref().filter(|_| var.sort == Type::Real)?;
                 let ticks = (low * Number::from(per_unit)).ceil().to_i64()?
                     ..=(high * Number::from(per_unit)).floor().to_i64()?;
-                let values = ticks.clone().map(|tick| Number::ratio(tick, per_unit)).chain([low.clone(), high.clone()]);
-                (ticks.end().abs_diff(*ticks.start()) <= 64).then(|| Expr::any(values.map(|value| var.is(&value))))
+                let values = ticks
+                    .clone()
+                    .map(|tick| Number::ratio(tick, per_unit))
+                    .chain([low.clone(), high.clone()]);
+                (ticks.end().abs_diff(*ticks.start()) <= 64)
+                    .then(|| Expr::any(values.map(|value| var.is(&value))))
             };
             let wish = Expr::all(self.chosen.iter().filter_map(on_grid));
             if self.improve(&mut best, &wish)? {
@@ -151,13 +213,25 @@ impl<'a> Choice<'a> {
                 }
                 let own = best[&var].clone();
                 let grids = [1, 2, 10, 20, 100, 1000].map(Number::from);
-                let near = grids
-                    .iter()
-                    .flat_map(|grid| [(&own.abs() * grid).floor() / grid, (&own.abs() * grid).ceil() / grid]);
-                let mut tries: Vec<Number> = near.map(|size| if own.is_negative() { -size } else { size }).collect();
-                tries.retain(|value| range.as_ref().is_none_or(|(low, high)| low <= value && value <= high));
+                let near = grids.iter().flat_map(|grid| {
+                    [
+                        (&own.abs() * grid).floor() / grid,
+                        (&own.abs() * grid).ceil() / grid,
+                    ]
+                });
+                let mut tries: Vec<Number> = near
+                    .map(|size| if own.is_negative() { -size } else { size })
+                    .collect();
+                tries.retain(|value| {
+                    range
+                        .as_ref()
+                        .is_none_or(|(low, high)| low <= value && value <= high)
+                });
                 tries.dedup();
-                for value in tries.iter().filter(|value| !value.is_zero() && var.sort == Type::Real) {
+                for value in tries
+                    .iter()
+                    .filter(|value| !value.is_zero() && var.sort == Type::Real)
+                {
                     if self.improve(&mut best, &var.is(value))? {
                         break;
                     }
@@ -169,6 +243,8 @@ impl<'a> Choice<'a> {
     }
 
     pub fn find_simple(&mut self) -> Result<Option<Point>> {
-        self.find(&Expr::truth(true))?.map(|found| self.simplify(found)).transpose()
+        self.find(&Expr::truth(true))?
+            .map(|found| self.simplify(found))
+            .transpose()
     }
 }

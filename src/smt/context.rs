@@ -50,9 +50,16 @@ pub(super) struct Context {
 /// `floor(term)` as a whole-number division, which solvers handle far better than rounding a real.
 pub(super) fn as_division(term: &Expr) -> Option<(Expr, Number)> {
     let linear = Linear::of(term);
-    let unit =
-        linear.terms.iter().fold(linear.constant.gcd(&Number::ONE), |unit, (_, coefficient)| unit.gcd(coefficient));
-    linear.has_whole_bases().then(|| (linear.scaled(&unit.denominator()).expr(), unit.denominator()))
+    let unit = linear.terms.iter().fold(
+        linear.constant.gcd(&Number::ONE),
+        |unit, (_, coefficient)| unit.gcd(coefficient),
+    );
+    linear.has_whole_bases().then(|| {
+        (
+            linear.scaled(&unit.denominator()).expr(),
+            unit.denominator(),
+        )
+    })
 }
 
 impl Context {
@@ -66,7 +73,12 @@ impl Context {
             (api.Z3_del_config)(config);
             handle
         };
-        let context = Context { api, handle, terms: RefCell::default(), declarations: RefCell::default() };
+        let context = Context {
+            api,
+            handle,
+            terms: RefCell::default(),
+            declarations: RefCell::default(),
+        };
         z3!(context, Z3_set_error_handler, None);
         Ok(context)
     }
@@ -82,7 +94,9 @@ impl Context {
         if pointer.is_null() {
             String::new()
         } else {
-            unsafe { CStr::from_ptr(pointer) }.to_string_lossy().into_owned()
+            unsafe { CStr::from_ptr(pointer) }
+                .to_string_lossy()
+                .into_owned()
         }
     }
 
@@ -105,7 +119,9 @@ impl Context {
     fn widened(&self, expr: &Expr, sort: Type) -> Handle {
         match expr.as_number() {
             Some(value) => self.numeral(value, sort),
-            None if expr.sort() == Type::Int && sort == Type::Real => z3!(self, Z3_mk_int2real, self.term(expr)),
+            None if expr.sort() == Type::Int && sort == Type::Real => {
+                z3!(self, Z3_mk_int2real, self.term(expr))
+            }
             None => self.term(expr),
         }
     }
@@ -115,7 +131,11 @@ impl Context {
             return known;
         }
         let term = self.translate(expr);
-        assert!(!term.is_null(), "Z3 refused a term with the operator {:?}", expr.op());
+        assert!(
+            !term.is_null(),
+            "Z3 refused a term with the operator {:?}",
+            expr.op()
+        );
         self.terms.borrow_mut().insert(expr.clone(), term);
         term
     }
@@ -123,21 +143,40 @@ impl Context {
     fn translate(&self, expr: &Expr) -> Handle {
         if *expr.op() == Op::Floor {
             return match as_division(&expr.args()[0]) {
-                Some((whole, divisor)) => z3!(self, Z3_mk_div, self.term(&whole), self.numeral(&divisor, Type::Int)),
+                Some((whole, divisor)) => z3!(
+                    self,
+                    Z3_mk_div,
+                    self.term(&whole),
+                    self.numeral(&divisor, Type::Int)
+                ),
                 None => z3!(self, Z3_mk_real2int, self.term(&expr.args()[0])),
             };
         }
-        let sort = expr.args().iter().map(Expr::sort).fold(expr.sort(), Type::max);
-        let args: Vec<Handle> = expr.args().iter().map(|arg| self.widened(arg, sort)).collect();
+        let sort = expr
+            .args()
+            .iter()
+            .map(Expr::sort)
+            .fold(expr.sort(), Type::max);
+        let args: Vec<Handle> = expr
+            .args()
+            .iter()
+            .map(|arg| self.widened(arg, sort))
+            .collect();
         let count = args.len() as u32;
         match expr.op() {
             Op::Bool(true) => z3!(self, Z3_mk_true),
             Op::Bool(false) => z3!(self, Z3_mk_false),
             Op::Const(value) => self.numeral(value, sort),
             Op::Var(var) => {
-                let constant =
-                    z3!(self, Z3_mk_const, self.symbol(&format!("v{}@{:?}", var.index, var.step)), self.sort(sort));
-                self.declarations.borrow_mut().insert(z3!(self, Z3_get_app_decl, constant), *var);
+                let constant = z3!(
+                    self,
+                    Z3_mk_const,
+                    self.symbol(&format!("v{}@{:?}", var.index, var.step)),
+                    self.sort(sort)
+                );
+                self.declarations
+                    .borrow_mut()
+                    .insert(z3!(self, Z3_get_app_decl, constant), *var);
                 constant
             }
             Op::Not => z3!(self, Z3_mk_not, args[0]),
@@ -155,33 +194,62 @@ impl Context {
             }
             Op::Div => {
                 let zero = self.numeral(&Number::ZERO, sort);
-                z3!(self, Z3_mk_ite, z3!(self, Z3_mk_eq, args[1], zero), zero, z3!(self, Z3_mk_div, args[0], args[1]))
+                z3!(
+                    self,
+                    Z3_mk_ite,
+                    z3!(self, Z3_mk_eq, args[1], zero),
+                    zero,
+                    z3!(self, Z3_mk_div, args[0], args[1])
+                )
             }
-            Op::Min => z3!(self, Z3_mk_ite, z3!(self, Z3_mk_le, args[0], args[1]), args[0], args[1]),
-            Op::Max => z3!(self, Z3_mk_ite, z3!(self, Z3_mk_le, args[1], args[0]), args[0], args[1]),
+            Op::Min => z3!(
+                self,
+                Z3_mk_ite,
+                z3!(self, Z3_mk_le, args[0], args[1]),
+                args[0],
+                args[1]
+            ),
+            Op::Max => z3!(
+                self,
+                Z3_mk_ite,
+                z3!(self, Z3_mk_le, args[1], args[0]),
+                args[0],
+                args[1]
+            ),
             other => unreachable!("{other:?} is not a formula about one step"),
         }
     }
 
     /// The model of a solver that has just answered "sat". An irrational value is cut to twelve decimals.
     pub fn model(&self, solver: Handle) -> Option<Point> {
-        let model = Some(z3!(self, Z3_solver_get_model, solver)).filter(|model| !model.is_null())?;
+        let model =
+            Some(z3!(self, Z3_solver_get_model, solver)).filter(|model| !model.is_null())?;
         z3!(self, Z3_model_inc_ref, model);
         let declarations = self.declarations.borrow();
         let entry = |at: u32| {
             let declaration = z3!(self, Z3_model_get_const_decl, model, at);
             let var = *declarations.get(&declaration)?;
-            let mut value =
-                Some(z3!(self, Z3_model_get_const_interp, model, declaration)).filter(|value| !value.is_null())?;
+            let mut value = Some(z3!(self, Z3_model_get_const_interp, model, declaration))
+                .filter(|value| !value.is_null())?;
             if var.sort == Type::Bool {
-                return Some((var, i64::from(z3!(self, Z3_get_bool_value, value) > 0).into()));
+                return Some((
+                    var,
+                    i64::from(z3!(self, Z3_get_bool_value, value) > 0).into(),
+                ));
             }
             if z3!(self, Z3_is_algebraic_number, value) {
                 value = z3!(self, Z3_get_algebraic_number_lower, value, 12);
             }
-            Some((var, Context::text(z3!(self, Z3_get_numeral_string, value)).parse().ok()?))
+            Some((
+                var,
+                Context::text(z3!(self, Z3_get_numeral_string, value))
+                    .parse()
+                    .ok()?,
+            ))
         };
-        let point = (0..z3!(self, Z3_model_get_num_consts, model)).filter_map(entry).collect();
+        let point = (0..z3!(self, Z3_model_get_num_consts, model))
+            .filter_map(entry)
+            .collect();
         z3!(self, Z3_model_dec_ref, model);
         Some(point)
     }

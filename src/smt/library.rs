@@ -74,44 +74,81 @@ pub fn use_z3_from(path: impl Into<PathBuf>) {
 /// `Ok(None)` if nothing loads from there.
 fn open(place: &Path) -> std::result::Result<Option<Api>, String> {
     let name = format!("libz3.{}", std::env::consts::DLL_EXTENSION);
-    let file = if place.is_dir() { place.join(name) } else { place.to_owned() };
+    let file = if place.is_dir() {
+        place.join(name)
+    } else {
+        place.to_owned()
+    };
     // SAFETY: loading Z3 runs only its own initialisers, and the version call writes four integers.
     #[cfg(not(all(target_os = "linux", target_env = "gnu")))]
     let loaded = unsafe { Library::new(&file) };
     // Mesa brings the system's older Z3 into a process that has a window. Ours must not bind to its symbols.
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    let loaded = unsafe { libloading::os::unix::Library::open(Some(&file), libc::RTLD_LAZY | libc::RTLD_DEEPBIND) }
-        .map(Library::from);
+    let loaded = unsafe {
+        libloading::os::unix::Library::open(Some(&file), libc::RTLD_LAZY | libc::RTLD_DEEPBIND)
+    }
+    .map(Library::from);
     let Ok(library) = loaded else { return Ok(None) };
-    let api = Api::bind(library).map_err(|e| format!("{} is not a usable Z3: {e}", file.display()))?;
+    let api =
+        Api::bind(library).map_err(|e| format!("{} is not a usable Z3: {e}", file.display()))?;
     let [mut major, mut minor, mut build, mut revision] = [0; 4];
     unsafe { (api.Z3_get_version)(&mut major, &mut minor, &mut build, &mut revision) };
     match [major, minor] >= OLDEST {
         true => Ok(Some(api)),
-        false => Err(format!("{} is Z3 {major}.{minor}.{build}, which is too old", file.display())),
+        false => Err(format!(
+            "{} is Z3 {major}.{minor}.{build}, which is too old",
+            file.display()
+        )),
     }
 }
 
 fn from_python(interpreter: &str) -> Option<PathBuf> {
     // The first entry of sys.path is the current folder, which must not supply a library.
     let script = "import sys; del sys.path[0]; import importlib.util as u; print(u.find_spec('z3').submodule_search_locations[0])";
-    let output = Command::new(interpreter).args(["-c", script]).stdin(Stdio::null()).output().ok()?;
-    output.status.success().then(|| Path::new(String::from_utf8_lossy(&output.stdout).trim()).join("lib"))
+    let output = Command::new(interpreter)
+        .args(["-c", script])
+        .stdin(Stdio::null())
+        .output()
+        .ok()?;
+    output
+        .status
+        .success()
+        .then(|| Path::new(String::from_utf8_lossy(&output.stdout).trim()).join("lib"))
 }
 
 fn search() -> std::result::Result<Api, String> {
     if let Some(place) = std::env::var_os("WINDBREAK_Z3").filter(|place| !place.is_empty()) {
-        return open(place.as_ref())?
-            .ok_or_else(|| format!("WINDBREAK_Z3 is {}, and no Z3 loads from there", place.display()));
+        return open(place.as_ref())?.ok_or_else(|| {
+            format!(
+                "WINDBREAK_Z3 is {}, and no Z3 loads from there",
+                place.display()
+            )
+        });
     }
     // The checkout that this was built from, while it exists, has the pinned Z3 that scripts/setup installed.
     let pinned = Path::new(env!("CARGO_MANIFEST_DIR")).join(".tools/z3/z3/lib");
-    let beside = std::env::current_exe().ok().and_then(|exe| Some(exe.parent()?.join("../../.tools/z3/z3/lib")));
+    let beside = std::env::current_exe()
+        .ok()
+        .and_then(|exe| Some(exe.parent()?.join("../../.tools/z3/z3/lib")));
     let python = ["python3", "python"].into_iter().filter_map(from_python);
-    let system =
-        ["libz3.so", "libz3.so.4", "libz3.dylib", "/opt/homebrew/lib/libz3.dylib", "libz3.dll"].map(PathBuf::from);
+    let system = [
+        "libz3.so",
+        "libz3.so.4",
+        "libz3.dylib",
+        "/opt/homebrew/lib/libz3.dylib",
+        "libz3.dll",
+    ]
+    .map(PathBuf::from);
     let mut cause = "Z3 was not found".to_owned();
-    for place in PREFERRED.get().cloned().into_iter().chain(beside).chain([pinned]).chain(python).chain(system) {
+    for place in PREFERRED
+        .get()
+        .cloned()
+        .into_iter()
+        .chain(beside)
+        .chain([pinned])
+        .chain(python)
+        .chain(system)
+    {
         match open(&place) {
             Ok(Some(api)) => return Ok(api),
             Ok(None) => {}

@@ -53,17 +53,33 @@ pub(crate) fn attempt<T>(result: Result<T>) -> Result<Option<T>> {
 }
 
 impl Run<'_> {
-    pub fn start<T: Send>(options: &Options, work: impl FnOnce(&Run) -> Result<T> + Send) -> Result<T> {
+    pub fn start<T: Send>(
+        options: &Options,
+        work: impl FnOnce(&Run) -> Result<T> + Send,
+    ) -> Result<T> {
         let watch = &Watch::default();
-        let deadline = options.timeout.and_then(|timeout| Instant::now().checked_add(timeout));
+        let deadline = options
+            .timeout
+            .and_then(|timeout| Instant::now().checked_add(timeout));
         let (running, finished) = mpsc::channel::<()>();
         let worker = move || {
             let _running = running;
-            work(&Run { options, deadline, timeout: deadline, watch, workspace: Rc::default() })
+            work(&Run {
+                options,
+                deadline,
+                timeout: deadline,
+                watch,
+                workspace: Rc::default(),
+            })
         };
-        let limit = options.memory_limit.unwrap_or(DEFAULT_MEMORY).saturating_add(resident_memory().unwrap_or(0));
+        let limit = options
+            .memory_limit
+            .unwrap_or(DEFAULT_MEMORY)
+            .saturating_add(resident_memory().unwrap_or(0));
         on_deep_stack(worker, || {
-            while finished.recv_timeout(Duration::from_millis(20)) == Err(mpsc::RecvTimeoutError::Timeout) {
+            while finished.recv_timeout(Duration::from_millis(20))
+                == Err(mpsc::RecvTimeoutError::Timeout)
+            {
                 watch.patrol(options, limit);
             }
         })?
@@ -72,31 +88,54 @@ impl Run<'_> {
     /// The same run, ending after `seconds` at the latest.
     pub fn within(&self, seconds: f64) -> Self {
         let end = Instant::now() + Duration::from_secs_f64(seconds.clamp(0.0, 1e8));
-        Run { deadline: Some(self.deadline.map_or(end, |deadline| deadline.min(end))), ..self.clone() }
+        Run {
+            deadline: Some(self.deadline.map_or(end, |deadline| deadline.min(end))),
+            ..self.clone()
+        }
     }
 
     /// The same run, with only this fraction of the time that is left.
     pub fn share(&self, fraction: f64) -> Self {
-        let left = self.deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()));
-        left.map_or_else(|| self.clone(), |left| self.within(left.as_secs_f64() * fraction))
+        let left = self
+            .deadline
+            .map(|deadline| deadline.saturating_duration_since(Instant::now()));
+        left.map_or_else(
+            || self.clone(),
+            |left| self.within(left.as_secs_f64() * fraction),
+        )
     }
 
     /// The same run, limited to `seconds` unless the caller has set a timeout.
     pub fn by_default(&self, seconds: f64) -> Self {
-        if self.options.timeout.is_some() { self.clone() } else { self.within(seconds) }
+        if self.options.timeout.is_some() {
+            self.clone()
+        } else {
+            self.within(seconds)
+        }
     }
 
     /// The same run, for side work: it gets `seconds`, or a tenth of the caller's timeout if that is more.
     pub fn briefly(&self, seconds: f64) -> Self {
-        self.within(seconds.max(self.options.timeout.map_or(0.0, |timeout| timeout.as_secs_f64() / 10.0)))
+        self.within(
+            seconds.max(
+                self.options
+                    .timeout
+                    .map_or(0.0, |timeout| timeout.as_secs_f64() / 10.0),
+            ),
+        )
     }
 
     /// The same run, with at least `seconds` left to finish what it has found, but never more than a second past
     /// the caller's timeout.
     pub fn extended(&self, seconds: f64) -> Self {
         let end = Instant::now() + Duration::from_secs_f64(seconds);
-        let end = self.timeout.map_or(end, |timeout| end.min(timeout + Duration::from_secs(1)));
-        Run { deadline: self.deadline.map(|deadline| deadline.max(end)), ..self.clone() }
+        let end = self
+            .timeout
+            .map_or(end, |timeout| end.min(timeout + Duration::from_secs(1)));
+        Run {
+            deadline: self.deadline.map(|deadline| deadline.max(end)),
+            ..self.clone()
+        }
     }
 
     /// Fails once the run must stop.
@@ -104,7 +143,12 @@ impl Run<'_> {
         Err(match () {
             () if self.options.cancel.is_cancelled() => Unknown::Cancelled,
             () if self.watch.out_of_memory.load(Ordering::Relaxed) => Unknown::Memory,
-            () if self.deadline.is_some_and(|deadline| Instant::now() >= deadline) => Unknown::Timeout,
+            () if self
+                .deadline
+                .is_some_and(|deadline| Instant::now() >= deadline) =>
+            {
+                Unknown::Timeout
+            }
             () => return Ok(()),
         }
         .into())
@@ -112,7 +156,10 @@ impl Run<'_> {
 
     /// Fails unless this much time is left.
     pub fn reserve(&self, time: Duration) -> Result<()> {
-        if self.deadline.is_some_and(|deadline| Instant::now() + time >= deadline) {
+        if self
+            .deadline
+            .is_some_and(|deadline| Instant::now() + time >= deadline)
+        {
             Err(Unknown::Timeout.into())
         } else {
             self.tick()
@@ -140,9 +187,24 @@ impl Run<'_> {
     }
 
     /// Runs a Z3 check that the watcher may interrupt.
-    pub(super) fn watched<T>(&self, context: &Context, solver: Handle, check: impl FnOnce() -> T) -> T {
-        let set = |busy| *self.watch.busy.lock().unwrap_or_else(PoisonError::into_inner) = busy;
-        set(Some(Busy { context: context.handle as usize, solver: solver as usize, deadline: self.deadline }));
+    pub(super) fn watched<T>(
+        &self,
+        context: &Context,
+        solver: Handle,
+        check: impl FnOnce() -> T,
+    ) -> T {
+        let set = |busy| {
+            *self
+                .watch
+                .busy
+                .lock()
+                .unwrap_or_else(PoisonError::into_inner) = busy
+        };
+        set(Some(Busy {
+            context: context.handle as usize,
+            solver: solver as usize,
+            deadline: self.deadline,
+        }));
         let result = check();
         set(None);
         result
@@ -156,10 +218,13 @@ impl Watch {
         if let Some(busy) = &*self.busy.lock().unwrap_or_else(PoisonError::into_inner)
             && (full
                 || options.cancel.is_cancelled()
-                || busy.deadline.is_some_and(|deadline| Instant::now() >= deadline))
+                || busy
+                    .deadline
+                    .is_some_and(|deadline| Instant::now() >= deadline))
             && let Ok(api) = api()
         {
-            api.Z3_solver_interrupt.call(busy.context as Handle, (busy.solver as Handle,));
+            api.Z3_solver_interrupt
+                .call(busy.context as Handle, (busy.solver as Handle,));
         }
     }
 }
@@ -171,11 +236,12 @@ fn resident_memory() -> Option<usize> {
 impl Drop for Workspace {
     fn drop(&mut self) {
         if let Some(context) = self.context.get() {
-            self.spare
-                .take()
-                .into_iter()
-                .flatten()
-                .for_each(|solver| context.api.Z3_solver_dec_ref.call(context.handle, (solver,)));
+            self.spare.take().into_iter().flatten().for_each(|solver| {
+                context
+                    .api
+                    .Z3_solver_dec_ref
+                    .call(context.handle, (solver,))
+            });
         }
     }
 }

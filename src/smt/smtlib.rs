@@ -12,7 +12,15 @@ use crate::{Number, Spec};
 
 /// Text for a comment or a symbol, in which nothing can end either.
 pub(crate) fn inert(text: &str) -> String {
-    text.chars().map(|c| if c.is_ascii_alphanumeric() || " _.-:,=/".contains(c) { c } else { '_' }).collect()
+    text.chars()
+        .map(|c| {
+            if c.is_ascii_alphanumeric() || " _.-:,=/".contains(c) {
+                c
+            } else {
+                '_'
+            }
+        })
+        .collect()
 }
 
 fn sort_name(sort: Type) -> &'static str {
@@ -30,14 +38,25 @@ fn numeral(value: &Number, sort: Type) -> String {
         Type::Real => format!("(/ {}.0 {denominator}.0)", &size * &denominator),
         _ => size.to_string(),
     };
-    if value.is_negative() { format!("(- {text})") } else { text }
+    if value.is_negative() {
+        format!("(- {text})")
+    } else {
+        text
+    }
 }
 
 /// The variable's number keeps apart names that differ only in characters which a symbol cannot hold.
 fn symbol(spec: &Spec, var: Var) -> String {
-    let (name, step) = (spec.name(var), var.step.map(|step| step.to_string()).unwrap_or_default());
+    let (name, step) = (
+        spec.name(var),
+        var.step.map(|step| step.to_string()).unwrap_or_default(),
+    );
     let plain = inert(name);
-    if plain == name && name != "?" { format!("|{name}@{step}|") } else { format!("|{plain}#{}@{step}|", var.index) }
+    if plain == name && name != "?" {
+        format!("|{name}@{step}|")
+    } else {
+        format!("|{plain}#{}@{step}|", var.index)
+    }
 }
 
 /// Writes a formula with one `let` for each compound part, so that shared parts appear once.
@@ -52,7 +71,9 @@ impl Writer<'_> {
     fn widened(&mut self, expr: &Expr, sort: Type) -> String {
         match expr.as_number() {
             Some(value) => numeral(value, sort),
-            None if expr.sort() == Type::Int && sort == Type::Real => format!("(to_real {})", self.term(expr)),
+            None if expr.sort() == Type::Int && sort == Type::Real => {
+                format!("(to_real {})", self.term(expr))
+            }
             None => self.term(expr),
         }
     }
@@ -61,18 +82,31 @@ impl Writer<'_> {
         if let Some(name) = self.names.get(expr) {
             return name.clone();
         }
-        let sort = expr.args().iter().map(Expr::sort).fold(expr.sort(), Type::max);
-        let division = (*expr.op() == Op::Floor).then(|| as_division(&expr.args()[0])).flatten();
+        let sort = expr
+            .args()
+            .iter()
+            .map(Expr::sort)
+            .fold(expr.sort(), Type::max);
+        let division = (*expr.op() == Op::Floor)
+            .then(|| as_division(&expr.args()[0]))
+            .flatten();
         let args: Vec<String> = match &division {
             Some((whole, divisor)) => vec![self.term(whole), divisor.to_string()],
-            None => expr.args().iter().map(|arg| self.widened(arg, sort)).collect(),
+            None => expr
+                .args()
+                .iter()
+                .map(|arg| self.widened(arg, sort))
+                .collect(),
         };
         let call = |function: &str| format!("({function} {})", args.join(" "));
         let text = match expr.op() {
             Op::Bool(truth) => return truth.to_string(),
             Op::Const(value) => return numeral(value, sort),
             Op::Var(var) => return symbol(self.spec, *var),
-            Op::Pow(exponent) => format!("(* {})", vec![args[0].as_str(); *exponent as usize].join(" ")),
+            Op::Pow(exponent) => format!(
+                "(* {})",
+                vec![args[0].as_str(); *exponent as usize].join(" ")
+            ),
             Op::Div => format!("(ite (= {} 0.0) 0.0 {})", args[1], call("/")),
             Op::Min => format!("(ite {} {})", call("<="), args.join(" ")),
             Op::Max => format!("(ite {} {})", call(">="), args.join(" ")),
@@ -97,7 +131,12 @@ impl Writer<'_> {
 }
 
 fn formula(spec: &Spec, expr: &Expr) -> String {
-    let mut writer = Writer { spec, names: FxHashMap::default(), lets: String::new(), open: 0 };
+    let mut writer = Writer {
+        spec,
+        names: FxHashMap::default(),
+        lets: String::new(),
+        open: 0,
+    };
     let body = writer.term(expr);
     format!("{}  {body}{}", writer.lets, ")".repeat(writer.open))
 }
@@ -105,7 +144,11 @@ fn formula(spec: &Spec, expr: &Expr) -> String {
 /// Declarations, one assertion and `(check-sat)`. A first block of "exists" is declared, so a model shows it.
 pub(crate) fn query(spec: &Spec, prefix: &[Block], matrix: &Expr) -> String {
     let body = prefix.iter().rev().fold(matrix.clone(), |inner, block| {
-        if block.exists { block.range.and(&inner) } else { block.range.implies(&inner) }
+        if block.exists {
+            block.range.and(&inner)
+        } else {
+            block.range.implies(&inner)
+        }
     });
     let quantified = || {
         prefix
@@ -114,18 +157,37 @@ pub(crate) fn query(spec: &Spec, prefix: &[Block], matrix: &Expr) -> String {
             .filter(|(at, block)| !block.vars.is_empty() && (*at > 0 || !block.exists))
             .map(|(_, block)| block)
     };
-    let bound: BTreeSet<Var> = quantified().flat_map(|block| block.vars.iter().copied()).collect();
+    let bound: BTreeSet<Var> = quantified()
+        .flat_map(|block| block.vars.iter().copied())
+        .collect();
     let mut text = String::new();
     for var in body.vars().difference(&bound) {
-        let _ = writeln!(text, "(declare-const {} {})", symbol(spec, *var), sort_name(var.sort));
+        let _ = writeln!(
+            text,
+            "(declare-const {} {})",
+            symbol(spec, *var),
+            sort_name(var.sort)
+        );
     }
     text += "(assert\n";
     for block in quantified() {
-        let binders: Vec<String> =
-            block.vars.iter().map(|var| format!("({} {})", symbol(spec, *var), sort_name(var.sort))).collect();
-        let _ = writeln!(text, " ({} ({})", if block.exists { "exists" } else { "forall" }, binders.join(" "));
+        let binders: Vec<String> = block
+            .vars
+            .iter()
+            .map(|var| format!("({} {})", symbol(spec, *var), sort_name(var.sort)))
+            .collect();
+        let _ = writeln!(
+            text,
+            " ({} ({})",
+            if block.exists { "exists" } else { "forall" },
+            binders.join(" ")
+        );
     }
-    format!("{text}{}{})\n(check-sat)\n", formula(spec, &body), ")".repeat(quantified().count()))
+    format!(
+        "{text}{}{})\n(check-sat)\n",
+        formula(spec, &body),
+        ")".repeat(quantified().count())
+    )
 }
 
 /// The narrowest standard logic that holds the formula. Solvers choose their strategy by it.
@@ -133,7 +195,8 @@ pub(crate) fn logic(matrix: &Expr, quantified: bool) -> String {
     let (mut ints, mut reals) = (false, false);
     matrix.visit(&mut |part| {
         let division = *part.op() == Op::Floor
-            && as_division(&part.args()[0]).is_some_and(|(whole, _)| whole.find(|p| p.sort() == Type::Real).is_empty());
+            && as_division(&part.args()[0])
+                .is_some_and(|(whole, _)| whole.find(|p| p.sort() == Type::Real).is_empty());
         ints |= part.sort() == Type::Int && part.as_number().is_none();
         reals |= part.sort() == Type::Real;
         !division
@@ -147,6 +210,10 @@ pub(crate) fn logic(matrix: &Expr, quantified: bool) -> String {
     };
     match numbers {
         "IRA" => "ALL".into(),
-        _ => format!("{}{}{numbers}", if quantified { "" } else { "QF_" }, if matrix.degree() > 1 { "N" } else { "L" }),
+        _ => format!(
+            "{}{}{numbers}",
+            if quantified { "" } else { "QF_" },
+            if matrix.degree() > 1 { "N" } else { "L" }
+        ),
     }
 }

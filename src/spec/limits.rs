@@ -24,12 +24,18 @@ pub(crate) fn on_deep_stack<T: Send>(
     meanwhile: impl FnOnce(),
 ) -> crate::error::Result<T> {
     std::thread::scope(|scope| {
+        let worker = std::thread::Builder::new()
+            .name("windbreak".into())
+            .stack_size(512 << 20)
+            .spawn_scoped(scope, work);
         let worker =
-            std::thread::Builder::new().name("windbreak".into()).stack_size(512 << 20).spawn_scoped(scope, work);
-        let worker = worker.map_err(|e| crate::Error::Internal(format!("cannot start a thread: {e}")))?;
+            worker.map_err(|e| crate::Error::Internal(format!("cannot start a thread: {e}")))?;
         meanwhile();
         worker.join().map_err(|panic| {
-            let text = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
+            let text = panic
+                .downcast_ref::<String>()
+                .map(String::as_str)
+                .or(panic.downcast_ref::<&str>().copied());
             crate::Error::Internal(text.unwrap_or("a panic").to_owned())
         })
     })

@@ -29,7 +29,10 @@ pub(crate) struct Machine {
 /// Spreads comparisons over `min`, `max` and `abs`, so that `abs(w) > c` becomes two plain bounds.
 pub(crate) fn unfold(formula: &Expr) -> Expr {
     fn spread(op: &Op, sides: &[Expr], budget: u32) -> Expr {
-        let Some(at) = sides.iter().position(|side| matches!(side.op(), Op::Min | Op::Max)).filter(|_| budget > 0)
+        let Some(at) = sides
+            .iter()
+            .position(|side| matches!(side.op(), Op::Min | Op::Max))
+            .filter(|_| budget > 0)
         else {
             return Expr::apply(op, sides.to_vec());
         };
@@ -38,16 +41,30 @@ pub(crate) fn unfold(formula: &Expr) -> Expr {
             sides[at] = arg.clone();
             spread(op, &sides, budget - 1)
         });
-        if (*sides[at].op() == Op::Max) == (at == 0) { Expr::all(cases) } else { Expr::any(cases) }
+        if (*sides[at].op() == Op::Max) == (at == 0) {
+            Expr::all(cases)
+        } else {
+            Expr::any(cases)
+        }
     }
-    formula.rewrite(&mut |expr| matches!(expr.op(), Op::Le | Op::Lt).then(|| spread(expr.op(), expr.args(), 4)))
+    formula.rewrite(&mut |expr| {
+        matches!(expr.op(), Op::Le | Op::Lt).then(|| spread(expr.op(), expr.args(), 4))
+    })
 }
 
 /// Replaces each comparison in `formula`. `replace` is told whether a truer comparison makes the formula truer.
 /// Comparisons inside terms have no such direction, and stay.
-pub(crate) fn map_comparisons(formula: &Expr, replace: &mut impl FnMut(&Expr, bool) -> Expr) -> Expr {
+pub(crate) fn map_comparisons(
+    formula: &Expr,
+    replace: &mut impl FnMut(&Expr, bool) -> Expr,
+) -> Expr {
     type Done = FxHashMap<(Expr, bool), Expr>;
-    fn walk(expr: &Expr, positive: bool, replace: &mut dyn FnMut(&Expr, bool) -> Expr, done: &mut Done) -> Expr {
+    fn walk(
+        expr: &Expr,
+        positive: bool,
+        replace: &mut dyn FnMut(&Expr, bool) -> Expr,
+        done: &mut Done,
+    ) -> Expr {
         if let Some(known) = done.get(&(expr.clone(), positive)) {
             return known.clone();
         }
@@ -56,12 +73,21 @@ pub(crate) fn map_comparisons(formula: &Expr, replace: &mut impl FnMut(&Expr, bo
         let result = match expr.op() {
             Op::Le | Op::Lt | Op::Eq => replace(expr, positive),
             Op::Not => part(0, false).not(),
-            Op::And | Op::Or => Expr::apply(expr.op(), (0..args.len()).map(|at| part(at, true)).collect()),
+            Op::And | Op::Or => Expr::apply(
+                expr.op(),
+                (0..args.len()).map(|at| part(at, true)).collect(),
+            ),
             Op::Iff | Op::Ite => {
                 let (yes, no, then) = (part(0, true), part(0, false), part(1, true));
-                let otherwise = if args.len() == 3 { part(2, true) } else { part(1, false).not() };
+                let otherwise = if args.len() == 3 {
+                    part(2, true)
+                } else {
+                    part(1, false).not()
+                };
                 let untouched = yes == args[0] && no == args[0] && then == args[1];
-                match untouched && otherwise == args.get(2).cloned().unwrap_or_else(|| args[1].not()) {
+                match untouched
+                    && otherwise == args.get(2).cloned().unwrap_or_else(|| args[1].not())
+                {
                     true => expr.clone(),
                     false => yes.and(&then).or(&no.not().and(&otherwise)),
                 }
@@ -77,21 +103,41 @@ pub(crate) fn map_comparisons(formula: &Expr, replace: &mut impl FnMut(&Expr, bo
 /// The update without the outer `min` and `max` whose constants a face of `piece` keeps clear of. The clamped value
 /// is in the piece exactly when the free one is, and solvers are spared the cases.
 fn inside_walls(piece: &Cube, state: Var, update: &Expr) -> Expr {
-    let (Op::Min | Op::Max, [inner, wall]) = (update.op(), update.args()) else { return update.clone() };
-    let (inner, wall) = if wall.as_number().is_some() { (inner, wall) } else { (wall, inner) };
-    let Some(value) = wall.as_number() else { return update.clone() };
+    let (Op::Min | Op::Max, [inner, wall]) = (update.op(), update.args()) else {
+        return update.clone();
+    };
+    let (inner, wall) = if wall.as_number().is_some() {
+        (inner, wall)
+    } else {
+        (wall, inner)
+    };
+    let Some(value) = wall.as_number() else {
+        return update.clone();
+    };
     let excludes = |face: &Face| {
         matches!(&face.linear.terms[..], [(base, slope)] if base.as_var() == Some(state)
             && slope.is_positive() == (*update.op() == Op::Min)
             && (slope * value + &face.linear.constant).is_positive())
     };
-    if piece.faces.iter().any(excludes) { inside_walls(piece, state, inner) } else { update.clone() }
+    if piece.faces.iter().any(excludes) {
+        inside_walls(piece, state, inner)
+    } else {
+        update.clone()
+    }
 }
 
 impl Machine {
     /// The spec exactly as written.
     pub fn exact(spec: &Spec) -> Machine {
-        Machine::new(spec, spec.monitors.leaves.iter().map(|(leaf, _)| unfold(leaf)).collect(), Drift::default())
+        Machine::new(
+            spec,
+            spec.monitors
+                .leaves
+                .iter()
+                .map(|(leaf, _)| unfold(leaf))
+                .collect(),
+            Drift::default(),
+        )
     }
 
     /// The game on measured values, with `leaves` standing for the spec's.
@@ -100,26 +146,41 @@ impl Machine {
             .iter()
             .zip(&spec.monitors.leaves)
             .map(|(leaf, (_, side))| margin.leaf(spec, leaf, *side == Side::System));
-        Ok(Machine::new(spec, robust.collect::<Result<_>>()?, margin.drift(spec)?))
+        Ok(Machine::new(
+            spec,
+            robust.collect::<Result<_>>()?,
+            margin.drift(spec)?,
+        ))
     }
 
     fn new(spec: &Spec, leaves: Vec<Expr>, drift: Drift) -> Machine {
         let monitors = &spec.monitors;
-        let placed: Substitution =
-            leaves.iter().enumerate().map(|(at, leaf)| (Var::scratch(at, Type::Bool), leaf.clone())).collect();
+        let placed: Substitution = leaves
+            .iter()
+            .enumerate()
+            .map(|(at, leaf)| (Var::scratch(at, Type::Bool), leaf.clone()))
+            .collect();
         let mut done = FxHashMap::default();
-        let mut fill = |expr: &Expr| expr.rewrite_with(&mut |part| placed.get(&part.as_var()?).cloned(), &mut done);
-        let declared =
-            spec.variables(Role::State).map(|v| (v.var, v.next.as_ref().map_or_else(|| v.var.expr(), unfold)));
-        let updates: Vec<(Var, Expr)> =
-            declared.chain(monitors.bits.iter().map(|bit| (bit.var, fill(&bit.next)))).collect();
+        let mut fill = |expr: &Expr| {
+            expr.rewrite_with(&mut |part| placed.get(&part.as_var()?).cloned(), &mut done)
+        };
+        let declared = spec
+            .variables(Role::State)
+            .map(|v| (v.var, v.next.as_ref().map_or_else(|| v.var.expr(), unfold)));
+        let updates: Vec<(Var, Expr)> = declared
+            .chain(monitors.bits.iter().map(|bit| (bit.var, fill(&bit.next))))
+            .collect();
         Machine {
             spec: spec.clone(),
             state: updates.iter().map(|(var, _)| *var).collect(),
             next: updates.into_iter().collect(),
             assumptions: monitors.assumptions.iter().map(&mut fill).collect(),
             guarantees: monitors.guarantees.iter().map(&mut fill).collect(),
-            excused: monitors.excused.iter().map(|excused| excused.as_ref().map(&mut fill)).collect(),
+            excused: monitors
+                .excused
+                .iter()
+                .map(|excused| excused.as_ref().map(&mut fill))
+                .collect(),
             leaves,
             drift,
         }
@@ -127,8 +188,12 @@ impl Machine {
 
     /// The machine in which only these guarantees can be broken. Its bits are the same.
     pub fn only(&self, guarantees: &[usize]) -> Machine {
-        let kept = |(at, broken): (usize, &Expr)| broken.and(&Expr::truth(guarantees.contains(&at)));
-        Machine { guarantees: self.guarantees.iter().enumerate().map(kept).collect(), ..self.clone() }
+        let kept =
+            |(at, broken): (usize, &Expr)| broken.and(&Expr::truth(guarantees.contains(&at)));
+        Machine {
+            guarantees: self.guarantees.iter().enumerate().map(kept).collect(),
+            ..self.clone()
+        }
     }
 
     /// The variables that `expr` depends on, now or through the updates of any number of steps. Nearest first,
@@ -139,7 +204,12 @@ impl Machine {
         while let Some(&(var, distance)) = cone.get(done) {
             done += 1;
             let sources = self.next.get(&var).map(Expr::vars).unwrap_or_default();
-            cone.extend(sources.into_iter().filter(|source| seen.insert(*source)).map(|source| (source, distance + 1)));
+            cone.extend(
+                sources
+                    .into_iter()
+                    .filter(|source| seen.insert(*source))
+                    .map(|source| (source, distance + 1)),
+            );
         }
         cone
     }
@@ -156,15 +226,36 @@ impl Machine {
 
     /// That the state, bits included, is an allowed start.
     pub fn start(&self) -> Expr {
-        Expr::all(self.spec.monitors.bits.iter().map(|bit| bit.var.expr().signed(bit.first)).chain([self.spec.start()]))
+        Expr::all(
+            self.spec
+                .monitors
+                .bits
+                .iter()
+                .map(|bit| bit.var.expr().signed(bit.first))
+                .chain([self.spec.start()]),
+        )
     }
 
     /// The declared state in `start`, with the bits as they are at step 0.
     pub fn begin(&self, start: &Point) -> Point {
-        let bits = self.spec.monitors.bits.iter().map(|bit| (bit.var, i64::from(bit.first).into()));
+        let bits = self
+            .spec
+            .monitors
+            .bits
+            .iter()
+            .map(|bit| (bit.var, i64::from(bit.first).into()));
         let declared = self.spec.variables(Role::State);
         declared
-            .map(|v| (v.var, start.get(&v.var).or(v.first.as_ref()).cloned().unwrap_or_else(|| v.neutral())))
+            .map(|v| {
+                (
+                    v.var,
+                    start
+                        .get(&v.var)
+                        .or(v.first.as_ref())
+                        .cloned()
+                        .unwrap_or_else(|| v.neutral()),
+                )
+            })
             .chain(bits)
             .collect()
     }
@@ -172,7 +263,10 @@ impl Machine {
     /// The state after a step with these values.
     pub fn successor(&self, step: &Point) -> Point {
         let mut at = Evaluator::new(step);
-        self.state.iter().map(|var| (*var, at.value(&self.next[var]))).collect()
+        self.state
+            .iter()
+            .map(|var| (*var, at.value(&self.next[var])))
+            .collect()
     }
 
     /// That this step may lead into `piece`.
@@ -192,30 +286,54 @@ impl Machine {
     /// For each piece, that the state is in it and that this step may lead into it, wherever no other piece
     /// stands in for it. Their unions are those of the pieces.
     pub fn unshadowed(&self, pieces: &[&Cube]) -> Vec<[Expr; 2]> {
-        let shadows = if self.drift.is_none() { shadows(pieces) } else { vec![Expr::truth(false); pieces.len()] };
+        let shadows = if self.drift.is_none() {
+            shadows(pieces)
+        } else {
+            vec![Expr::truth(false); pieces.len()]
+        };
         let both = |(piece, shadow): (&&Cube, Expr)| {
-            [shadow.not().and(&piece.expr()), shadow.substitute(&self.next).not().and(&self.leads_into(piece))]
+            [
+                shadow.not().and(&piece.expr()),
+                shadow
+                    .substitute(&self.next)
+                    .not()
+                    .and(&self.leads_into(piece)),
+            ]
         };
         pieces.iter().zip(shadows).map(both).collect()
     }
 
     pub fn outputs_of(&self, expr: &Expr) -> BTreeSet<Var> {
-        expr.vars().into_iter().filter(|&var| self.spec.role(var) == Role::Output).collect()
+        expr.vars()
+            .into_iter()
+            .filter(|&var| self.spec.role(var) == Role::Output)
+            .collect()
     }
 
     /// The ways of breaking a guarantee at this step, each with the guarantee's place, split as finely as is free.
     pub fn failures(&self) -> Vec<(usize, Expr)> {
         let split = |failure: Expr| {
             // `pending & (a | b)` is two failures if a and b have outputs and nothing else does.
-            let (answerable, given): (Vec<Expr>, Vec<Expr>) =
-                failure.conjuncts().into_iter().partition(|c| !self.outputs_of(c).is_empty());
+            let (answerable, given): (Vec<Expr>, Vec<Expr>) = failure
+                .conjuncts()
+                .into_iter()
+                .partition(|c| !self.outputs_of(c).is_empty());
             match &answerable[..] {
-                [only] => only.disjuncts().iter().map(|way| Expr::all(given.iter().chain([way]).cloned())).collect(),
+                [only] => only
+                    .disjuncts()
+                    .iter()
+                    .map(|way| Expr::all(given.iter().chain([way]).cloned()))
+                    .collect(),
                 _ => vec![failure],
             }
         };
         let ways = |(at, broken): (usize, &Expr)| {
-            broken.disjuncts().into_iter().flat_map(split).map(move |way| (at, way)).collect::<Vec<_>>()
+            broken
+                .disjuncts()
+                .into_iter()
+                .flat_map(split)
+                .map(move |way| (at, way))
+                .collect::<Vec<_>>()
         };
         self.guarantees.iter().enumerate().flat_map(ways).collect()
     }
@@ -234,8 +352,16 @@ pub(crate) fn linked<'a>(sets: impl IntoIterator<Item = &'a BTreeSet<Var>>) -> V
     let (mut parents, mut holders) = (Vec::new(), FxHashMap::<Option<Var>, usize>::default());
     for (at, set) in sets.into_iter().enumerate() {
         parents.push(at);
-        for key in set.iter().copied().map(Some).chain(set.is_empty().then_some(None)) {
-            let (own, other) = (root(&mut parents, at), root(&mut parents, *holders.entry(key).or_insert(at)));
+        for key in set
+            .iter()
+            .copied()
+            .map(Some)
+            .chain(set.is_empty().then_some(None))
+        {
+            let (own, other) = (
+                root(&mut parents, at),
+                root(&mut parents, *holders.entry(key).or_insert(at)),
+            );
             parents[own.max(other)] = own.min(other);
         }
     }

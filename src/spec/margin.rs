@@ -36,17 +36,34 @@ impl Drift {
     /// The states from which drift can reach `piece`.
     pub fn widen(&self, piece: &Cube) -> Cube {
         let widen = |face: &Face| {
-            let moves = face.linear.terms.iter().map(|(base, coefficient)| match base.as_var() {
-                Some(var) => Some(self.0.get(&var).map_or(Number::ZERO, |drift| drift * coefficient.abs())),
-                None => base.vars().iter().all(|var| !self.0.contains_key(var)).then_some(Number::ZERO),
-            });
-            let reach = moves.into_iter().try_fold(Number::ZERO, |sum, part| Some(sum + part?))?;
+            let moves = face
+                .linear
+                .terms
+                .iter()
+                .map(|(base, coefficient)| match base.as_var() {
+                    Some(var) => Some(
+                        self.0
+                            .get(&var)
+                            .map_or(Number::ZERO, |drift| drift * coefficient.abs()),
+                    ),
+                    None => base
+                        .vars()
+                        .iter()
+                        .all(|var| !self.0.contains_key(var))
+                        .then_some(Number::ZERO),
+                });
+            let reach = moves
+                .into_iter()
+                .try_fold(Number::ZERO, |sum, part| Some(sum + part?))?;
             Some(Face::new(face.linear.clone().shifted(&-reach), face.strict))
         };
         if self.is_none() {
             piece.clone()
         } else {
-            Cube { bits: piece.bits.clone(), faces: piece.faces.iter().filter_map(widen).collect() }
+            Cube {
+                bits: piece.bits.clone(),
+                faces: piece.faces.iter().filter_map(widen).collect(),
+            }
         }
     }
 }
@@ -62,11 +79,20 @@ impl Margin {
     }
 
     /// A bound on how far the errors move `expr`. `None` where it can jump.
-    fn error(&self, spec: &Spec, expr: &Expr, done: &mut FxHashMap<Expr, Option<Number>>) -> Option<Number> {
+    fn error(
+        &self,
+        spec: &Spec,
+        expr: &Expr,
+        done: &mut FxHashMap<Expr, Option<Number>>,
+    ) -> Option<Number> {
         if let Some(known) = done.get(expr) {
             return known.clone();
         }
-        let parts: Option<Vec<Number>> = expr.args().iter().map(|arg| self.error(spec, arg, done)).collect();
+        let parts: Option<Vec<Number>> = expr
+            .args()
+            .iter()
+            .map(|arg| self.error(spec, arg, done))
+            .collect();
         let error = parts.and_then(|parts| match (expr.op(), expr.as_scaled()) {
             (Op::Var(var), _) => Some(match (var.sort, spec.role(*var)) {
                 (Type::Real, Role::State) => self.sensor.clone(),
@@ -97,8 +123,9 @@ impl Margin {
         let mut drift = Drift::default();
         for state in spec.variables(Role::State).filter(|_| !self.is_none()) {
             let next = state.next.clone().unwrap_or_else(|| state.var.expr());
-            let moved =
-                self.error(spec, &next, &mut FxHashMap::default()).ok_or_else(|| Margin::unsupported(spec, &next))?;
+            let moved = self
+                .error(spec, &next, &mut FxHashMap::default())
+                .ok_or_else(|| Margin::unsupported(spec, &next))?;
             if state.var.sort == Type::Real {
                 drift.0.insert(state.var, moved + &self.sensor);
             }
@@ -113,14 +140,19 @@ impl Margin {
         }
         let (mut failure, mut done) = (None, FxHashMap::default());
         let robust = map_comparisons(leaf, &mut |comparison, positive| {
-            let [left, right] = comparison.args() else { return comparison.clone() };
+            let [left, right] = comparison.args() else {
+                return comparison.clone();
+            };
             let Some(error) = self.error(spec, &left.minus(right), &mut done) else {
                 failure = Some(Margin::unsupported(spec, comparison));
                 return comparison.clone();
             };
             let shift = Expr::number(if positive == stronger { error } else { -error });
             match comparison.op() {
-                Op::Eq => left.plus(&shift).le(right).and(&right.plus(&shift).le(left)),
+                Op::Eq => left
+                    .plus(&shift)
+                    .le(right)
+                    .and(&right.plus(&shift).le(left)),
                 op => Expr::apply(op, vec![left.plus(&shift), right.clone()]),
             }
         });

@@ -93,20 +93,28 @@ impl Variable {
     }
 
     pub(crate) fn value(&self, number: &Number) -> Value {
-        if self.var.sort == Type::Bool { Value::Bool(!number.is_zero()) } else { Value::Number(number.clone()) }
+        if self.var.sort == Type::Bool {
+            Value::Bool(!number.is_zero())
+        } else {
+            Value::Number(number.clone())
+        }
     }
 
     /// That `term` is in this variable's range.
     pub(crate) fn admits(&self, term: &Expr) -> Expr {
         let within = |(low, high): &(Number, Number)| {
-            Expr::number(low.clone()).le(term).and(&term.le(&Expr::number(high.clone())))
+            Expr::number(low.clone())
+                .le(term)
+                .and(&term.le(&Expr::number(high.clone())))
         };
         Expr::all(self.range.iter().map(within))
     }
 
     /// The value in range that is nearest to zero.
     pub(crate) fn neutral(&self) -> Number {
-        self.range.as_ref().map_or(Number::ZERO, |(low, high)| Number::ZERO.clamp(low.clone(), high.clone()))
+        self.range.as_ref().map_or(Number::ZERO, |(low, high)| {
+            Number::ZERO.clamp(low.clone(), high.clone())
+        })
     }
 }
 
@@ -143,7 +151,13 @@ pub(crate) struct Property {
 
 impl Property {
     pub fn new(name: &str, formula: Expr, span: Span) -> Property {
-        Property { name: name.to_owned(), formula, premise: None, triggers: Vec::new(), span }
+        Property {
+            name: name.to_owned(),
+            formula,
+            premise: None,
+            triggers: Vec::new(),
+            span,
+        }
     }
 }
 
@@ -184,7 +198,12 @@ impl Spec {
 
     fn assemble(parts: Parts, report: Arc<Report>, source: Arc<Source>) -> Result<Spec> {
         let monitors = Monitors::build(&parts).map_err(|fault| report.error(&fault))?;
-        Ok(Spec { parts: parts.into(), monitors: monitors.into(), report, source })
+        Ok(Spec {
+            parts: parts.into(),
+            monitors: monitors.into(),
+            report,
+            source,
+        })
     }
 
     /// A spec derived from this one, for the engines' own questions. Its source is still the original's.
@@ -197,24 +216,29 @@ impl Spec {
     /// The same spec with these states' first values replaced, and no `init` on them. Its constants are folded in.
     pub fn starting_at(&self, state: &Values) -> Result<Spec> {
         let point = self.point(Role::State, state, true)?;
-        if let Some(outside) = self
-            .variables(Role::State)
-            .find(|v| point.get(&v.var).is_some_and(|value| !v.admits(&v.var.constant(value)).holds_at(&point)))
-        {
+        if let Some(outside) = self.variables(Role::State).find(|v| {
+            point
+                .get(&v.var)
+                .is_some_and(|value| !v.admits(&v.var.constant(value)).holds_at(&point))
+        }) {
             return Err(Error::input(format!(
                 "the start {} = {} is outside its range",
                 outside.name, state[&outside.name]
             )));
         }
         let moved = self.edited(|parts| {
+            parts.variables.iter_mut().for_each(|variable| {
+                variable.first = point.get(&variable.var).cloned().or(variable.first.take())
+            });
             parts
-                .variables
-                .iter_mut()
-                .for_each(|variable| variable.first = point.get(&variable.var).cloned().or(variable.first.take()));
-            parts.init.retain(|(init, _)| init.vars().iter().all(|var| !point.contains_key(var)));
+                .init
+                .retain(|(init, _)| init.vars().iter().all(|var| !point.contains_key(var)));
             parts.includes = None;
         })?;
-        Ok(Spec { source: Source::new("spec.wb", &moved.to_wb()).into(), ..moved })
+        Ok(Spec {
+            source: Source::new("spec.wb", &moved.to_wb()).into(),
+            ..moved
+        })
     }
 
     /// The source, with its includes already read. Set a constant on it and parse it again to vary the spec.
@@ -224,7 +248,10 @@ impl Spec {
 
     /// The variables of one role, in the order of their declaration.
     pub fn variables(&self, role: Role) -> impl Iterator<Item = &Variable> {
-        self.parts.variables.iter().filter(move |variable| variable.role == role)
+        self.parts
+            .variables
+            .iter()
+            .filter(move |variable| variable.role == role)
     }
 
     /// The constants, in the order of their declaration.
@@ -234,28 +261,45 @@ impl Spec {
 
     /// The guarantees' names.
     pub fn guarantees(&self) -> impl Iterator<Item = &str> {
-        self.parts.guarantees.iter().map(|guarantee| guarantee.name.as_str())
+        self.parts
+            .guarantees
+            .iter()
+            .map(|guarantee| guarantee.name.as_str())
     }
 
     /// The assumptions' names.
     pub fn assumptions(&self) -> impl Iterator<Item = &str> {
-        self.parts.assumptions.iter().map(|assumption| assumption.name.as_str())
+        self.parts
+            .assumptions
+            .iter()
+            .map(|assumption| assumption.name.as_str())
     }
 
     /// What is legal in the text, but probably not meant.
     pub fn warnings(&self) -> Vec<Diagnostic> {
-        self.parts.warnings.iter().take(limits::ERRORS).map(|fault| self.report.diagnostic(fault, true)).collect()
+        self.parts
+            .warnings
+            .iter()
+            .take(limits::ERRORS)
+            .map(|fault| self.report.diagnostic(fault, true))
+            .collect()
     }
 
     /// The round discs and balls in the guarantees, in the order of the text.
     pub fn balls(&self) -> Vec<Ball> {
-        let formulas = Expr::all(self.parts.guarantees.iter().map(|guarantee| guarantee.formula.clone()));
+        let formulas = Expr::all(
+            self.parts
+                .guarantees
+                .iter()
+                .map(|guarantee| guarantee.formula.clone()),
+        );
         let ball = |shape: Ellipsoid| {
             let weight = &shape.axes[0].1;
             let coordinates = shape.axes.iter().map(|(axis, own)| match &axis.terms[..] {
-                [(base, _)] if own == weight => {
-                    Some((self.name(base.as_var()?).to_owned(), Value::from(-&axis.constant)))
-                }
+                [(base, _)] if own == weight => Some((
+                    self.name(base.as_var()?).to_owned(),
+                    Value::from(-&axis.constant),
+                )),
                 _ => None,
             });
             Some(Ball {
@@ -263,19 +307,34 @@ impl Spec {
                 radius: (&shape.limit / weight).to_f64().max(0.0).sqrt(),
             })
         };
-        formulas.find(Expr::is_comparison).iter().filter_map(Ellipsoid::of).filter_map(ball).collect()
+        formulas
+            .find(Expr::is_comparison)
+            .iter()
+            .filter_map(Ellipsoid::of)
+            .filter_map(ball)
+            .collect()
     }
 
     /// The constants that the assumptions compare with one variable alone, such as the strength of a lull.
     pub fn thresholds(&self, variable: &str) -> Vec<Number> {
-        let formulas = Expr::all(self.parts.assumptions.iter().map(|assumption| machine::unfold(&assumption.formula)));
+        let formulas = Expr::all(
+            self.parts
+                .assumptions
+                .iter()
+                .map(|assumption| machine::unfold(&assumption.formula)),
+        );
         let threshold = |comparison: &Expr| {
             let difference = crate::logic::Linear::difference(comparison);
-            let [(base, slope)] = &difference.terms[..] else { return None };
+            let [(base, slope)] = &difference.terms[..] else {
+                return None;
+            };
             (self.name(base.as_var()?) == variable).then(|| -&difference.constant / slope)
         };
-        let found: std::collections::BTreeSet<Number> =
-            formulas.find(Expr::is_comparison).iter().filter_map(threshold).collect();
+        let found: std::collections::BTreeSet<Number> = formulas
+            .find(Expr::is_comparison)
+            .iter()
+            .filter_map(threshold)
+            .collect();
         found.into_iter().collect()
     }
 
@@ -289,40 +348,64 @@ impl Spec {
     }
 
     pub(crate) fn role(&self, var: Var) -> Role {
-        self.variable(var).map_or(Role::State, |variable| variable.role)
+        self.variable(var)
+            .map_or(Role::State, |variable| variable.role)
     }
 
     pub(crate) fn name(&self, var: Var) -> &str {
-        self.variable(var)
-            .map_or_else(|| self.monitors.bit(var).map_or("?", |bit| &bit.name), |variable| &variable.name)
+        self.variable(var).map_or_else(
+            || self.monitors.bit(var).map_or("?", |bit| &bit.name),
+            |variable| &variable.name,
+        )
     }
 
     /// That every variable of the role is in its range.
     pub(crate) fn ranges(&self, role: Role) -> Expr {
-        Expr::all(self.variables(role).map(|variable| variable.admits(&variable.var.expr())))
+        Expr::all(
+            self.variables(role)
+                .map(|variable| variable.admits(&variable.var.expr())),
+        )
     }
 
     /// That the declared state is an allowed start.
     pub(crate) fn start(&self) -> Expr {
-        let first = self.variables(Role::State).filter_map(|state| Some(state.var.is(state.first.as_ref()?)));
+        let first = self
+            .variables(Role::State)
+            .filter_map(|state| Some(state.var.is(state.first.as_ref()?)));
         Expr::all(
-            first.chain(self.parts.init.iter().map(|(formula, _)| formula.clone())).chain([self.ranges(Role::State)]),
+            first
+                .chain(self.parts.init.iter().map(|(formula, _)| formula.clone()))
+                .chain([self.ranges(Role::State)]),
         )
     }
 
     pub(crate) fn values(&self, role: Role, point: &Point) -> Values {
         let value = |variable: &Variable| {
-            variable.value(&point.get(&variable.var).cloned().unwrap_or_else(|| variable.neutral()))
+            variable.value(
+                &point
+                    .get(&variable.var)
+                    .cloned()
+                    .unwrap_or_else(|| variable.neutral()),
+            )
         };
-        self.variables(role).map(|variable| (variable.name.clone(), value(variable))).collect()
+        self.variables(role)
+            .map(|variable| (variable.name.clone(), value(variable)))
+            .collect()
     }
 
     /// Type-checks named values of one role. Ranges are left to the caller, and so are missing names if `partial`.
     pub(crate) fn point(&self, role: Role, values: &Values, partial: bool) -> Result<Point> {
         let known = || self.variables(role).map(Variable::name);
-        if let Some(name) = values.keys().find(|name| !known().any(|known| known == *name)) {
-            let hint = suggestion(name, known()).map(|hint| format!("; {hint}")).unwrap_or_default();
-            return Err(Error::input(format!("the spec has no {role} `{name}`{hint}")));
+        if let Some(name) = values
+            .keys()
+            .find(|name| !known().any(|known| known == *name))
+        {
+            let hint = suggestion(name, known())
+                .map(|hint| format!("; {hint}"))
+                .unwrap_or_default();
+            return Err(Error::input(format!(
+                "the spec has no {role} `{name}`{hint}"
+            )));
         }
         let mut point = Point::default();
         for variable in self.variables(role) {
@@ -330,14 +413,17 @@ impl Spec {
             match (values.get(name), sort) {
                 (None, _) if partial => None,
                 (None, _) => return Err(Error::input(format!("the {role} `{name}` is missing"))),
-                (Some(value @ Value::Bool(_)), Type::Bool) | (Some(value @ Value::Number(_)), Type::Real) => {
+                (Some(value @ Value::Bool(_)), Type::Bool)
+                | (Some(value @ Value::Number(_)), Type::Real) => {
                     point.insert(variable.var, value.number())
                 }
                 (Some(Value::Number(whole)), Type::Int) if whole.is_integer() => {
                     point.insert(variable.var, whole.clone())
                 }
                 (Some(value), _) => {
-                    return Err(Error::input(format!("`{name}` is of type {sort}, and cannot be {value}")));
+                    return Err(Error::input(format!(
+                        "`{name}` is of type {sort}, and cannot be {value}"
+                    )));
                 }
             };
         }
@@ -349,7 +435,10 @@ impl Spec {
         let point = self.point(role, values, false)?;
         for variable in self.variables(role) {
             let value = &point[&variable.var];
-            if let Some((low, high)) = variable.range().filter(|(low, high)| value < low || value > high) {
+            if let Some((low, high)) = variable
+                .range()
+                .filter(|(low, high)| value < low || value > high)
+            {
                 return Err(Error::input(format!(
                     "{} = {value:#} is outside its range [{low:#}, {high:#}]",
                     variable.name
@@ -362,9 +451,17 @@ impl Spec {
     /// Reads a term, or a formula about one step, over the spec's names.
     pub(crate) fn expression(&self, text: &str, boolean: bool) -> Result<Expr> {
         let mut report = (*self.report).clone();
-        report.files.push(report::File { name: "expression".into(), text: crate::files::tidy(text) });
+        report.files.push(report::File {
+            name: "expression".into(),
+            text: crate::files::tidy(text),
+        });
         let mut names = self.parts.names.clone();
-        names.extend(self.parts.variables.iter().map(|v| (v.name.clone(), scope::Meaning::Value(v.var.expr()))));
+        names.extend(
+            self.parts
+                .variables
+                .iter()
+                .map(|v| (v.name.clone(), scope::Meaning::Value(v.var.expr()))),
+        );
         let file = report.files.len() - 1;
         let read = || {
             let ast = syntax::expression(&report.files[file].text, file)?;

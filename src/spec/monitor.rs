@@ -53,10 +53,13 @@ fn normal_form(formula: &Expr) -> Expr {
         let mut part = |at: usize, sign: bool| push(&args[at], sign, done);
         let result = match (formula.op(), positive) {
             (Op::Not, _) => part(0, !positive),
-            (Op::Iff, _) => part(0, false).or(&part(1, positive)).and(&part(0, true).or(&part(1, !positive))),
-            (Op::WeakUntil, false) => {
-                Expr::apply(&Op::Until, vec![part(1, false), part(0, false).and(&part(1, false))])
-            }
+            (Op::Iff, _) => part(0, false)
+                .or(&part(1, positive))
+                .and(&part(0, true).or(&part(1, !positive))),
+            (Op::WeakUntil, false) => Expr::apply(
+                &Op::Until,
+                vec![part(1, false), part(0, false).and(&part(1, false))],
+            ),
             (op, _) => {
                 let dual = match *op {
                     _ if positive => op.clone(),
@@ -67,7 +70,10 @@ fn normal_form(formula: &Expr) -> Expr {
                     Op::Until => Op::Release,
                     _ => Op::Until,
                 };
-                Expr::apply(&dual, (0..args.len()).map(|at| part(at, positive)).collect())
+                Expr::apply(
+                    &dual,
+                    (0..args.len()).map(|at| part(at, positive)).collect(),
+                )
             }
         };
         done.insert((formula.clone(), positive), result.clone());
@@ -78,7 +84,9 @@ fn normal_form(formula: &Expr) -> Expr {
 
 /// Whether the formula has an unbounded `F` or `U`, once its negations are pushed down.
 pub(crate) fn waits(formula: &Expr) -> bool {
-    !normal_form(formula).find(|part| matches!(part.op(), Op::Until | Op::Eventually(_, None))).is_empty()
+    !normal_form(formula)
+        .find(|part| matches!(part.op(), Op::Until | Op::Eventually(_, None)))
+        .is_empty()
 }
 
 /// Sorted, with no member that implies another.
@@ -107,41 +115,63 @@ impl Monitors {
             leaves: FxHashMap::default(),
             outcomes: FxHashMap::default(),
             ranks: FxHashMap::default(),
-            taken: parts.variables.iter().map(|variable| variable.name.clone()).collect(),
+            taken: parts
+                .variables
+                .iter()
+                .map(|variable| variable.name.clone())
+                .collect(),
             side: Side::Environment,
             span: Span::default(),
             work: 0,
         };
         for assumption in &parts.assumptions {
-            let broken = compiler.compile(&assumption.name, &assumption.formula, Side::Environment, assumption.span)?;
+            let broken = compiler.compile(
+                &assumption.name,
+                &assumption.formula,
+                Side::Environment,
+                assumption.span,
+            )?;
             compiler.monitors.assumptions.push(broken);
         }
         for guarantee in &parts.guarantees {
-            let broken = compiler.compile(&guarantee.name, &guarantee.formula, Side::System, guarantee.span)?;
+            let broken = compiler.compile(
+                &guarantee.name,
+                &guarantee.formula,
+                Side::System,
+                guarantee.span,
+            )?;
             let mut excused = None;
             if let Some(premise) = &guarantee.premise {
                 let name = format!("{}.premise", guarantee.name);
                 let fails = compiler.compile(&name, premise, Side::Environment, guarantee.span)?;
                 let latch = compiler.bit(&name, 0, false)?;
-                compiler.monitors.bits[latch].next = compiler.monitors.bits[latch].var.expr().or(&fails);
+                compiler.monitors.bits[latch].next =
+                    compiler.monitors.bits[latch].var.expr().or(&fails);
                 excused = Some(compiler.monitors.bits[latch].next.clone());
             }
-            compiler.monitors.guarantees.push(broken.and(&Expr::any(excused.clone()).not()));
+            compiler
+                .monitors
+                .guarantees
+                .push(broken.and(&Expr::any(excused.clone()).not()));
             compiler.monitors.excused.push(excused);
         }
         Ok(compiler.monitors)
     }
 
     pub fn bit(&self, var: Var) -> Option<&Bit> {
-        self.bits.get(var.index.checked_sub(self.bits.first()?.var.index)? as usize)
+        self.bits
+            .get(var.index.checked_sub(self.bits.first()?.var.index)? as usize)
     }
 }
 
 impl Compiler {
     fn too_large(&self) -> Fault {
         let (bits, work) = (limits::MONITOR_BITS, limits::MONITOR_WORK);
-        Fault::new(self.span, format!("the monitors are past the limit of {bits} bits or {work} transitions"))
-            .help("shorten the delays, or count steps in a `state`")
+        Fault::new(
+            self.span,
+            format!("the monitors are past the limit of {bits} bits or {work} transitions"),
+        )
+        .help("shorten the delays, or count steps in a `state`")
     }
 
     fn bit(&mut self, owner: &str, number: usize, first: bool) -> Checked<usize> {
@@ -154,7 +184,12 @@ impl Compiler {
             name.push('_');
         }
         let var = Var::new(self.first_index + at, Type::Bool);
-        self.monitors.bits.push(Bit { var, name, first, next: Expr::truth(false) });
+        self.monitors.bits.push(Bit {
+            var,
+            name,
+            first,
+            next: Expr::truth(false),
+        });
         Ok(at)
     }
 
@@ -165,13 +200,20 @@ impl Compiler {
         self.ranks.clear();
         let formula = normal_form(formula);
         self.monitors.has_liveness |= waits(&formula);
-        let roots = if formula.is_temporal() { formula.conjuncts() } else { vec![formula] };
+        let roots = if formula.is_temporal() {
+            formula.conjuncts()
+        } else {
+            vec![formula]
+        };
         let base = self.monitors.bits.len();
         // A top-level `G` is pending at every step, and needs no bit.
-        let (standing, once): (Vec<Expr>, Vec<Expr>) =
-            roots.into_iter().partition(|root| *root.op() == Op::Always(0, None));
-        let mut pending: Vec<(Duty, Expr)> =
-            standing.iter().map(|root| (vec![root.clone()], Expr::truth(true))).collect();
+        let (standing, once): (Vec<Expr>, Vec<Expr>) = roots
+            .into_iter()
+            .partition(|root| *root.op() == Op::Always(0, None));
+        let mut pending: Vec<(Duty, Expr)> = standing
+            .iter()
+            .map(|root| (vec![root.clone()], Expr::truth(true)))
+            .collect();
         let mut bits: FxHashMap<Duty, usize> = FxHashMap::default();
         for root in once {
             let at = self.bit(name, bits.len() + 1, true)?;
@@ -212,13 +254,21 @@ impl Compiler {
         let later = |duty: Expr| vec![(vec![duty], Expr::truth(true))];
         let shifted = |from: u32, to: Option<u32>| {
             let (from, to) = (from.saturating_sub(1), to.map(|to| to - 1));
-            let op =
-                if matches!(formula.op(), Op::Always(..)) { Op::Always(from, to) } else { Op::Eventually(from, to) };
+            let op = if matches!(formula.op(), Op::Always(..)) {
+                Op::Always(from, to)
+            } else {
+                Op::Eventually(from, to)
+            };
             later(Expr::apply(&op, args.to_vec()))
         };
         let outcomes = match *formula.op() {
             _ if !formula.is_temporal() => vec![(Vec::new(), self.leaf(formula).not())],
-            Op::And => merged(args.iter().map(|arg| self.expand(arg)).collect::<Checked<Vec<_>>>()?.concat()),
+            Op::And => merged(
+                args.iter()
+                    .map(|arg| self.expand(arg))
+                    .collect::<Checked<Vec<_>>>()?
+                    .concat(),
+            ),
             Op::Or => self.either(args)?,
             Op::Eventually(_, None) => Vec::new(),
             Op::Always(from, to) | Op::Eventually(from, to) if from > 0 => shifted(from, to),
@@ -242,22 +292,33 @@ impl Compiler {
 
     fn leaf(&mut self, leaf: &Expr) -> Expr {
         let leaves = &mut self.monitors.leaves;
-        let placeholder = self.leaves.entry((leaf.clone(), self.side)).or_insert_with(|| {
-            leaves.push((leaf.clone(), self.side));
-            Var::scratch(leaves.len() - 1, Type::Bool).expr()
-        });
+        let placeholder = self
+            .leaves
+            .entry((leaf.clone(), self.side))
+            .or_insert_with(|| {
+                leaves.push((leaf.clone(), self.side));
+                Var::scratch(leaves.len() - 1, Type::Bool).expr()
+            });
         placeholder.clone()
     }
 
     fn either(&mut self, formulas: &[Expr]) -> Checked<Outcomes> {
-        formulas.iter().try_fold(vec![(Vec::new(), Expr::truth(true))], |sofar, formula| {
-            let outcomes = self.expand(formula)?;
-            self.product(&sofar, &outcomes)
-        })
+        formulas
+            .iter()
+            .try_fold(vec![(Vec::new(), Expr::truth(true))], |sofar, formula| {
+                let outcomes = self.expand(formula)?;
+                self.product(&sofar, &outcomes)
+            })
     }
 
     fn product(&mut self, left: &Outcomes, right: &Outcomes) -> Checked<Outcomes> {
-        let size = |outcomes: &Outcomes| outcomes.iter().map(|(duty, _)| duty.len()).max().unwrap_or(0);
+        let size = |outcomes: &Outcomes| {
+            outcomes
+                .iter()
+                .map(|(duty, _)| duty.len())
+                .max()
+                .unwrap_or(0)
+        };
         self.work += left.len() * right.len() * (1 + (size(left) + size(right)).pow(2) / 64);
         if self.work > limits::MONITOR_WORK {
             return Err(self.too_large());
@@ -268,7 +329,13 @@ impl Compiler {
         }
         let ranks = &self.ranks;
         Ok(merged(
-            left.iter().flat_map(|(a, p)| right.iter().map(move |(b, q)| (joined(a, b, ranks), p.and(q)))).collect(),
+            left.iter()
+                .flat_map(|(a, p)| {
+                    right
+                        .iter()
+                        .map(move |(b, q)| (joined(a, b, ranks), p.and(q)))
+                })
+                .collect(),
         ))
     }
 }
@@ -282,7 +349,10 @@ fn merged(outcomes: Outcomes) -> Outcomes {
         }
         result[at].1.push(when);
     }
-    result.into_iter().map(|(duty, whens)| (duty, Expr::any(whens))).collect()
+    result
+        .into_iter()
+        .map(|(duty, whens)| (duty, Expr::any(whens)))
+        .collect()
 }
 
 fn joined(left: &Duty, right: &Duty, ranks: &FxHashMap<Expr, usize>) -> Duty {
@@ -302,7 +372,8 @@ fn implies(strong: &Expr, weak: &Expr) -> bool {
     let end = |to: &Option<u32>| to.unwrap_or(u32::MAX);
     let same_body = strong.args() == weak.args();
     match (strong.op(), weak.op()) {
-        (Op::Always(a, long), Op::Always(b, short)) | (Op::Eventually(a, short), Op::Eventually(b, long)) => {
+        (Op::Always(a, long), Op::Always(b, short))
+        | (Op::Eventually(a, short), Op::Eventually(b, long)) => {
             same_body && a == b && end(long) >= end(short)
         }
         (Op::Always(0, _), _) if strong.args()[0] == *weak => true,

@@ -14,7 +14,10 @@ pub(crate) struct Span {
 
 impl Span {
     pub fn to(self, last: Span) -> Span {
-        Span { end: last.end.max(self.start), ..self }
+        Span {
+            end: last.end.max(self.start),
+            ..self
+        }
     }
 
     pub fn bytes(self) -> Range<usize> {
@@ -33,15 +36,25 @@ pub(crate) type Checked<T> = std::result::Result<T, Fault>;
 
 impl Fault {
     pub fn new(span: Span, message: impl Into<String>) -> Fault {
-        Fault { span, message: message.into(), help: None }
+        Fault {
+            span,
+            message: message.into(),
+            help: None,
+        }
     }
 
     pub fn help(self, help: impl Into<String>) -> Fault {
-        Fault { help: Some(help.into()), ..self }
+        Fault {
+            help: Some(help.into()),
+            ..self
+        }
     }
 
     pub fn maybe_help(self, help: Option<String>) -> Fault {
-        Fault { help: help.or(self.help), ..self }
+        Fault {
+            help: help.or(self.help),
+            ..self
+        }
     }
 }
 
@@ -59,7 +72,13 @@ pub(crate) struct Report {
 
 impl Report {
     pub fn of(name: &str, text: &str) -> Report {
-        Report { files: vec![File { name: name.to_owned(), text: text.to_owned() }], faults: Vec::new() }
+        Report {
+            files: vec![File {
+                name: name.to_owned(),
+                text: text.to_owned(),
+            }],
+            faults: Vec::new(),
+        }
     }
 
     pub fn add(&mut self, fault: Fault) {
@@ -83,7 +102,14 @@ impl Report {
 
     pub fn diagnostic(&self, fault: &Fault, warning: bool) -> Diagnostic {
         let File { name, text } = &self.files[fault.span.file];
-        Diagnostic::new(warning, name, text, fault.span.bytes(), &fault.message, fault.help.as_deref())
+        Diagnostic::new(
+            warning,
+            name,
+            text,
+            fault.span.bytes(),
+            &fault.message,
+            fault.help.as_deref(),
+        )
     }
 
     pub fn error(&self, fault: &Fault) -> Error {
@@ -93,15 +119,28 @@ impl Report {
     /// `file:line`.
     pub fn place(&self, span: Span) -> String {
         let File { name, text } = &self.files[span.file];
-        format!("{name}:{}", text.as_bytes()[..span.start.min(text.len())].iter().filter(|&&b| b == b'\n').count() + 1)
+        format!(
+            "{name}:{}",
+            text.as_bytes()[..span.start.min(text.len())]
+                .iter()
+                .filter(|&&b| b == b'\n')
+                .count()
+                + 1
+        )
     }
 
     /// Fails with every fault recorded, in the order of the text.
     pub fn finish(&mut self) -> Result<()> {
-        self.faults.sort_by_key(|fault| (fault.span.file, fault.span.start));
+        self.faults
+            .sort_by_key(|fault| (fault.span.file, fault.span.start));
         match self.faults.is_empty() {
             true => Ok(()),
-            false => Err(Error::Spec(self.faults.iter().map(|fault| self.diagnostic(fault, false)).collect())),
+            false => Err(Error::Spec(
+                self.faults
+                    .iter()
+                    .map(|fault| self.diagnostic(fault, false))
+                    .collect(),
+            )),
         }
     }
 }

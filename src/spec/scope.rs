@@ -36,19 +36,33 @@ type Locals<'a> = [(&'a str, Expr)];
 
 /// Refuses an expression that is past a limit.
 pub(crate) fn within_limits(expr: Expr, span: Span) -> Checked<Expr> {
-    let factor = expr.as_number().or(expr.as_scaled().map(|(factor, _)| factor));
+    let factor = expr
+        .as_number()
+        .or(expr.as_scaled().map(|(factor, _)| factor));
     let (what, limit) = match () {
         () if expr.depth() as usize > limits::DEPTH => ("depth", limits::DEPTH),
         () if expr.degree() > limits::DEGREE => ("degree", limits::DEGREE as usize),
-        () if factor.is_some_and(|n| n.bits() > limits::NUMBER_BITS) => ("size in bits", limits::NUMBER_BITS),
+        () if factor.is_some_and(|n| n.bits() > limits::NUMBER_BITS) => {
+            ("size in bits", limits::NUMBER_BITS)
+        }
         () => return Ok(expr),
     };
-    Err(Fault::new(span, format!("the {what} of this expression is past the limit of {limit}")))
+    Err(Fault::new(
+        span,
+        format!("the {what} of this expression is past the limit of {limit}"),
+    ))
 }
 
 impl<'a> Scope<'a> {
     pub fn new(names: &'a Names) -> Self {
-        Scope { names, expanded: FxHashMap::default(), expanding: Vec::new(), depth: 0, work: 0, triggers: Vec::new() }
+        Scope {
+            names,
+            expanded: FxHashMap::default(),
+            expanding: Vec::new(),
+            depth: 0,
+            work: 0,
+            triggers: Vec::new(),
+        }
     }
 
     pub fn any(&mut self, ast: &Ast) -> Checked<Expr> {
@@ -68,22 +82,31 @@ impl<'a> Scope<'a> {
         let parts: Vec<&Ast> = match &ast.form {
             Form::Number(_) | Form::Bool(_) => Vec::new(),
             Form::Name(name, _)
-                if !(parameters.contains(name) || self.names.contains_key(name) || FUNCTIONS.contains(&&**name)) =>
+                if !(parameters.contains(name)
+                    || self.names.contains_key(name)
+                    || FUNCTIONS.contains(&&**name)) =>
             {
                 return Err(self.unknown(name, ast.span));
             }
             Form::Name(_, args) => args.iter().collect(),
             Form::Prefix(_, bounds, body) => bounds.iter().chain([&**body]).collect(),
-            Form::Chain(first, rest) => [&**first].into_iter().chain(rest.iter().map(|(_, part)| part)).collect(),
+            Form::Chain(first, rest) => [&**first]
+                .into_iter()
+                .chain(rest.iter().map(|(_, part)| part))
+                .collect(),
             Form::If(parts) => parts.iter().collect(),
         };
-        parts.into_iter().try_for_each(|part| self.resolve(part, parameters))
+        parts
+            .into_iter()
+            .try_for_each(|part| self.resolve(part, parameters))
     }
 
     pub fn unknown(&self, name: &str, span: Span) -> Fault {
         let known = self.names.keys().map(String::as_str).chain(FUNCTIONS);
-        let glued =
-            name.starts_with(['X', 'G', 'F']) && self.names.contains_key(name.trim_start_matches(['X', 'G', 'F']));
+        let glued = name.starts_with(['X', 'G', 'F'])
+            && self
+                .names
+                .contains_key(name.trim_start_matches(['X', 'G', 'F']));
         Fault::new(span, format!("`{name}` is not declared"))
             .help("declare it with `input`, `output`, `state`, `const` or `def`")
             .maybe_help(suggestion(name, known))
@@ -95,16 +118,27 @@ impl<'a> Scope<'a> {
     }
 
     fn fixed(&mut self, ast: &Ast, locals: &Locals, what: &str) -> Checked<Number> {
-        let fault =
-            || Fault::new(ast.span, format!("{what} must be a constant")).help("use numbers and `const` names only");
-        self.typed(ast, locals, false)?.as_number().cloned().ok_or_else(fault)
+        let fault = || {
+            Fault::new(ast.span, format!("{what} must be a constant"))
+                .help("use numbers and `const` names only")
+        };
+        self.typed(ast, locals, false)?
+            .as_number()
+            .cloned()
+            .ok_or_else(fault)
     }
 
     fn count(&mut self, ast: &Ast, locals: &Locals, what: &str, limit: u32) -> Checked<u32> {
         let value = self.fixed(ast, locals, what)?;
-        let count = value.to_i64().and_then(|n| u32::try_from(n).ok()).filter(|&n| n <= limit);
+        let count = value
+            .to_i64()
+            .and_then(|n| u32::try_from(n).ok())
+            .filter(|&n| n <= limit);
         count.ok_or_else(|| {
-            Fault::new(ast.span, format!("{what} is a whole number from 0 to the limit of {limit}, not {value:#}"))
+            Fault::new(
+                ast.span,
+                format!("{what} is a whole number from 0 to the limit of {limit}, not {value:#}"),
+            )
         })
     }
 
@@ -134,7 +168,9 @@ impl<'a> Scope<'a> {
             Form::Prefix("-", _, body) => Ok(self.typed(body, locals, false)?.negated()),
             Form::Prefix("+", _, body) => self.typed(body, locals, false),
             Form::Prefix(letter, bounds, body) => {
-                let steps = bounds.iter().map(|bound| self.count(bound, locals, "a delay", limits::DELAY));
+                let steps = bounds
+                    .iter()
+                    .map(|bound| self.count(bound, locals, "a delay", limits::DELAY));
                 let (from, to) = match (*letter, &steps.collect::<Checked<Vec<u32>>>()?[..]) {
                     ("X", []) => (1, Some(1)),
                     ("X", &[steps]) => (steps, Some(steps)),
@@ -145,19 +181,31 @@ impl<'a> Scope<'a> {
                         return self.typed(body, locals, true).map(|_| Expr::truth(true));
                     }
                     _ => {
-                        let fault =
-                            Fault::new(bounds[0].span.to(bounds[bounds.len() - 1].span), "these bounds do not fit");
+                        let fault = Fault::new(
+                            bounds[0].span.to(bounds[bounds.len() - 1].span),
+                            "these bounds do not fit",
+                        );
                         return Err(fault.help("write `X[n]`, or `G[a,b]` or `F[a,b]` with a <= b"));
                     }
                 };
-                let op = if *letter == "F" { Op::Eventually(from, to) } else { Op::Always(from, to) };
+                let op = if *letter == "F" {
+                    Op::Eventually(from, to)
+                } else {
+                    Op::Always(from, to)
+                };
                 Ok(Expr::apply(&op, vec![self.typed(body, locals, true)?]))
             }
             Form::If(parts) => {
-                let (condition, then) = (self.typed(&parts[0], locals, true)?, self.lower(&parts[1], locals)?);
+                let (condition, then) = (
+                    self.typed(&parts[0], locals, true)?,
+                    self.lower(&parts[1], locals)?,
+                );
                 let otherwise = self.typed(&parts[2], locals, then.sort() == Type::Bool)?;
                 if then.sort() != Type::Bool && condition.is_temporal() {
-                    return Err(Fault::new(parts[0].span, "a number cannot depend on later steps"));
+                    return Err(Fault::new(
+                        parts[0].span,
+                        "a number cannot depend on later steps",
+                    ));
                 }
                 Ok(condition.ite(&then, &otherwise))
             }
@@ -167,24 +215,34 @@ impl<'a> Scope<'a> {
     fn name(&mut self, name: &str, args: &[Ast], span: Span, locals: &Locals) -> Checked<Expr> {
         let arity = |wanted: usize| match args.len() {
             given if given == wanted => Ok(()),
-            given => Err(Fault::new(span, format!("`{name}` takes {wanted} argument(s), not {given}"))),
+            given => Err(Fault::new(
+                span,
+                format!("`{name}` takes {wanted} argument(s), not {given}"),
+            )),
         };
         let is_call = !args.is_empty() && FUNCTIONS.contains(&name);
         if let Some((_, value)) = locals.iter().find(|(local, _)| *local == name && !is_call) {
             return arity(0).map(|()| value.clone());
         }
         let (name, parameters, body) = match self.names.get_key_value(name) {
-            Some((name, Meaning::Definition(parameters, body))) if !is_call || !parameters.is_empty() => {
+            Some((name, Meaning::Definition(parameters, body)))
+                if !is_call || !parameters.is_empty() =>
+            {
                 (name, &parameters[..], body)
             }
             Some((_, Meaning::Unread(fault))) => return Err(fault.clone()),
             _ if is_call => return self.function(name, args, span, locals),
-            Some((name, Meaning::Constant(body) | Meaning::Definition(_, body))) => (name, &[][..], body),
+            Some((name, Meaning::Constant(body) | Meaning::Definition(_, body))) => {
+                (name, &[][..], body)
+            }
             Some((_, Meaning::Value(value))) => return arity(0).map(|()| value.clone()),
             None => return Err(self.unknown(name, span)),
         };
         arity(parameters.len())?;
-        let values = args.iter().map(|arg| self.lower(arg, locals)).collect::<Checked<Vec<Expr>>>()?;
+        let values = args
+            .iter()
+            .map(|arg| self.lower(arg, locals))
+            .collect::<Checked<Vec<Expr>>>()?;
         let key = (name.as_str(), values);
         if let Some(known) = self.expanded.get(&key) {
             return known.clone();
@@ -192,12 +250,19 @@ impl<'a> Scope<'a> {
         if let Some(at) = self.expanding.iter().position(|outer| outer == name) {
             let fault = Fault::new(
                 span,
-                format!("`{name}` is defined by itself: {} -> {name}", self.expanding[at..].join(" -> ")),
+                format!(
+                    "`{name}` is defined by itself: {} -> {name}",
+                    self.expanding[at..].join(" -> ")
+                ),
             );
             return Err(fault.help("to carry a value between steps, use `state` and `next`"));
         }
         self.expanding.push(name);
-        let bound: Vec<(&str, Expr)> = parameters.iter().map(String::as_str).zip(key.1.iter().cloned()).collect();
+        let bound: Vec<(&str, Expr)> = parameters
+            .iter()
+            .map(String::as_str)
+            .zip(key.1.iter().cloned())
+            .collect();
         let result = self.lower(body, &bound);
         self.expanding.pop();
         self.expanded.insert(key, result.clone());
@@ -205,7 +270,10 @@ impl<'a> Scope<'a> {
     }
 
     fn function(&mut self, name: &str, args: &[Ast], span: Span, locals: &Locals) -> Checked<Expr> {
-        let values = args.iter().map(|arg| self.typed(arg, locals, false)).collect::<Checked<Vec<Expr>>>()?;
+        let values = args
+            .iter()
+            .map(|arg| self.typed(arg, locals, false))
+            .collect::<Checked<Vec<Expr>>>()?;
         match (name, &values[..]) {
             ("abs", [term]) => Ok(term.abs()),
             ("floor", [term]) => Ok(term.floor()),
@@ -224,7 +292,12 @@ impl<'a> Scope<'a> {
         }
     }
 
-    fn chain(&mut self, first: &Ast, rest: &[(&'static str, Ast)], locals: &Locals) -> Checked<Expr> {
+    fn chain(
+        &mut self,
+        first: &Ast,
+        rest: &[(&'static str, Ast)],
+        locals: &Locals,
+    ) -> Checked<Expr> {
         let kind = rest[0].0;
         let mut left = self.lower(first, locals)?;
         let boolean = match kind {
@@ -235,7 +308,11 @@ impl<'a> Scope<'a> {
         let mut parts = vec![left.clone()];
         let mut comparisons = Vec::new();
         for (operator, ast) in rest {
-            let right = self.typed(ast, locals, boolean && !operator.starts_with(['<', '>']) || *operator == "<->")?;
+            let right = self.typed(
+                ast,
+                locals,
+                boolean && !operator.starts_with(['<', '>']) || *operator == "<->",
+            )?;
             match *operator {
                 "&" | "|" | "+" => parts.push(right),
                 "-" => parts.push(right.negated()),
@@ -250,7 +327,12 @@ impl<'a> Scope<'a> {
                     });
                     left = right;
                 }
-                _ => left = within_limits(self.binary(&left, operator, right, ast, locals)?, first.span.to(ast.span))?,
+                _ => {
+                    left = within_limits(
+                        self.binary(&left, operator, right, ast, locals)?,
+                        first.span.to(ast.span),
+                    )?
+                }
             }
         }
         Ok(match kind {
@@ -262,7 +344,14 @@ impl<'a> Scope<'a> {
         })
     }
 
-    fn binary(&mut self, left: &Expr, operator: &str, right: Expr, ast: &Ast, locals: &Locals) -> Checked<Expr> {
+    fn binary(
+        &mut self,
+        left: &Expr,
+        operator: &str,
+        right: Expr,
+        ast: &Ast,
+        locals: &Locals,
+    ) -> Checked<Expr> {
         Ok(match operator {
             "/" | "%" if right.as_number().is_some_and(Number::is_zero) => {
                 return Err(Fault::new(ast.span, "division by zero"));
@@ -285,12 +374,10 @@ impl<'a> Scope<'a> {
 
 pub(super) fn expect(expr: Expr, span: Span, boolean: bool) -> Checked<Expr> {
     match (boolean, expr.sort() == Type::Bool) {
-        (true, false) => {
-            Err(Fault::new(span, "expected a formula, found a number").help("compare it with something, as in `x > 0`"))
-        }
-        (false, true) => {
-            Err(Fault::new(span, "expected a number, found a formula").help("write `if c then 1 else 0` to count it"))
-        }
+        (true, false) => Err(Fault::new(span, "expected a formula, found a number")
+            .help("compare it with something, as in `x > 0`")),
+        (false, true) => Err(Fault::new(span, "expected a number, found a formula")
+            .help("write `if c then 1 else 0` to count it")),
         _ => Ok(expr),
     }
 }

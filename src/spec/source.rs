@@ -22,7 +22,10 @@ pub struct Source {
 impl Source {
     /// Reads a file.
     pub fn file(path: impl AsRef<Path>) -> Result<Source> {
-        Ok(Source::new(&path, &read_text(path.as_ref(), limits::FILE_BYTES)?))
+        Ok(Source::new(
+            &path,
+            &read_text(path.as_ref(), limits::FILE_BYTES)?,
+        ))
     }
 
     /// Takes `text` as if it were the contents of the file `name`.
@@ -44,12 +47,18 @@ impl Source {
 
     /// Overrides constants, each given as `NAME=VALUE`.
     pub fn set_all(self, assignments: impl IntoIterator<Item = impl AsRef<str>>) -> Result<Source> {
-        assignments.into_iter().try_fold(self, |source, assignment| {
-            let assignment = assignment.as_ref();
-            let fail = |cause: &dyn std::fmt::Display| Error::input(format!("cannot set `{assignment}`: {cause}"));
-            let (name, value) = assignment.split_once('=').ok_or_else(|| fail(&"write NAME=VALUE"))?;
-            Ok(source.set(name.trim(), value.parse().map_err(|e| fail(&e))?))
-        })
+        assignments
+            .into_iter()
+            .try_fold(self, |source, assignment| {
+                let assignment = assignment.as_ref();
+                let fail = |cause: &dyn std::fmt::Display| {
+                    Error::input(format!("cannot set `{assignment}`: {cause}"))
+                };
+                let (name, value) = assignment
+                    .split_once('=')
+                    .ok_or_else(|| fail(&"write NAME=VALUE"))?;
+                Ok(source.set(name.trim(), value.parse().map_err(|e| fail(&e))?))
+            })
     }
 
     /// Gives the text of an included file, so that it is not read from disk.
@@ -67,15 +76,25 @@ impl Source {
     pub(crate) fn parse_here(mut self) -> Result<Spec> {
         let name = self.name.display().to_string();
         if self.text.len() > limits::FILE_BYTES {
-            return Err(Error::input(format!("{name} is larger than the limit of {} MiB", limits::FILE_BYTES >> 20)));
+            return Err(Error::input(format!(
+                "{name} is larger than the limit of {} MiB",
+                limits::FILE_BYTES >> 20
+            )));
         }
         let mut report = Report::of(&name, &self.text);
-        let ending = self.name.extension().map(|ending| ending.to_string_lossy().to_lowercase());
+        let ending = self
+            .name
+            .extension()
+            .map(|ending| ending.to_string_lossy().to_lowercase());
         let parts = match formats::read(&ending.unwrap_or_default(), &self.text, &self.overrides) {
             Some(read) => report.keep(read).unwrap_or_default(),
             None => {
-                let mut loader =
-                    Loader { open: Vec::new(), seen: Vec::new(), statements: Vec::new(), includes: Vec::new() };
+                let mut loader = Loader {
+                    open: Vec::new(),
+                    seen: Vec::new(),
+                    statements: Vec::new(),
+                    includes: Vec::new(),
+                };
                 loader.load(&self.name.clone(), &mut self, &mut report);
                 Parts {
                     includes: Some(loader.includes),
@@ -84,15 +103,29 @@ impl Source {
             }
         };
         report.finish()?;
-        let known = || parts.constants.iter().map(|constant| constant.name.as_str());
-        if let Some(unknown) = self.overrides.keys().find(|name| !known().any(|constant| constant == *name)) {
-            let hint = suggestion(unknown, known())
-                .unwrap_or(format!("its constants are: [{}]", known().collect::<Vec<_>>().join(", ")));
-            return Err(Error::input(format!("{name} has no constant `{unknown}` to set; {hint}")));
+        let known = || {
+            parts
+                .constants
+                .iter()
+                .map(|constant| constant.name.as_str())
+        };
+        if let Some(unknown) = self
+            .overrides
+            .keys()
+            .find(|name| !known().any(|constant| constant == *name))
+        {
+            let hint = suggestion(unknown, known()).unwrap_or(format!(
+                "its constants are: [{}]",
+                known().collect::<Vec<_>>().join(", ")
+            ));
+            return Err(Error::input(format!(
+                "{name} has no constant `{unknown}` to set; {hint}"
+            )));
         }
         if parts.variables.is_empty() && parts.guarantees.is_empty() {
             return Err(report.error(
-                &Fault::new(Span::default(), "this spec is empty").help("declare variables and a `guarantee`"),
+                &Fault::new(Span::default(), "this spec is empty")
+                    .help("declare variables and a `guarantee`"),
             ));
         }
         Spec::assemble(parts, report.into(), self.into())
@@ -122,13 +155,24 @@ impl Loader {
         self.open.push(identity(path));
         self.seen.push(identity(path));
         for statement in syntax::statements(report, report.files.len() - 1) {
-            if let Statement::Include { path: relative, span } = &statement {
-                let target = path.parent().unwrap_or(Path::new("")).join(relative.replace('\\', "/"));
+            if let Statement::Include {
+                path: relative,
+                span,
+            } = &statement
+            {
+                let target = path
+                    .parent()
+                    .unwrap_or(Path::new(""))
+                    .join(relative.replace('\\', "/"));
                 let text = self.fetch(&target, *span, source, report);
                 let text = report.keep(text).flatten();
-                self.includes.push((*span, text.as_ref().map(|_| report.files.len())));
+                self.includes
+                    .push((*span, text.as_ref().map(|_| report.files.len())));
                 if let Some(text) = text {
-                    report.files.push(File { name: target.display().to_string(), text });
+                    report.files.push(File {
+                        name: target.display().to_string(),
+                        text,
+                    });
                     self.load(&target, source, report);
                 }
             }
@@ -137,10 +181,18 @@ impl Loader {
         self.open.pop();
     }
 
-    fn fetch(&self, path: &Path, span: Span, source: &mut Source, report: &Report) -> Checked<Option<String>> {
+    fn fetch(
+        &self,
+        path: &Path,
+        span: Span,
+        source: &mut Source,
+        report: &Report,
+    ) -> Checked<Option<String>> {
         if self.open.contains(&identity(path)) {
-            return Err(Fault::new(span, format!("{} includes itself", path.display()))
-                .help("remove one `include` of the cycle"));
+            return Err(
+                Fault::new(span, format!("{} includes itself", path.display()))
+                    .help("remove one `include` of the cycle"),
+            );
         }
         if self.seen.contains(&identity(path)) {
             return Ok(None);
@@ -148,14 +200,25 @@ impl Loader {
         let read: usize = report.files.iter().map(|file| file.text.len()).sum();
         if self.seen.len() > limits::INCLUDES || read > limits::FILE_BYTES {
             let (files, size) = (limits::INCLUDES, limits::FILE_BYTES >> 20);
-            return Err(Fault::new(span, format!("the includes are past the limit of {files} files or {size} MiB")));
+            return Err(Fault::new(
+                span,
+                format!("the includes are past the limit of {files} files or {size} MiB"),
+            ));
         }
         if !source.included.contains_key(path) {
             if path.exists() && !path.is_file() {
-                return Err(Fault::new(span, format!("{} is not a file", path.display())));
+                return Err(Fault::new(
+                    span,
+                    format!("{} is not a file", path.display()),
+                ));
             }
-            let fault = |e: Error| Fault::new(span, e.to_string()).help("the path is relative to the including file");
-            source.included.insert(path.to_owned(), read_text(path, limits::FILE_BYTES).map_err(fault)?);
+            let fault = |e: Error| {
+                Fault::new(span, e.to_string()).help("the path is relative to the including file")
+            };
+            source.included.insert(
+                path.to_owned(),
+                read_text(path, limits::FILE_BYTES).map_err(fault)?,
+            );
         }
         Ok(source.included.get(path).cloned())
     }

@@ -18,12 +18,18 @@ pub(crate) const MAX_BYTES: usize = 256 << 20;
 fn checksum(fields: &serde_json::Map<String, serde_json::Value>) -> String {
     let mut sorted = serde_json::Value::Object(fields.clone());
     sorted.sort_all_objects();
-    format!("{:032x}", xxhash_rust::xxh3::xxh3_128(sorted.to_string().as_bytes()))
+    format!(
+        "{:032x}",
+        xxhash_rust::xxh3::xxh3_128(sorted.to_string().as_bytes())
+    )
 }
 
 /// JSON with `format` and `version` before the body's fields, and a checksum after them.
 pub(crate) fn seal(format: &str, version: u64, body: &impl Serialize) -> String {
-    let mut fields = serde_json::Map::from_iter([("format".into(), format.into()), ("version".into(), version.into())]);
+    let mut fields = serde_json::Map::from_iter([
+        ("format".into(), format.into()),
+        ("version".into(), version.into()),
+    ]);
     if let Ok(serde_json::Value::Object(body)) = serde_json::to_value(body) {
         fields.extend(body);
     }
@@ -32,9 +38,16 @@ pub(crate) fn seal(format: &str, version: u64, body: &impl Serialize) -> String 
 }
 
 /// The body, and whether the checksum matches if there is one.
-pub(crate) fn unseal<T: DeserializeOwned>(format: &str, version: u64, json: &str) -> Result<(T, Option<bool>)> {
-    let fail = |cause: &dyn std::fmt::Display| Error::input(format!("not a readable {format} file: {cause}"));
-    let mut fields: serde_json::Map<String, serde_json::Value> = serde_json::from_str(json).map_err(|e| fail(&e))?;
+pub(crate) fn unseal<T: DeserializeOwned>(
+    format: &str,
+    version: u64,
+    json: &str,
+) -> Result<(T, Option<bool>)> {
+    let fail = |cause: &dyn std::fmt::Display| {
+        Error::input(format!("not a readable {format} file: {cause}"))
+    };
+    let mut fields: serde_json::Map<String, serde_json::Value> =
+        serde_json::from_str(json).map_err(|e| fail(&e))?;
     if fields.get("format").and_then(|own| own.as_str()) != Some(format) {
         return Err(fail(&format!("its \"format\" is not \"{format}\"")));
     }
@@ -47,8 +60,13 @@ pub(crate) fn unseal<T: DeserializeOwned>(format: &str, version: u64, json: &str
         }
         None => return Err(fail(&"it has no \"version\"")),
     }
-    let intact = fields.shift_remove("checksum").map(|stated| stated == checksum(&fields));
-    Ok((serde_json::from_value(fields.into()).map_err(|e| fail(&e))?, intact))
+    let intact = fields
+        .shift_remove("checksum")
+        .map(|stated| stated == checksum(&fields));
+    Ok((
+        serde_json::from_value(fields.into()).map_err(|e| fail(&e))?,
+        intact,
+    ))
 }
 
 impl Spec {
@@ -65,7 +83,11 @@ impl Spec {
 
     /// The lines that a stored spec was read from.
     pub(crate) fn own_lines(&self) -> Vec<String> {
-        self.report.files[0].text.lines().map(str::to_owned).collect()
+        self.report.files[0]
+            .text
+            .lines()
+            .map(str::to_owned)
+            .collect()
     }
 
     pub(crate) fn from_stored(lines: &[String]) -> Result<Spec> {
@@ -81,31 +103,59 @@ impl Spec {
         // Both sides pass through the same printer and parser, so only their meaning can differ.
         let (own, saved) = (Spec::from_stored(&own_lines)?, Spec::from_stored(lines)?);
         let renaming = |spec: &Spec| -> Substitution {
-            let same =
-                |v: &super::Variable| own.parts.variables.iter().find(|o| o.name == v.name && o.var.sort == v.var.sort);
-            spec.parts.variables.iter().filter_map(|v| Some((v.var, same(v)?.var.expr()))).collect()
+            let same = |v: &super::Variable| {
+                own.parts
+                    .variables
+                    .iter()
+                    .find(|o| o.name == v.name && o.var.sort == v.var.sort)
+            };
+            spec.parts
+                .variables
+                .iter()
+                .filter_map(|v| Some((v.var, same(v)?.var.expr())))
+                .collect()
         };
         let facts = |spec: &Spec| {
             let renaming = renaming(spec);
-            let renamed = |expr: &Option<Expr>| expr.as_ref().map(|expr| expr.substitute(&renaming));
+            let renamed =
+                |expr: &Option<Expr>| expr.as_ref().map(|expr| expr.substitute(&renaming));
             let mut facts: BTreeMap<String, (String, Vec<Option<Expr>>)> = BTreeMap::new();
             for v in &spec.parts.variables {
                 facts.insert(
                     format!("{} `{}`", v.role, v.name),
-                    (format!("{:?}", (v.var.sort, &v.range, &v.first)), vec![renamed(&v.next)]),
+                    (
+                        format!("{:?}", (v.var.sort, &v.range, &v.first)),
+                        vec![renamed(&v.next)],
+                    ),
                 );
             }
-            let kinds: [(&str, &[Property]); 2] =
-                [("assumption", &spec.parts.assumptions), ("guarantee", &spec.parts.guarantees)];
-            for (kind, p) in kinds.into_iter().flat_map(|(kind, list)| list.iter().map(move |p| (kind, p))) {
+            let kinds: [(&str, &[Property]); 2] = [
+                ("assumption", &spec.parts.assumptions),
+                ("guarantee", &spec.parts.guarantees),
+            ];
+            for (kind, p) in kinds
+                .into_iter()
+                .flat_map(|(kind, list)| list.iter().map(move |p| (kind, p)))
+            {
                 facts.insert(
                     format!("{kind} `{}`", p.name),
-                    (String::new(), vec![renamed(&Some(p.formula.clone())), renamed(&p.premise)]),
+                    (
+                        String::new(),
+                        vec![renamed(&Some(p.formula.clone())), renamed(&p.premise)],
+                    ),
                 );
             }
-            let mut init: Vec<Expr> = spec.parts.init.iter().map(|(init, _)| init.substitute(&renaming)).collect();
+            let mut init: Vec<Expr> = spec
+                .parts
+                .init
+                .iter()
+                .map(|(init, _)| init.substitute(&renaming))
+                .collect();
             init.sort_by(Expr::order);
-            facts.insert("start".into(), (String::new(), init.into_iter().map(Some).collect()));
+            facts.insert(
+                "start".into(),
+                (String::new(), init.into_iter().map(Some).collect()),
+            );
             facts
         };
         let (own, saved) = (facts(&own), facts(&saved));
@@ -117,13 +167,18 @@ impl Spec {
     }
 
     pub(crate) fn stored_terms(&self, printer: &Printer, terms: &Substitution) -> SavedTerms {
-        terms.iter().map(|(var, term)| (self.name(*var).to_owned(), printer.text(term))).collect()
+        terms
+            .iter()
+            .map(|(var, term)| (self.name(*var).to_owned(), printer.text(term)))
+            .collect()
     }
 
     /// A printer for `roots`, which may speak of monitor bits, and the definitions that its texts rely on.
     pub(crate) fn stored_printer(&self, roots: &[Expr]) -> (Printer<'_>, Vec<(String, String)>) {
         let mut printer = Printer::new(|var| written(self.name(var)));
-        let definitions = printer.define_shared(roots, &|name| self.parts.variables.iter().any(|v| v.name == name));
+        let definitions = printer.define_shared(roots, &|name| {
+            self.parts.variables.iter().any(|v| v.name == name)
+        });
         (printer, definitions)
     }
 }
@@ -157,13 +212,27 @@ pub(crate) struct Reader {
 
 impl Reader {
     pub fn new(spec: &Spec, definitions: &[(String, String)]) -> Result<Reader> {
-        let declared = spec.parts.variables.iter().map(|variable| (&variable.name, variable.var));
+        let declared = spec
+            .parts
+            .variables
+            .iter()
+            .map(|variable| (&variable.name, variable.var));
         let vars = declared.chain(spec.monitors.bits.iter().map(|bit| (&bit.name, bit.var)));
-        let mut reader = Reader { names: vars.map(|(name, var)| (name.clone(), Meaning::Value(var.expr()))).collect() };
+        let mut reader = Reader {
+            names: vars
+                .map(|(name, var)| (name.clone(), Meaning::Value(var.expr())))
+                .collect(),
+        };
         for (name, text) in definitions {
             let value = reader.read(text, None)?;
-            if reader.names.insert(name.clone(), Meaning::Value(value)).is_some() {
-                return Err(Error::input(format!("the saved file defines `{name}` twice")));
+            if reader
+                .names
+                .insert(name.clone(), Meaning::Value(value))
+                .is_some()
+            {
+                return Err(Error::input(format!(
+                    "the saved file defines `{name}` twice"
+                )));
             }
         }
         Ok(reader)
@@ -180,14 +249,21 @@ impl Reader {
     pub fn lemmas(&self, saved: &[SavedLemma]) -> Result<Vec<Lemma>> {
         saved
             .iter()
-            .map(|lemma| Ok(Lemma { claim: self.formula(&lemma.claim)?, because: self.formulas(&lemma.because)? }))
+            .map(|lemma| {
+                Ok(Lemma {
+                    claim: self.formula(&lemma.claim)?,
+                    because: self.formulas(&lemma.because)?,
+                })
+            })
             .collect()
     }
 
     pub fn terms(&self, spec: &Spec, role: Role, saved: &SavedTerms) -> Result<Substitution> {
         let term = |(name, text): (&String, &String)| {
             let variable = spec.variables(role).find(|variable| variable.name == *name);
-            let var = variable.ok_or_else(|| Error::input(format!("the spec has no {role} `{name}`")))?.var;
+            let var = variable
+                .ok_or_else(|| Error::input(format!("the spec has no {role} `{name}`")))?
+                .var;
             Ok((var, self.read(text, Some(var.sort == Type::Bool))?))
         };
         saved.iter().map(term).collect()
@@ -197,12 +273,23 @@ impl Reader {
     fn read(&self, text: &str, boolean: Option<bool>) -> Result<Expr> {
         let read = || -> Checked<Expr> {
             let ast = syntax::expression(text, 0)?;
-            let expr = lower::present(Scope::new(&self.names).any(&ast)?, ast.span, "a saved expression")?;
-            if let Some(boolean) = boolean { expect(expr, ast.span, boolean) } else { Ok(expr) }
+            let expr = lower::present(
+                Scope::new(&self.names).any(&ast)?,
+                ast.span,
+                "a saved expression",
+            )?;
+            if let Some(boolean) = boolean {
+                expect(expr, ast.span, boolean)
+            } else {
+                Ok(expr)
+            }
         };
         read().map_err(|fault| {
             let mut report = Report::default();
-            report.files.push(File { name: "the saved file".into(), text: text.to_owned() });
+            report.files.push(File {
+                name: "the saved file".into(),
+                text: text.to_owned(),
+            });
             report.error(&fault)
         })
     }

@@ -10,18 +10,30 @@ use crate::logic::print::binding::*;
 
 const DIALECT: Dialect = Dialect {
     symbols: &[
-        "<->", "<=>", "->", "=>", "<=", ">=", "==", "!=", "<", ">", "=", "!", "&", "|", "+", "-", "*", "/", "%", "^",
-        "(", ")", "[", "]", ",", ":", ";",
+        "<->", "<=>", "->", "=>", "<=", ">=", "==", "!=", "<", ">", "=", "!", "&", "|", "+", "-",
+        "*", "/", "%", "^", "(", ")", "[", "]", ",", ":", ";",
     ],
     synonyms: MATHEMATICS,
     comments: &[("#", "\n"), ("//", "\n")],
     in_words: ".",
 };
 
-const STATEMENTS: [&str; 10] =
-    ["const", "input", "output", "state", "next", "init", "def", "assume", "guarantee", "include"];
-const RESERVED: [&str; 16] =
-    ["true", "false", "not", "and", "or", "if", "then", "else", "in", "provided", "X", "G", "F", "W", "R", "U"];
+const STATEMENTS: [&str; 10] = [
+    "const",
+    "input",
+    "output",
+    "state",
+    "next",
+    "init",
+    "def",
+    "assume",
+    "guarantee",
+    "include",
+];
+const RESERVED: [&str; 16] = [
+    "true", "false", "not", "and", "or", "if", "then", "else", "in", "provided", "X", "G", "F",
+    "W", "R", "U",
+];
 
 fn is_keyword(word: &str) -> bool {
     STATEMENTS.contains(&word) || RESERVED.contains(&word)
@@ -29,8 +41,13 @@ fn is_keyword(word: &str) -> bool {
 
 /// The name as it must be written, in backquotes if it is a keyword or no plain word.
 pub(crate) fn written(name: &str) -> String {
-    let plain = name.starts_with(|c: char| c.is_alphabetic() || c == '_') && DIALECT.word_length(name) == name.len();
-    if plain && !is_keyword(name) { name.to_owned() } else { format!("`{name}`") }
+    let plain = name.starts_with(|c: char| c.is_alphabetic() || c == '_')
+        && DIALECT.word_length(name) == name.len();
+    if plain && !is_keyword(name) {
+        name.to_owned()
+    } else {
+        format!("`{name}`")
+    }
 }
 
 #[derive(Debug, Clone)]
@@ -93,8 +110,10 @@ pub(crate) enum Statement {
 }
 
 pub(crate) fn statements(report: &mut Report, file: usize) -> Vec<Statement> {
-    let mut parser =
-        Parser { cursor: Cursor::new(DIALECT.tokens(&report.files[file].text, file)), declared: Vec::new() };
+    let mut parser = Parser {
+        cursor: Cursor::new(DIALECT.tokens(&report.files[file].text, file)),
+        declared: Vec::new(),
+    };
     let mut statements = Vec::new();
     while !parser.cursor.is_done() && !report.is_full() {
         if parser.cursor.eat(";") {
@@ -107,16 +126,25 @@ pub(crate) fn statements(report: &mut Report, file: usize) -> Vec<Statement> {
                 parser.cursor.bump();
             }
         }
-        statements.push(statement.unwrap_or_else(|| Statement::Unread(std::mem::take(&mut parser.declared))));
+        statements.push(
+            statement.unwrap_or_else(|| Statement::Unread(std::mem::take(&mut parser.declared))),
+        );
     }
     statements
 }
 
 /// Reads a text that is one expression.
 pub(crate) fn expression(text: &str, file: usize) -> Checked<Ast> {
-    let mut parser = Parser { cursor: Cursor::new(DIALECT.tokens(text, file)), declared: Vec::new() };
+    let mut parser = Parser {
+        cursor: Cursor::new(DIALECT.tokens(text, file)),
+        declared: Vec::new(),
+    };
     let ast = parser.expression(IF)?;
-    if parser.cursor.is_done() { Ok(ast) } else { Err(parser.stray()) }
+    if parser.cursor.is_done() {
+        Ok(ast)
+    } else {
+        Err(parser.stray())
+    }
 }
 
 struct Parser {
@@ -142,7 +170,9 @@ fn infix(spelling: &str) -> Option<(&'static str, u8)> {
         "or" => "|",
         other => other,
     };
-    TABLE.iter().find_map(|(operators, binding)| Some((*operators.iter().find(|op| **op == spelling)?, *binding)))
+    TABLE.iter().find_map(|(operators, binding)| {
+        Some((*operators.iter().find(|op| **op == spelling)?, *binding))
+    })
 }
 
 impl Parser {
@@ -153,7 +183,8 @@ impl Parser {
     fn name(&mut self) -> Checked<Name> {
         let word = self.cursor.spelling();
         if is_keyword(word) {
-            let help = format!("`{word}` is a keyword: choose another name, or write it in backquotes");
+            let help =
+                format!("`{word}` is a keyword: choose another name, or write it in backquotes");
             return Err(self.cursor.expected("a name").help(help));
         }
         let name = self.cursor.word("a name")?;
@@ -172,14 +203,23 @@ impl Parser {
     /// A bracketed list, whose opening bracket has been read.
     fn until<T>(&mut self, close: &str, item: fn(&mut Parser) -> Checked<T>) -> Checked<Vec<T>> {
         let open = self.cursor.last();
-        let items = if self.cursor.spelling() == close { Vec::new() } else { self.list(item)? };
+        let items = if self.cursor.spelling() == close {
+            Vec::new()
+        } else {
+            self.list(item)?
+        };
         if self.at_statement() {
-            return Err(Fault::new(open, "this bracket is never closed").help(format!("add `{close}`")));
+            return Err(
+                Fault::new(open, "this bracket is never closed").help(format!("add `{close}`"))
+            );
         }
         if self.cursor.eat(close) {
             Ok(items)
         } else {
-            Err(self.cursor.expected(&format!("`{close}`")).maybe_help(self.hint()))
+            Err(self
+                .cursor
+                .expected(&format!("`{close}`"))
+                .maybe_help(self.hint()))
         }
     }
 
@@ -202,7 +242,10 @@ impl Parser {
 
     fn stray(&self) -> Fault {
         let help = format!("a statement starts with one of: {}", STATEMENTS.join(", "));
-        self.cursor.expected("an operator or a new statement").help(help).maybe_help(self.hint())
+        self.cursor
+            .expected("an operator or a new statement")
+            .help(help)
+            .maybe_help(self.hint())
     }
 
     fn statement(&mut self) -> Checked<Statement> {
@@ -221,19 +264,36 @@ impl Parser {
             "init" => Statement::Init(self.whole()?),
             "const" | "next" => {
                 let name = self.name()?;
-                self.cursor.expect("=").map_err(|fault| fault.help(format!("write `{keyword} {} = ...`", name.0)))?;
+                self.cursor
+                    .expect("=")
+                    .map_err(|fault| fault.help(format!("write `{keyword} {} = ...`", name.0)))?;
                 let value = self.whole()?;
-                if keyword == "const" { Statement::Const { name, value } } else { Statement::Next { name, value } }
+                if keyword == "const" {
+                    Statement::Const { name, value }
+                } else {
+                    Statement::Next { name, value }
+                }
             }
             "def" => {
                 let name = self.name()?;
-                let parameters = if self.cursor.eat("(") { self.until(")", Parser::name)? } else { Vec::new() };
+                let parameters = if self.cursor.eat("(") {
+                    self.until(")", Parser::name)?
+                } else {
+                    Vec::new()
+                };
                 self.cursor.expect("=")?;
-                Statement::Def { name, parameters, body: self.whole()? }
+                Statement::Def {
+                    name,
+                    parameters,
+                    body: self.whole()?,
+                }
             }
             "include" => {
                 let Token::Text(path) = self.cursor.peek().clone() else {
-                    return Err(self.cursor.expected("a file name in quotes").help("write `include \"file.wb\"`"));
+                    return Err(self
+                        .cursor
+                        .expected("a file name in quotes")
+                        .help("write `include \"file.wb\"`"));
                 };
                 let span = start.to(self.cursor.span());
                 self.cursor.bump();
@@ -247,47 +307,90 @@ impl Parser {
                 let (name, assumed) = (self.cursor.word("a name")?, keyword == "assume");
                 self.cursor.bump();
                 let formula = self.whole()?;
-                let premise = if !assumed && self.cursor.eat("provided") { Some(self.whole()?) } else { None };
-                Statement::Property { assumed, name, formula, premise, span: start.to(self.cursor.last()) }
+                let premise = if !assumed && self.cursor.eat("provided") {
+                    Some(self.whole()?)
+                } else {
+                    None
+                };
+                Statement::Property {
+                    assumed,
+                    name,
+                    formula,
+                    premise,
+                    span: start.to(self.cursor.last()),
+                }
             }
         })
     }
 
     fn variables(&mut self, role: Role) -> Checked<Statement> {
         let names = self.list(Parser::name)?;
-        self.cursor.expect(":").map_err(|fault| fault.help(format!("give a type, as in `{}: real`", names[0].0)))?;
+        self.cursor
+            .expect(":")
+            .map_err(|fault| fault.help(format!("give a type, as in `{}: real`", names[0].0)))?;
         let sort = match self.cursor.spelling().to_lowercase().as_str() {
             "bool" | "boolean" => Type::Bool,
             "int" | "integer" => Type::Int,
             "real" => Type::Real,
-            _ => return Err(self.cursor.expected("a type").help("the types are `bool`, `int` and `real`")),
+            _ => {
+                return Err(self
+                    .cursor
+                    .expected("a type")
+                    .help("the types are `bool`, `int` and `real`"));
+            }
         };
         self.cursor.bump();
         let mut range = None;
         if self.cursor.eat("in") {
-            let (start, help) = (self.cursor.span(), "write `in [low, high]`, with a point in decimals");
+            let (start, help) = (
+                self.cursor.span(),
+                "write `in [low, high]`, with a point in decimals",
+            );
             self.cursor.expect("[").map_err(|fault| fault.help(help))?;
             let ends = self.until("]", Parser::whole)?.try_into();
-            range =
-                Some(ends.map_err(|_| Fault::new(start.to(self.cursor.last()), "a range has two ends").help(help))?);
+            range = Some(ends.map_err(|_| {
+                Fault::new(start.to(self.cursor.last()), "a range has two ends").help(help)
+            })?);
         }
-        let first = if self.cursor.eat("=") { Some(self.whole()?) } else { None };
-        Ok(Statement::Variables { role, names, sort, range, first })
+        let first = if self.cursor.eat("=") {
+            Some(self.whole()?)
+        } else {
+            None
+        };
+        Ok(Statement::Variables {
+            role,
+            names,
+            sort,
+            range,
+            first,
+        })
     }
 
     /// An expression whose operators bind at least as tightly as `floor`.
     fn expression(&mut self, floor: u8) -> Checked<Ast> {
         self.cursor.descend()?;
         let mut left = self.operand(floor)?;
-        while let Some((_, binding)) = infix(self.cursor.spelling()).filter(|&(_, binding)| binding >= floor) {
+        while let Some((_, binding)) =
+            infix(self.cursor.spelling()).filter(|&(_, binding)| binding >= floor)
+        {
             let to_the_right = matches!(binding, IMPLIES | UNTIL | POWER);
             let mut rest = Vec::new();
-            while let Some((operator, _)) = infix(self.cursor.spelling()).filter(|&(_, b)| b == binding) {
+            while let Some((operator, _)) =
+                infix(self.cursor.spelling()).filter(|&(_, b)| b == binding)
+            {
                 self.cursor.bump();
-                rest.push((operator, self.expression(if to_the_right { binding } else { binding + 1 })?));
+                rest.push((
+                    operator,
+                    self.expression(if to_the_right { binding } else { binding + 1 })?,
+                ));
             }
-            let span = left.span.to(rest.last().map_or(left.span, |(_, last)| last.span));
-            left = Ast { form: Form::Chain(Box::new(left), rest), span };
+            let span = left
+                .span
+                .to(rest.last().map_or(left.span, |(_, last)| last.span));
+            left = Ast {
+                form: Form::Chain(Box::new(left), rest),
+                span,
+            };
         }
         self.cursor.depth -= 1;
         Ok(left)
@@ -297,10 +400,13 @@ impl Parser {
         let start = self.cursor.span();
         if self.at_statement() {
             return Err(
-                Fault::new(self.cursor.last(), "the statement ends too early").help("a term or formula must follow")
+                Fault::new(self.cursor.last(), "the statement ends too early")
+                    .help("a term or formula must follow"),
             );
         }
-        let prefix = ["!", "not", "X", "G", "F", "-", "+"].into_iter().find(|op| *op == self.cursor.spelling());
+        let prefix = ["!", "not", "X", "G", "F", "-", "+"]
+            .into_iter()
+            .find(|op| *op == self.cursor.spelling());
         let form = if let Some(operator) = prefix {
             self.cursor.bump();
             let bounds = match operator {
@@ -308,34 +414,67 @@ impl Parser {
                 "X" if self.cursor.eat("^") => vec![self.operand(ATOM)?],
                 _ => Vec::new(),
             };
-            let body = self.expression(if matches!(operator, "-" | "+") { SIGN } else { PREFIX })?;
-            Form::Prefix(if operator == "not" { "!" } else { operator }, bounds, Box::new(body))
+            let body = self.expression(if matches!(operator, "-" | "+") {
+                SIGN
+            } else {
+                PREFIX
+            })?;
+            Form::Prefix(
+                if operator == "not" { "!" } else { operator },
+                bounds,
+                Box::new(body),
+            )
         } else if self.cursor.eat("if") {
             let condition = self.whole()?;
-            self.cursor.expect("then").map_err(|fault| fault.maybe_help(self.hint()))?;
+            self.cursor
+                .expect("then")
+                .map_err(|fault| fault.maybe_help(self.hint()))?;
             let then = self.whole()?;
-            self.cursor.expect("else").map_err(|fault| fault.help("every `if` needs an `else`"))?;
+            self.cursor
+                .expect("else")
+                .map_err(|fault| fault.help("every `if` needs an `else`"))?;
             // Inside a comparison the `if` is a term, and its `else` ends where a term does.
-            Form::If(Box::new([condition, then, self.expression(if floor > COMPARE { SUM } else { IF })?]))
+            Form::If(Box::new([
+                condition,
+                then,
+                self.expression(if floor > COMPARE { SUM } else { IF })?,
+            ]))
         } else if self.cursor.eat("(") {
             let inside: Result<[Ast; 1], _> = self.until(")", Parser::whole)?.try_into();
             let span = start.to(self.cursor.last());
-            let fault = Fault::new(span, "brackets hold one expression").help("decimals are written with a point");
+            let fault = Fault::new(span, "brackets hold one expression")
+                .help("decimals are written with a point");
             let [inner] = inside.map_err(|_| fault)?;
             inner.form
         } else {
             match self.cursor.peek().clone() {
                 Token::Number(value, _) => (Form::Number(value), self.cursor.bump()).0,
                 Token::Word(word) if ["true", "false"].contains(&word.to_lowercase().as_str()) => {
-                    (Form::Bool(word.eq_ignore_ascii_case("true")), self.cursor.bump()).0
+                    (
+                        Form::Bool(word.eq_ignore_ascii_case("true")),
+                        self.cursor.bump(),
+                    )
+                        .0
                 }
-                Token::Word(word) if is_keyword(&word) => return Err(self.cursor.expected("a term or formula")),
+                Token::Word(word) if is_keyword(&word) => {
+                    return Err(self.cursor.expected("a term or formula"));
+                }
                 _ => {
                     let (name, _) = self.cursor.word("a term or formula")?;
-                    Form::Name(name, if self.cursor.eat("(") { self.until(")", Parser::whole)? } else { Vec::new() })
+                    Form::Name(
+                        name,
+                        if self.cursor.eat("(") {
+                            self.until(")", Parser::whole)?
+                        } else {
+                            Vec::new()
+                        },
+                    )
                 }
             }
         };
-        Ok(Ast { form, span: start.to(self.cursor.last()) })
+        Ok(Ast {
+            form,
+            span: start.to(self.cursor.last()),
+        })
     }
 }

@@ -44,14 +44,19 @@ const SUPERSCRIPTS: &str = "⁰¹²³⁴⁵⁶⁷⁸⁹";
 
 impl Dialect {
     fn is_word_char(&self, c: char) -> bool {
-        let spelled = || self.synonyms.iter().any(|(from, _)| from.starts_with(c)) || SUPERSCRIPTS.contains(c);
+        let spelled = || {
+            self.synonyms.iter().any(|(from, _)| from.starts_with(c)) || SUPERSCRIPTS.contains(c)
+        };
         c == '_' || c.is_ascii_alphanumeric() || (c.is_alphanumeric() && !spelled())
     }
 
     pub fn word_length(&self, text: &str) -> usize {
         let mut chars = text.char_indices().peekable();
         while let Some((at, c)) = chars.next() {
-            let joins = self.in_words.contains(c) && chars.peek().is_some_and(|&(_, next)| self.is_word_char(next));
+            let joins = self.in_words.contains(c)
+                && chars
+                    .peek()
+                    .is_some_and(|&(_, next)| self.is_word_char(next));
             if !self.is_word_char(c) && !joins {
                 return at;
             }
@@ -61,23 +66,44 @@ impl Dialect {
 
     /// The token at the start of `rest` and its length, or `None` for a comment.
     fn read(&self, rest: &str) -> (Option<Token>, usize) {
-        let symbol = self.symbols.iter().find(|symbol| rest.starts_with(**symbol));
-        let comment = self.comments.iter().find(|(open, _)| rest.starts_with(open));
-        if let Some((open, close)) = comment.filter(|(open, _)| symbol.is_none_or(|symbol| symbol.len() < open.len())) {
+        let symbol = self
+            .symbols
+            .iter()
+            .find(|symbol| rest.starts_with(**symbol));
+        let comment = self
+            .comments
+            .iter()
+            .find(|(open, _)| rest.starts_with(open));
+        if let Some((open, close)) =
+            comment.filter(|(open, _)| symbol.is_none_or(|symbol| symbol.len() < open.len()))
+        {
             return match rest[open.len()..].find(close) {
                 Some(at) => (None, open.len() + at + close.len()),
                 None if *close == "\n" => (None, rest.len()),
-                None => (Some(Token::Bad(format!("this comment has no closing `{close}`"))), rest.len()),
+                None => (
+                    Some(Token::Bad(format!("this comment has no closing `{close}`"))),
+                    rest.len(),
+                ),
             };
         }
         let first = rest.chars().next().unwrap_or_default();
-        let (token, length) = if let Some((from, to)) = self.synonyms.iter().find(|(from, _)| rest.starts_with(from)) {
+        let (token, length) = if let Some((from, to)) = self
+            .synonyms
+            .iter()
+            .find(|(from, _)| rest.starts_with(from))
+        {
             (
-                if to.starts_with(char::is_alphabetic) { Token::Word((*to).into()) } else { Token::Symbol(to) },
+                if to.starts_with(char::is_alphabetic) {
+                    Token::Word((*to).into())
+                } else {
+                    Token::Symbol(to)
+                },
                 from.len(),
             )
         } else if first.is_ascii_digit()
-            || (first == '.' && symbol.is_none() && rest[1..].starts_with(|c: char| c.is_ascii_digit()))
+            || (first == '.'
+                && symbol.is_none()
+                && rest[1..].starts_with(|c: char| c.is_ascii_digit()))
         {
             number(rest)
         } else if let Some(symbol) = symbol {
@@ -85,9 +111,15 @@ impl Dialect {
         } else if "\"`“”".contains(first) {
             quoted(rest, first)
         } else if self.word_length(rest) > 0 {
-            (Token::Word(rest[..self.word_length(rest)].into()), self.word_length(rest))
+            (
+                Token::Word(rest[..self.word_length(rest)].into()),
+                self.word_length(rest),
+            )
         } else {
-            (Token::Bad(format!("unexpected character `{}`", first.escape_debug())), first.len_utf8())
+            (
+                Token::Bad(format!("unexpected character `{}`", first.escape_debug())),
+                first.len_utf8(),
+            )
         };
         (Some(token), length)
     }
@@ -97,19 +129,48 @@ impl Dialect {
         loop {
             start = text.len() - text[start..].trim_start().len();
             let rest = &text[start..];
-            let raised = &rest[..rest.len() - rest.trim_start_matches(|c| SUPERSCRIPTS.contains(c)).len()];
+            let raised =
+                &rest[..rest.len() - rest.trim_start_matches(|c| SUPERSCRIPTS.contains(c)).len()];
             let (token, length) = if rest.is_empty() {
                 let end = text.trim_end().len();
-                tokens.push((Token::End, Span { file, start: end, end }));
+                tokens.push((
+                    Token::End,
+                    Span {
+                        file,
+                        start: end,
+                        end,
+                    },
+                ));
                 return tokens;
             } else if raised.is_empty() {
                 self.read(rest)
             } else {
-                tokens.push((Token::Symbol("^"), Span { file, start, end: start + raised.len() }));
-                let digits = raised.chars().filter_map(|c| SUPERSCRIPTS.chars().position(|digit| digit == c));
-                (Some(number(&digits.map(|digit| digit.to_string()).collect::<String>()).0), raised.len())
+                tokens.push((
+                    Token::Symbol("^"),
+                    Span {
+                        file,
+                        start,
+                        end: start + raised.len(),
+                    },
+                ));
+                let digits = raised
+                    .chars()
+                    .filter_map(|c| SUPERSCRIPTS.chars().position(|digit| digit == c));
+                (
+                    Some(number(&digits.map(|digit| digit.to_string()).collect::<String>()).0),
+                    raised.len(),
+                )
             };
-            tokens.extend(token.map(|token| (token, Span { file, start, end: start + length })));
+            tokens.extend(token.map(|token| {
+                (
+                    token,
+                    Span {
+                        file,
+                        start,
+                        end: start + length,
+                    },
+                )
+            }));
             start += length;
         }
     }
@@ -124,26 +185,47 @@ fn number(text: &str) -> (Token, usize) {
     }
     if text[end..].starts_with(['e', 'E']) {
         let from = end + 1 + usize::from(text[end + 1..].starts_with(['-', '+']));
-        end = if digits(from) > from { digits(from) } else { end };
+        end = if digits(from) > from {
+            digits(from)
+        } else {
+            end
+        };
     }
     (
-        text[..end].parse().map_or_else(|e: crate::Error| Token::Bad(e.to_string()), |n| Token::Number(n, end > whole)),
+        text[..end].parse().map_or_else(
+            |e: crate::Error| Token::Bad(e.to_string()),
+            |n| Token::Number(n, end > whole),
+        ),
         end,
     )
 }
 
 fn quoted(text: &str, open: char) -> (Token, usize) {
     let body = &text[open.len_utf8()..];
-    let closes = |c: char| c == '\n' || if open == '`' { c == '`' } else { "\"“”".contains(c) };
+    let closes = |c: char| {
+        c == '\n'
+            || if open == '`' {
+                c == '`'
+            } else {
+                "\"“”".contains(c)
+            }
+    };
     match body.char_indices().find(|&(_, c)| closes(c)) {
         Some((at, close)) if close != '\n' => {
             let inside = body[..at].to_owned();
             (
-                if open == '`' { Token::Quoted(inside) } else { Token::Text(inside) },
+                if open == '`' {
+                    Token::Quoted(inside)
+                } else {
+                    Token::Text(inside)
+                },
                 open.len_utf8() + at + close.len_utf8(),
             )
         }
-        _ => (Token::Bad("this quotation does not end on its line".into()), open.len_utf8()),
+        _ => (
+            Token::Bad("this quotation does not end on its line".into()),
+            open.len_utf8(),
+        ),
     }
 }
 
@@ -155,7 +237,11 @@ pub(crate) struct Cursor {
 
 impl Cursor {
     pub fn new(tokens: Vec<(Token, Span)>) -> Cursor {
-        Cursor { tokens, at: 0, depth: 0 }
+        Cursor {
+            tokens,
+            at: 0,
+            depth: 0,
+        }
     }
 
     pub fn peek(&self) -> &Token {
@@ -202,7 +288,11 @@ impl Cursor {
     }
 
     pub fn expect(&mut self, spelling: &str) -> Checked<()> {
-        if self.eat(spelling) { Ok(()) } else { Err(self.expected(&format!("`{spelling}`"))) }
+        if self.eat(spelling) {
+            Ok(())
+        } else {
+            Err(self.expected(&format!("`{spelling}`")))
+        }
     }
 
     pub fn expected(&self, what: &str) -> Fault {
@@ -219,7 +309,9 @@ impl Cursor {
 
     /// Any word, with its place.
     pub fn word(&mut self, what: &str) -> Checked<(String, Span)> {
-        let (Token::Word(word) | Token::Quoted(word)) = self.peek().clone() else { return Err(self.expected(what)) };
+        let (Token::Word(word) | Token::Quoted(word)) = self.peek().clone() else {
+            return Err(self.expected(what));
+        };
         let span = self.span();
         self.bump();
         Ok((word, span))
@@ -229,7 +321,13 @@ impl Cursor {
     pub fn descend(&mut self) -> Checked<()> {
         self.depth += 1;
         if self.depth > limits::NESTING {
-            let fault = Fault::new(self.span(), format!("this is nested deeper than the limit of {}", limits::NESTING));
+            let fault = Fault::new(
+                self.span(),
+                format!(
+                    "this is nested deeper than the limit of {}",
+                    limits::NESTING
+                ),
+            );
             return Err(fault.help("name some of its parts"));
         }
         Ok(())

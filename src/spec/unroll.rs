@@ -37,7 +37,13 @@ impl<'a> Unrolling<'a> {
     /// Returns the values of all variables at the step.
     pub fn step(&mut self, moves: &Substitution) -> Substitution {
         let (machine, mut values) = (self.machine, std::mem::take(&mut self.state));
-        for variable in machine.spec.parts.variables.iter().filter(|variable| variable.role != Role::State) {
+        for variable in machine
+            .spec
+            .parts
+            .variables
+            .iter()
+            .filter(|variable| variable.role != Role::State)
+        {
             values.insert(
                 variable.var,
                 moves
@@ -47,12 +53,18 @@ impl<'a> Unrolling<'a> {
             );
         }
         let mut done = FxHashMap::default();
-        let mut now = |expr: &Expr| expr.rewrite_with(&mut |part| values.get(&part.as_var()?).cloned(), &mut done);
+        let mut now = |expr: &Expr| {
+            expr.rewrite_with(&mut |part| values.get(&part.as_var()?).cloned(), &mut done)
+        };
         self.assumed = self.assumed.and(&now(&machine.assumed()));
         for (lost, broken) in self.lost.iter_mut().zip(&machine.guarantees) {
             *lost = lost.or(&self.assumed.and(&now(broken)));
         }
-        self.state = machine.state.iter().map(|var| (*var, now(&machine.next[var]))).collect();
+        self.state = machine
+            .state
+            .iter()
+            .map(|var| (*var, now(&machine.next[var])))
+            .collect();
         self.steps += 1;
         values
     }
@@ -65,7 +77,12 @@ impl<'a> Unrolling<'a> {
     /// The copies of a role's variables for the steps played.
     pub fn copies(&self, role: Role) -> Vec<Var> {
         (self.first_step..self.first_step + self.steps)
-            .flat_map(|step| self.machine.spec.variables(role).map(move |variable| variable.var.at(step)))
+            .flat_map(|step| {
+                self.machine
+                    .spec
+                    .variables(role)
+                    .map(move |variable| variable.var.at(step))
+            })
             .collect()
     }
 

@@ -49,14 +49,24 @@ impl Witness {
         let inputs = spec.vars(Role::Input);
         let rules = strategy.stages.iter().flat_map(|stage| &stage.rules);
         let terms = rules.flat_map(|rule| {
-            rule.moves.iter().flat_map(|moves| inputs.iter().map(|var| &moves[var])).chain([&rule.when])
+            rule.moves
+                .iter()
+                .flat_map(|moves| inputs.iter().map(|var| &moves[var]))
+                .chain([&rule.when])
         });
         let facts = strategy.lemmas.iter().flat_map(Lemma::facts);
-        let (printer, definitions) =
-            spec.stored_printer(&terms.chain(facts).chain([&strategy.invariant]).cloned().collect::<Vec<_>>());
+        let (printer, definitions) = spec.stored_printer(
+            &terms
+                .chain(facts)
+                .chain([&strategy.invariant])
+                .cloned()
+                .collect::<Vec<_>>(),
+        );
         let moves = |moves: &Substitution| spec.stored_terms(&printer, moves);
-        let rule =
-            |rule: &Rule| SavedRule { when: printer.text(&rule.when), moves: rule.moves.iter().map(moves).collect() };
+        let rule = |rule: &Rule| SavedRule {
+            when: printer.text(&rule.when),
+            moves: rule.moves.iter().map(moves).collect(),
+        };
         let file = File {
             length: self.length(),
             observations: self.observations(),
@@ -64,9 +74,18 @@ impl Witness {
             guarantees: self.guarantees().into_iter().map(str::to_owned).collect(),
             start: self.start(),
             definitions,
-            stages: strategy.stages.iter().map(|stage| stage.rules.iter().map(rule).collect()).collect(),
-            invariant: (strategy.invariant.as_truth() != Some(true)).then(|| printer.text(&strategy.invariant)),
-            lemmas: strategy.lemmas.iter().map(|lemma| lemma.saved(&printer)).collect(),
+            stages: strategy
+                .stages
+                .iter()
+                .map(|stage| stage.rules.iter().map(rule).collect())
+                .collect(),
+            invariant: (strategy.invariant.as_truth() != Some(true))
+                .then(|| printer.text(&strategy.invariant)),
+            lemmas: strategy
+                .lemmas
+                .iter()
+                .map(|lemma| lemma.saved(&printer))
+                .collect(),
             spec: spec.stored_lines(),
         };
         stored::seal(FORMAT, VERSION, &file)
@@ -87,9 +106,12 @@ impl Witness {
         };
         Run::start(options, |run| {
             if let Some(difference) = spec.difference(&file.spec).map_err(invalid)? {
-                return Err(Error::Invalid(format!("the witness was made for another spec: {difference}")));
+                return Err(Error::Invalid(format!(
+                    "the witness was made for another spec: {difference}"
+                )));
             }
-            let mut witness = certify::check_witness(run, spec, file.strategy(spec).map_err(invalid)?)?;
+            let mut witness =
+                certify::check_witness(run, spec, file.strategy(spec).map_err(invalid)?)?;
             let (length, observations) = (witness.length(), witness.observations());
             if (length, observations) != (file.length, file.observations) {
                 return Err(Error::Invalid(format!(
@@ -116,8 +138,12 @@ impl Witness {
 
     /// As [`Witness::from_json`], from a file.
     pub fn load(spec: &Spec, path: impl AsRef<Path>, options: &Options) -> Result<Witness> {
-        Witness::from_json(spec, &files::read_text(path.as_ref(), stored::MAX_BYTES)?, options)
-            .map_err(|error| error.about(path.as_ref()))
+        Witness::from_json(
+            spec,
+            &files::read_text(path.as_ref(), stored::MAX_BYTES)?,
+            options,
+        )
+        .map_err(|error| error.about(path.as_ref()))
     }
 }
 
@@ -125,10 +151,20 @@ impl File {
     fn strategy(&self, spec: &Spec) -> Result<Strategy> {
         let reader = Reader::new(spec, &self.definitions)?;
         let rule = |saved: &SavedRule| {
-            let moves = saved.moves.iter().map(|moves| reader.terms(spec, Role::Input, moves));
-            Ok(Rule { when: reader.formula(&saved.when)?, moves: moves.collect::<Result<_>>()? })
+            let moves = saved
+                .moves
+                .iter()
+                .map(|moves| reader.terms(spec, Role::Input, moves));
+            Ok(Rule {
+                when: reader.formula(&saved.when)?,
+                moves: moves.collect::<Result<_>>()?,
+            })
         };
-        let stage = |rules: &Vec<SavedRule>| Ok(Stage { rules: rules.iter().map(rule).collect::<Result<_>>()? });
+        let stage = |rules: &Vec<SavedRule>| {
+            Ok(Stage {
+                rules: rules.iter().map(rule).collect::<Result<_>>()?,
+            })
+        };
         Ok(Strategy {
             start: Machine::exact(spec).begin(&spec.point(Role::State, &self.start, true)?),
             invariant: reader.formula(self.invariant.as_deref().unwrap_or("true"))?,

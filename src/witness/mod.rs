@@ -43,8 +43,10 @@ impl Stage {
     /// The stage's moves, if they do not depend on the state.
     pub fn fixed_moves(&self) -> Option<&[Substitution]> {
         let first = &self.rules.first()?.moves;
-        let constant =
-            first.iter().flat_map(|moves| moves.values()).all(|term| term.args().is_empty() && term.as_var().is_none());
+        let constant = first
+            .iter()
+            .flat_map(|moves| moves.values())
+            .all(|term| term.args().is_empty() && term.as_var().is_none());
         (constant && self.rules.iter().all(|rule| rule.moves == *first)).then_some(first)
     }
 }
@@ -52,7 +54,9 @@ impl Stage {
 impl Strategy {
     /// Each stage with the step at which it starts.
     pub fn timed(&self) -> impl Iterator<Item = (usize, &Stage)> {
-        self.stages.iter().scan(0, |step, stage| Some((std::mem::replace(step, *step + stage.steps()), stage)))
+        self.stages.iter().scan(0, |step, stage| {
+            Some((std::mem::replace(step, *step + stage.steps()), stage))
+        })
     }
 }
 
@@ -105,7 +109,10 @@ impl Witness {
     }
 
     fn names(&self, guarantees: &[usize]) -> Vec<&str> {
-        guarantees.iter().map(|&at| self.spec.parts.guarantees[at].name.as_str()).collect()
+        guarantees
+            .iter()
+            .map(|&at| self.spec.parts.guarantees[at].name.as_str())
+            .collect()
     }
 
     /// The state at step 0.
@@ -115,20 +122,39 @@ impl Witness {
 
     /// Whether the spec leaves some of the start to the environment.
     pub fn picks_start(&self) -> bool {
-        self.spec.variables(Role::State).any(|state| state.first.is_none())
+        self.spec
+            .variables(Role::State)
+            .any(|state| state.first.is_none())
     }
 
     /// The inputs of each step, if it is unconditional.
     pub fn moves(&self) -> Option<Vec<Values>> {
         let start = &self.strategy.start;
         let values = |moves: &Substitution| {
-            self.spec.values(Role::Input, &moves.iter().map(|(var, term)| (*var, term.value_at(start))).collect())
+            self.spec.values(
+                Role::Input,
+                &moves
+                    .iter()
+                    .map(|(var, term)| (*var, term.value_at(start)))
+                    .collect(),
+            )
         };
         let stages = self.strategy.timed().map(|(step, stage)| match step {
-            0 => stage.rules.iter().find(|rule| rule.when.holds_at(start)).map(|rule| &rule.moves[..]),
+            0 => stage
+                .rules
+                .iter()
+                .find(|rule| rule.when.holds_at(start))
+                .map(|rule| &rule.moves[..]),
             _ => stage.fixed_moves(),
         });
-        Some(stages.collect::<Option<Vec<_>>>()?.into_iter().flatten().map(values).collect())
+        Some(
+            stages
+                .collect::<Option<Vec<_>>>()?
+                .into_iter()
+                .flatten()
+                .map(values)
+                .collect(),
+        )
     }
 
     /// Starts a play against it.

@@ -44,11 +44,17 @@ impl Opponent {
     }
 
     fn observe(&mut self) {
-        let Some(stage) = self.shared.0.strategy.stages.get(self.stage) else { return };
+        let Some(stage) = self.shared.0.strategy.stages.get(self.stage) else {
+            return;
+        };
         let mut at = Evaluator::new(&self.state);
         // Some rule always applies, unless the caller has moved the state.
         self.rule = if stage.rules.len() > 1 {
-            stage.rules.iter().position(|rule| at.holds(&rule.when)).unwrap_or(0)
+            stage
+                .rules
+                .iter()
+                .position(|rule| at.holds(&rule.when))
+                .unwrap_or(0)
         } else {
             0
         };
@@ -67,7 +73,8 @@ impl Opponent {
 
     /// Replaces states by measured values. The witness's promise holds only as far as they follow the spec.
     pub fn measure(&mut self, state: &Values) -> Result<()> {
-        self.state.extend(self.shared.0.spec.point(Role::State, state, true)?);
+        self.state
+            .extend(self.shared.0.spec.point(Role::State, state, true)?);
         if self.offset == 0 {
             self.observe();
         }
@@ -75,10 +82,21 @@ impl Opponent {
     }
 
     fn input_point(&self) -> Option<Point> {
-        let rule =
-            &self.shared.0.strategy.stages.get(self.stage).filter(|_| self.violated.is_empty())?.rules[self.rule];
+        let rule = &self
+            .shared
+            .0
+            .strategy
+            .stages
+            .get(self.stage)
+            .filter(|_| self.violated.is_empty())?
+            .rules[self.rule];
         let mut at = Evaluator::new(&self.observed);
-        Some(rule.moves[self.offset].iter().map(|(var, term)| (*var, at.value(term))).collect())
+        Some(
+            rule.moves[self.offset]
+                .iter()
+                .map(|(var, term)| (*var, at.value(term)))
+                .collect(),
+        )
     }
 
     /// The environment's move at this step. `None` once the play is over.
@@ -88,12 +106,19 @@ impl Opponent {
 
     /// The rule behind that move, in words.
     pub fn rule(&self) -> String {
-        self.shared.0.rule_in_words(self.stage, self.rule, self.offset)
+        self.shared
+            .0
+            .rule_in_words(self.stage, self.rule, self.offset)
     }
 
     /// The state and the inputs of this step.
     pub(crate) fn given(&self) -> Option<Point> {
-        Some(self.input_point()?.into_iter().chain(self.state.clone()).collect())
+        Some(
+            self.input_point()?
+                .into_iter()
+                .chain(self.state.clone())
+                .collect(),
+        )
     }
 
     /// The guarantees that the last reply broke. The play is over once there are any.
@@ -104,10 +129,16 @@ impl Opponent {
     /// Plays the system's reply. A reply that is incomplete or out of range changes nothing.
     pub fn reply(&mut self, outputs: &Values) -> Result<()> {
         let (witness, machine) = &*self.shared;
-        let mut step = self.given().ok_or_else(|| Error::input("the play is over"))?;
+        let mut step = self
+            .given()
+            .ok_or_else(|| Error::input("the play is over"))?;
         step.extend(witness.spec.legal_point(Role::Output, outputs)?);
         let mut at = Evaluator::new(&step);
-        let broken = witness.spec.guarantees().zip(&machine.guarantees).filter(|(_, broken)| at.holds(broken));
+        let broken = witness
+            .spec
+            .guarantees()
+            .zip(&machine.guarantees)
+            .filter(|(_, broken)| at.holds(broken));
         self.violated = broken.map(|(name, _)| name.to_owned()).collect();
         self.state = machine.successor(&step);
         (self.step, self.offset) = (self.step + 1, self.offset + 1);

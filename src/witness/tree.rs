@@ -32,7 +32,11 @@ pub(crate) fn listed(items: impl IntoIterator<Item = String>) -> String {
         items.splice(10.., [format!("{more} more")]);
     }
     let last = items.pop().unwrap_or_default();
-    if items.is_empty() { last } else { format!("{} and {last}", items.join(", ")) }
+    if items.is_empty() {
+        last
+    } else {
+        format!("{} and {last}", items.join(", "))
+    }
 }
 
 pub(crate) fn quoted<'a>(names: impl IntoIterator<Item = &'a str>) -> String {
@@ -40,20 +44,30 @@ pub(crate) fn quoted<'a>(names: impl IntoIterator<Item = &'a str>) -> String {
 }
 
 fn span_of((first, last): (usize, usize)) -> String {
-    if first == last { format!("step {first}") } else { format!("steps {first} to {last}") }
+    if first == last {
+        format!("step {first}")
+    } else {
+        format!("steps {first} to {last}")
+    }
 }
 
 /// Runs of equal items, each with its first and last place counted from `start`.
 fn runs(items: &[String], start: usize) -> Vec<((usize, usize), &String)> {
     let mut at = start;
-    items.chunk_by(|a, b| a == b).map(|run| ((at, (at += run.len(), at - 1).1), &run[0])).collect()
+    items
+        .chunk_by(|a, b| a == b)
+        .map(|run| ((at, (at += run.len(), at - 1).1), &run[0]))
+        .collect()
 }
 
 impl Witness {
     /// For each stage, what each monitor bit says of the play so far.
     fn histories(&self, stages: usize) -> Vec<Substitution> {
         let (machine, bits) = (Machine::exact(&self.spec), &self.spec.monitors.bits);
-        let mut history: Substitution = bits.iter().map(|bit| (bit.var, Expr::truth(bit.first))).collect();
+        let mut history: Substitution = bits
+            .iter()
+            .map(|bit| (bit.var, Expr::truth(bit.first)))
+            .collect();
         let mut histories = Vec::new();
         for (first, stage) in self.strategy.timed().take(stages) {
             histories.push(history.clone());
@@ -72,7 +86,12 @@ impl Witness {
                 let mut done = Default::default();
                 history = bits
                     .iter()
-                    .map(|bit| (bit.var, machine.next[&bit.var].rewrite_with(&mut then, &mut done)))
+                    .map(|bit| {
+                        (
+                            bit.var,
+                            machine.next[&bit.var].rewrite_with(&mut then, &mut done),
+                        )
+                    })
                     .collect();
             }
         }
@@ -83,12 +102,22 @@ impl Witness {
     fn condition_in_words(&self, condition: &Expr) -> String {
         let part = |part: &Expr| {
             let steps: BTreeSet<Option<u32>> = part.vars().iter().map(|var| var.step).collect();
-            let plain = part.rewrite(&mut |inner| Some(Var { step: None, ..inner.as_var()? }.expr()));
+            let plain = part.rewrite(&mut |inner| {
+                Some(
+                    Var {
+                        step: None,
+                        ..inner.as_var()?
+                    }
+                    .expr(),
+                )
+            });
             let stamp = |var: Var| {
                 format!(
                     "{}{}",
                     written(self.spec.name(var)),
-                    var.step.map(|step| format!("[step {step}]")).unwrap_or_default()
+                    var.step
+                        .map(|step| format!("[step {step}]"))
+                        .unwrap_or_default()
                 )
             };
             let text = match steps.iter().collect::<Vec<_>>()[..] {
@@ -96,25 +125,51 @@ impl Witness {
                 [None] => self.spec.printer().text(part),
                 _ => Printer::new(stamp).text(part),
             };
-            if part.disjuncts().len() > 1 && part != condition { format!("({text})") } else { text }
+            if part.disjuncts().len() > 1 && part != condition {
+                format!("({text})")
+            } else {
+                text
+            }
         };
         let parts: Vec<String> = condition.conjuncts().iter().map(part).collect();
-        if parts.is_empty() { "nothing above applies".into() } else { shortened(parts.join(" and "), 200) }
+        if parts.is_empty() {
+            "nothing above applies".into()
+        } else {
+            shortened(parts.join(" and "), 200)
+        }
     }
 
     fn moves_in_words(&self, moves: &Substitution) -> String {
-        let (printer, inputs) = (self.spec.printer(), self.spec.variables(Role::Input).count());
-        let is_plain = |v: &&crate::Variable| inputs > 8 && moves[&v.var] == v.var.constant(&v.neutral());
+        let (printer, inputs) = (
+            self.spec.printer(),
+            self.spec.variables(Role::Input).count(),
+        );
+        let is_plain =
+            |v: &&crate::Variable| inputs > 8 && moves[&v.var] == v.var.constant(&v.neutral());
         let shown = self.spec.variables(Role::Input).filter(|v| !is_plain(v));
-        let mut parts: Vec<String> =
-            shown.map(|v| shortened(format!("{} = {}", v.name, printer.text(&moves[&v.var])), 160)).collect();
+        let mut parts: Vec<String> = shown
+            .map(|v| {
+                shortened(
+                    format!("{} = {}", v.name, printer.text(&moves[&v.var])),
+                    160,
+                )
+            })
+            .collect();
         if parts.len() < inputs {
             parts.push(format!(
                 "{} false or as near 0 as allowed",
-                if parts.is_empty() { "every input" } else { "the other inputs" }
+                if parts.is_empty() {
+                    "every input"
+                } else {
+                    "the other inputs"
+                }
             ));
         }
-        if parts.is_empty() { "nothing to choose".into() } else { parts.join(", ") }
+        if parts.is_empty() {
+            "nothing to choose".into()
+        } else {
+            parts.join(", ")
+        }
     }
 
     /// The different moves of a stage, each with the condition for it.
@@ -123,7 +178,8 @@ impl Witness {
         for rule in &self.strategy.stages[stage].rules {
             let when = rule.when.substitute(history);
             match branches.last_mut() {
-                _ if when.as_truth() == Some(false) && self.strategy.stages[stage].rules.len() > 1 => {}
+                _ if when.as_truth() == Some(false)
+                    && self.strategy.stages[stage].rules.len() > 1 => {}
                 Some((known, moves)) if *moves == rule.moves => *known = known.or(&when),
                 _ => branches.push((when, &rule.moves)),
             }
@@ -132,17 +188,34 @@ impl Witness {
     }
 
     fn watched(&self, branches: &[(Expr, &[Substitution])]) -> Vec<String> {
-        let conditions = branches.iter().map(|(when, _)| when).filter(|_| branches.len() > 1);
-        let terms = branches.iter().flat_map(|(_, moves)| moves.iter().flat_map(|moves| moves.values()));
-        let vars: BTreeSet<u32> = conditions.chain(terms).flat_map(Expr::vars).map(|var| var.index).collect();
-        vars.into_iter().filter_map(|index| Some(self.spec.parts.variables.get(index as usize)?.name.clone())).collect()
+        let conditions = branches
+            .iter()
+            .map(|(when, _)| when)
+            .filter(|_| branches.len() > 1);
+        let terms = branches
+            .iter()
+            .flat_map(|(_, moves)| moves.iter().flat_map(|moves| moves.values()));
+        let vars: BTreeSet<u32> = conditions
+            .chain(terms)
+            .flat_map(Expr::vars)
+            .map(|var| var.index)
+            .collect();
+        vars.into_iter()
+            .filter_map(|index| Some(self.spec.parts.variables.get(index as usize)?.name.clone()))
+            .collect()
     }
 
     /// Each step at which it looks at the play, with the variables that it reads there.
     pub fn looks(&self) -> Vec<(usize, Vec<String>)> {
         let (observed, histories) = (self.observed_steps(), self.histories(usize::MAX));
-        let stages = self.strategy.timed().enumerate().filter(|(_, (step, _))| observed.contains(step));
-        stages.map(|(at, (step, _))| (step, self.watched(&self.branches(at, &histories[at])))).collect()
+        let stages = self
+            .strategy
+            .timed()
+            .enumerate()
+            .filter(|(_, (step, _))| observed.contains(step));
+        stages
+            .map(|(at, (step, _))| (step, self.watched(&self.branches(at, &histories[at]))))
+            .collect()
     }
 
     fn segments(&self) -> Vec<Segment> {
@@ -150,10 +223,23 @@ impl Witness {
         for (at, (first, stage)) in self.strategy.timed().enumerate() {
             let branches = self.branches(at, &histories[at]);
             let words = |(when, moves): &(Expr, &[Substitution])| {
-                let condition = if branches.len() > 1 { self.condition_in_words(when) } else { String::new() };
-                (condition, moves.iter().map(|moves| self.moves_in_words(moves)).collect::<Vec<_>>())
+                let condition = if branches.len() > 1 {
+                    self.condition_in_words(when)
+                } else {
+                    String::new()
+                };
+                (
+                    condition,
+                    moves
+                        .iter()
+                        .map(|moves| self.moves_in_words(moves))
+                        .collect::<Vec<_>>(),
+                )
             };
-            let (looks_at, branches): (_, Vec<_>) = (self.watched(&branches), branches.iter().map(words).collect());
+            let (looks_at, branches): (_, Vec<_>) = (
+                self.watched(&branches),
+                branches.iter().map(words).collect(),
+            );
             let own: Vec<Segment> = match &branches[..] {
                 [(_, moves)] if looks_at.is_empty() => runs(moves, first)
                     .into_iter()
@@ -163,7 +249,11 @@ impl Witness {
                         branches: vec![(String::new(), vec![moves.clone()])],
                     })
                     .collect(),
-                _ => vec![Segment { steps: (first, first + stage.steps() - 1), looks_at, branches }],
+                _ => vec![Segment {
+                    steps: (first, first + stage.steps() - 1),
+                    looks_at,
+                    branches,
+                }],
             };
             for segment in own {
                 match segments.last_mut() {
@@ -183,22 +273,40 @@ impl Witness {
     /// The strategy as a compact decision tree, one decision to a line. The first condition that holds is taken.
     pub fn to_tree(&self) -> String {
         let mut text = String::new();
-        for Segment { steps, looks_at, branches } in self.segments() {
-            let looks =
-                if looks_at.is_empty() { String::new() } else { format!(", having looked at {}", listed(looks_at)) };
+        for Segment {
+            steps,
+            looks_at,
+            branches,
+        } in self.segments()
+        {
+            let looks = if looks_at.is_empty() {
+                String::new()
+            } else {
+                format!(", having looked at {}", listed(looks_at))
+            };
             let _ = write!(text, "{}{looks}:", span_of(steps));
             for (condition, moves) in &branches {
-                let indent = if condition.is_empty() { "\n  " } else { "\n    " };
+                let indent = if condition.is_empty() {
+                    "\n  "
+                } else {
+                    "\n    "
+                };
                 let _ = write!(
                     text,
                     "{}",
-                    if condition.is_empty() { String::new() } else { format!("\n  if {condition}:") }
+                    if condition.is_empty() {
+                        String::new()
+                    } else {
+                        format!("\n  if {condition}:")
+                    }
                 );
                 match &moves[..] {
-                    [first, rest @ ..] if rest.iter().all(|other| other == first) => text += &format!(" {first}"),
-                    _ => runs(moves, steps.0)
-                        .into_iter()
-                        .for_each(|(steps, moves)| text += &format!("{indent}{}: {moves}", span_of(steps))),
+                    [first, rest @ ..] if rest.iter().all(|other| other == first) => {
+                        text += &format!(" {first}")
+                    }
+                    _ => runs(moves, steps.0).into_iter().for_each(|(steps, moves)| {
+                        text += &format!("{indent}{}: {moves}", span_of(steps))
+                    }),
                 }
             }
             text.push('\n');
@@ -208,43 +316,83 @@ impl Witness {
 
     /// The strategy as a Graphviz graph.
     pub fn to_dot(&self) -> String {
-        let label = |text: &str| text.replace('\\', "\\\\").replace('"', "\\\"").replace('\n', "\\n");
-        let (mut text, mut ends) =
-            ("digraph witness {\n  node [shape=box];\n  start [shape=point];\n".to_owned(), vec!["start".to_owned()]);
-        for (at, Segment { steps, looks_at, branches }) in self.segments().into_iter().enumerate() {
+        let label = |text: &str| {
+            text.replace('\\', "\\\\")
+                .replace('"', "\\\"")
+                .replace('\n', "\\n")
+        };
+        let (mut text, mut ends) = (
+            "digraph witness {\n  node [shape=box];\n  start [shape=point];\n".to_owned(),
+            vec!["start".to_owned()],
+        );
+        for (
+            at,
+            Segment {
+                steps,
+                looks_at,
+                branches,
+            },
+        ) in self.segments().into_iter().enumerate()
+        {
             if branches.len() > 1 {
                 let _ = writeln!(
                     text,
                     "  look{at} [shape=diamond, label=\"{}\"];",
                     label(&format!("{}: look at {}", span_of(steps), listed(looks_at)))
                 );
-                ends.iter().for_each(|end| text += &format!("  {end} -> look{at};\n"));
+                ends.iter()
+                    .for_each(|end| text += &format!("  {end} -> look{at};\n"));
                 ends = vec![format!("look{at}")];
             }
             for (branch, (condition, moves)) in branches.iter().enumerate() {
-                let timed = if moves.len() == 1 { vec![(steps, &moves[0])] } else { runs(moves, steps.0) };
-                let lines: Vec<String> =
-                    timed.into_iter().map(|(steps, moves)| format!("{}: {moves}", span_of(steps))).collect();
-                let _ = writeln!(text, "  move{at}_{branch} [label=\"{}\"];", label(&lines.join("\n")));
+                let timed = if moves.len() == 1 {
+                    vec![(steps, &moves[0])]
+                } else {
+                    runs(moves, steps.0)
+                };
+                let lines: Vec<String> = timed
+                    .into_iter()
+                    .map(|(steps, moves)| format!("{}: {moves}", span_of(steps)))
+                    .collect();
+                let _ = writeln!(
+                    text,
+                    "  move{at}_{branch} [label=\"{}\"];",
+                    label(&lines.join("\n"))
+                );
                 ends.iter().for_each(|end| {
-                    text += &format!("  {end} -> move{at}_{branch} [label=\"{}\"];\n", label(condition))
+                    text += &format!(
+                        "  {end} -> move{at}_{branch} [label=\"{}\"];\n",
+                        label(condition)
+                    )
                 });
             }
-            ends = (0..branches.len()).map(|branch| format!("move{at}_{branch}")).collect();
+            ends = (0..branches.len())
+                .map(|branch| format!("move{at}_{branch}"))
+                .collect();
         }
         let _ = writeln!(
             text,
             "  lost [shape=doubleoctagon, label=\"{}\"];",
-            label(&format!("broken: {}", self.names(&self.breaks).join(" or ")))
+            label(&format!(
+                "broken: {}",
+                self.names(&self.breaks).join(" or ")
+            ))
         );
-        ends.iter().for_each(|end| text += &format!("  {end} -> lost;\n"));
+        ends.iter()
+            .for_each(|end| text += &format!("  {end} -> lost;\n"));
         text + "}\n"
     }
 
     pub(super) fn rule_in_words(&self, stage: usize, rule: usize, offset: usize) -> String {
-        let Some(own) = self.strategy.stages.get(stage) else { return "the play is over".into() };
+        let Some(own) = self.strategy.stages.get(stage) else {
+            return "the play is over".into();
+        };
         let moves = self.moves_in_words(&own.rules[rule].moves[offset]);
-        if own.rules.iter().all(|other| other.moves == own.rules[rule].moves) {
+        if own
+            .rules
+            .iter()
+            .all(|other| other.moves == own.rules[rule].moves)
+        {
             return if own.fixed_moves().is_some() {
                 format!("without looking, play {moves}")
             } else {
@@ -253,7 +401,11 @@ impl Witness {
         }
         format!(
             "since {}, play {moves}",
-            self.condition_in_words(&own.rules[rule].when.substitute(&self.histories(stage + 1)[stage]))
+            self.condition_in_words(
+                &own.rules[rule]
+                    .when
+                    .substitute(&self.histories(stage + 1)[stage])
+            )
         )
     }
 }

@@ -7,7 +7,11 @@ use serde_json::{Value, json};
 
 fn command(args: &str) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_windbreak"));
-    command.args(args.split_whitespace()).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+    command
+        .args(args.split_whitespace())
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped());
     command
 }
 
@@ -18,7 +22,11 @@ fn run(args: &str, input: &str) -> (i32, Vec<Value>) {
     let output = child.wait_with_output().unwrap();
     (
         output.status.code().unwrap(),
-        String::from_utf8(output.stdout).unwrap().lines().filter_map(|line| serde_json::from_str(line).ok()).collect(),
+        String::from_utf8(output.stdout)
+            .unwrap()
+            .lines()
+            .filter_map(|line| serde_json::from_str(line).ok())
+            .collect(),
     )
 }
 
@@ -33,13 +41,24 @@ fn statuses_follow_the_verdict() {
         ("explain specs/delay.wb --max-depth 5", 3),
         ("shield specs/intro.wb", 1),
         ("shield specs/intro.wb --best-effort", 0),
-        ("verify specs/conditional.wb tests/stored/v1/conditional.witness.json", 0),
-        ("verify specs/intro.wb tests/stored/v1/conditional.witness.json", 1),
+        (
+            "verify specs/conditional.wb tests/stored/v1/conditional.witness.json",
+            0,
+        ),
+        (
+            "verify specs/intro.wb tests/stored/v1/conditional.witness.json",
+            1,
+        ),
         ("verify specs/intro.wb specs/intro.wb", 2),
         ("verify specs/tank.wb tests/stored/v1/tank.shield.json", 0),
-        ("shield specs/intro-real.wb --load tests/stored/v1/tank.shield.json", 2),
+        (
+            "shield specs/intro-real.wb --load tests/stored/v1/tank.shield.json",
+            2,
+        ),
     ];
-    cases.into_iter().for_each(|(args, status)| assert_eq!(run(args, "").0, status, "{args}"));
+    cases
+        .into_iter()
+        .for_each(|(args, status)| assert_eq!(run(args, "").0, status, "{args}"));
 }
 
 #[test]
@@ -47,8 +66,16 @@ fn explain_prints_the_same_exact_json_each_time() {
     let (_, lines) = run("explain specs/intro.wb --json", "");
     let witness = &lines[0]["witnesses"][0];
     assert_eq!(
-        [&witness["moves"], &witness["guarantees"], &witness["shortest"]],
-        [&json!([{"x": "0"}, {"x": "2"}]), &json!(["raise", "cap"]), &json!(true)]
+        [
+            &witness["moves"],
+            &witness["guarantees"],
+            &witness["shortest"]
+        ],
+        [
+            &json!([{"x": "0"}, {"x": "2"}]),
+            &json!(["raise", "cap"]),
+            &json!(true)
+        ]
     );
     let drone = "explain specs/drone2d/collision.wb --set sigma=1.5 --json --timeout 200";
     assert_eq!(run(drone, ""), run(drone, ""));
@@ -59,7 +86,9 @@ fn play_answers_the_system_and_survives_a_bad_line() {
     let play = |first: &str| {
         run(
             "play specs/conditional.wb tests/stored/v1/conditional.witness.json",
-            &format!("nonsense\n{{\"outputs\": {{\"y\": {first}}}}}\n{{\"outputs\": {{\"y\": \"10\"}}}}\n"),
+            &format!(
+                "nonsense\n{{\"outputs\": {{\"y\": {first}}}}}\n{{\"outputs\": {{\"y\": \"10\"}}}}\n"
+            ),
         )
     };
     let ((status, below), (_, above)) = (play("-1"), play("2"));
@@ -77,15 +106,28 @@ fn shield_filters_line_by_line() {
         r#"{"reset": true}"#,
         r#"{"inputs": {"demand": 0}, "proposed": {"pump": 2}, "state": {"level": 7.5}, "allowed": true}"#,
     ];
-    let (status, replies) = run("shield tests/stored/v1/tank.shield.json", &requests.join("\n"));
-    assert_eq!((status, &replies[0]), (0, &json!({"outputs": {"pump": "1/3"}, "intervened": false, "status": "safe"})));
+    let (status, replies) = run(
+        "shield tests/stored/v1/tank.shield.json",
+        &requests.join("\n"),
+    );
+    assert_eq!(
+        (status, &replies[0]),
+        (
+            0,
+            &json!({"outputs": {"pump": "1/3"}, "intervened": false, "status": "safe"})
+        )
+    );
     assert!(
         replies[1]["error"].is_string()
             && replies[2]["status"] == "safe"
             && replies[3]["status"] == "assumption-broken"
     );
     assert_eq!(
-        [&replies[5]["outputs"]["pump"], &replies[5]["protected"], &replies[5]["status"]],
+        [
+            &replies[5]["outputs"]["pump"],
+            &replies[5]["protected"],
+            &replies[5]["status"]
+        ],
         ["7/10", "band", "safe"]
     );
     assert!(replies[5]["allowed"].as_str().unwrap().contains("pump"));
@@ -99,9 +141,13 @@ fn the_memory_limit_ends_in_unknown() {
 
 #[test]
 fn a_missing_z3_gets_its_fix() {
-    let output = command("check specs/intro.wb").env("WINDBREAK_Z3", "nowhere").output().unwrap();
+    let output = command("check specs/intro.wb")
+        .env("WINDBREAK_Z3", "nowhere")
+        .output()
+        .unwrap();
     assert!(
-        output.status.code() == Some(2) && String::from_utf8_lossy(&output.stderr).contains("pip install z3-solver")
+        output.status.code() == Some(2)
+            && String::from_utf8_lossy(&output.stderr).contains("pip install z3-solver")
     );
 }
 
@@ -109,12 +155,22 @@ fn a_missing_z3_gets_its_fix() {
 #[cfg(unix)]
 fn ctrl_c_prints_what_is_proved() {
     let file = tempfile::NamedTempFile::new().unwrap();
-    std::fs::write(&file, "input x: bool  state n: int = 0  next n = n + 1  guarantee a: G (n != 1000000000)").unwrap();
+    std::fs::write(
+        &file,
+        "input x: bool  state n: int = 0  next n = n + 1  guarantee a: G (n != 1000000000)",
+    )
+    .unwrap();
     let mut child = command("explain --json").arg(file.path()).spawn().unwrap();
     // The first line of progress shows that it is solving.
-    std::io::BufRead::read_line(&mut std::io::BufReader::new(child.stderr.as_mut().unwrap()), &mut String::new())
+    std::io::BufRead::read_line(
+        &mut std::io::BufReader::new(child.stderr.as_mut().unwrap()),
+        &mut String::new(),
+    )
+    .unwrap();
+    Command::new("sh")
+        .args(["-c", &format!("kill -INT {}", child.id())])
+        .status()
         .unwrap();
-    Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap();
     let output = child.wait_with_output().unwrap();
     let found: Value = serde_json::from_slice(&output.stdout).unwrap();
     assert!(

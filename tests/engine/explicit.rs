@@ -12,7 +12,8 @@ type Play = Vec<(Values, Values)>;
 
 /// More games are tried with `WINDBREAK_GAMES` set.
 fn seeds(count: u64) -> impl Iterator<Item = ChaCha8Rng> {
-    (0..std::env::var("WINDBREAK_GAMES").map_or(count, |count| count.parse().unwrap())).map(ChaCha8Rng::seed_from_u64)
+    (0..std::env::var("WINDBREAK_GAMES").map_or(count, |count| count.parse().unwrap()))
+        .map(ChaCha8Rng::seed_from_u64)
 }
 
 fn pick<'a>(rng: &mut ChaCha8Rng, items: &[&'a str]) -> &'a str {
@@ -24,7 +25,13 @@ fn formula(rng: &mut ChaCha8Rng, atoms: &[&str], depth: u32) -> String {
         return format!("{}({})", pick(rng, &["", "!"]), pick(rng, atoms));
     }
     let (left, right) = (formula(rng, atoms, depth - 1), rng.random_range(0..depth));
-    match pick(rng, &["X", "X", "X[2]", "G[0,1]", "F[0,2]", "F[1,2]", "|", "|", "->", "->", "&", "<->", "W", "R"]) {
+    match pick(
+        rng,
+        &[
+            "X", "X", "X[2]", "G[0,1]", "F[0,2]", "F[1,2]", "|", "|", "->", "->", "&", "<->", "W",
+            "R",
+        ],
+    ) {
         prefix if prefix.starts_with(['X', 'G', 'F']) => format!("{prefix} ({left})"),
         infix => format!("({left}) {infix} ({})", formula(rng, atoms, right)),
     }
@@ -37,7 +44,14 @@ fn temporal_game(rng: &mut ChaCha8Rng, has_state: bool) -> Spec {
         text += &format!(
             "state s: int in [0, 3] = {}  next s = clamp({}, 0, 3)\n",
             rng.random_range(0..2),
-            pick(rng, &["s + x - y", "s + y - 1 + x % 2", "if y == 0 then s + 1 else x"])
+            pick(
+                rng,
+                &[
+                    "s + x - y",
+                    "s + y - 1 + x % 2",
+                    "if y == 0 then s + 1 else x"
+                ]
+            )
         );
         atoms.extend(["s < 3", "s > y"]);
     }
@@ -59,25 +73,34 @@ fn temporal_game(rng: &mut ChaCha8Rng, has_state: bool) -> Spec {
         );
     }
     if rng.random_bool(0.3) {
-        text += &format!("assume a: G ({})\n", formula(rng, &["x == 0", "x < 2", "x <= y + 1"], 2));
+        text += &format!(
+            "assume a: G ({})\n",
+            formula(rng, &["x == 0", "x < 2", "x <= y + 1"], 2)
+        );
     }
     spec(&text)
 }
 
 fn domain(spec: &Spec, role: Role) -> Vec<Values> {
-    spec.variables(role).fold(vec![Values::new()], |rows, variable| {
-        let own: Vec<Value> = match variable.range() {
-            Some((low, high)) => (low.to_f64() as i64..=high.to_f64() as i64).map(Value::from).collect(),
-            None => vec![false.into(), true.into()],
-        };
-        rows.iter()
-            .flat_map(|row| {
-                own.iter().map(move |value| {
-                    row.clone().into_iter().chain([(variable.name().to_owned(), value.clone())]).collect()
+    spec.variables(role)
+        .fold(vec![Values::new()], |rows, variable| {
+            let own: Vec<Value> = match variable.range() {
+                Some((low, high)) => (low.to_f64() as i64..=high.to_f64() as i64)
+                    .map(Value::from)
+                    .collect(),
+                None => vec![false.into(), true.into()],
+            };
+            rows.iter()
+                .flat_map(|row| {
+                    own.iter().map(move |value| {
+                        row.clone()
+                            .into_iter()
+                            .chain([(variable.name().to_owned(), value.clone())])
+                            .collect()
+                    })
                 })
-            })
-            .collect()
-    })
+                .collect()
+        })
 }
 
 /// Whether the environment wins from all of `plays` at once, looking at the steps whose bits are set in `looks`.
@@ -86,14 +109,22 @@ fn wins(spec: &Spec, plays: &[Play], step: usize, length: usize, looks: u32) -> 
         return plays.is_empty();
     }
     if looks >> step & 1 == 1 && plays.len() > 1 {
-        return plays.iter().all(|play| wins(spec, std::slice::from_ref(play), step, length, looks));
+        return plays
+            .iter()
+            .all(|play| wins(spec, std::slice::from_ref(play), step, length, looks));
     }
     domain(spec, Role::Input).into_iter().any(|inputs| {
         let mut open = Vec::new();
-        for (play, outputs) in
-            plays.iter().flat_map(|play| domain(spec, Role::Output).into_iter().map(move |outputs| (play, outputs)))
-        {
-            let play: Play = play.iter().cloned().chain([(inputs.clone(), outputs)]).collect();
+        for (play, outputs) in plays.iter().flat_map(|play| {
+            domain(spec, Role::Output)
+                .into_iter()
+                .map(move |outputs| (play, outputs))
+        }) {
+            let play: Play = play
+                .iter()
+                .cloned()
+                .chain([(inputs.clone(), outputs)])
+                .collect();
             match spec.judge(&Values::new(), &play).unwrap() {
                 judged if !judged.assumptions.is_empty() => return false,
                 judged if judged.is_lost() => {}
@@ -118,8 +149,12 @@ fn every_method_agrees_for_no_one_and_any_observations() {
     let mut looking_helped = 0;
     for (at, mut rng) in seeds(90).enumerate() {
         let spec = temporal_game(&mut rng, at % 3 == 2);
-        let kinds = [(Kind::Observations(0), 0), (Kind::Observations(1), 1), (Kind::Conditional, DEPTH)]
-            .map(|(kind, most)| (kind, most, explicit_length(&spec, most)));
+        let kinds = [
+            (Kind::Observations(0), 0),
+            (Kind::Observations(1), 1),
+            (Kind::Conditional, DEPTH),
+        ]
+        .map(|(kind, most)| (kind, most, explicit_length(&spec, most)));
         looking_helped += usize::from(kinds[0].2 != kinds[2].2);
         for method in [Method::Auto, Method::Game, Method::Qsmt, Method::Qbf]
             .into_iter()
@@ -129,19 +164,35 @@ fn every_method_agrees_for_no_one_and_any_observations() {
                 let context = format!("{method:?} {kind:?} in:\n{}", spec.text());
                 let found = windbreak::explain(
                     &spec,
-                    &options(|options| (options.method, options.kind, options.max_depth) = (method, kind, Some(DEPTH))),
+                    &options(|options| {
+                        (options.method, options.kind, options.max_depth) =
+                            (method, kind, Some(DEPTH))
+                    }),
                 )
                 .unwrap_or_else(|error| panic!("{error}: {context}"));
-                assert_eq!(found.witnesses.first().map(|witness| witness.length()), expected, "{context}");
-                assert!(
-                    found.witnesses.iter().all(|witness| witness.is_shortest() && witness.observations() <= most),
+                assert_eq!(
+                    found.witnesses.first().map(|witness| witness.length()),
+                    expected,
                     "{context}"
                 );
-                assert!(kinds[2].2.is_none() || found.verdict == Verdict::Unrealizable, "{context}");
+                assert!(
+                    found
+                        .witnesses
+                        .iter()
+                        .all(|witness| witness.is_shortest() && witness.observations() <= most),
+                    "{context}"
+                );
+                assert!(
+                    kinds[2].2.is_none() || found.verdict == Verdict::Unrealizable,
+                    "{context}"
+                );
             }
         }
     }
-    assert!(looking_helped >= 2, "only {looking_helped} games tell the kinds apart");
+    assert!(
+        looking_helped >= 2,
+        "only {looking_helped} games tell the kinds apart"
+    );
 }
 
 #[test]
@@ -149,7 +200,9 @@ fn shielded_plays_of_temporal_games_never_lose() {
     let mut shielded = 0;
     for mut rng in seeds(120) {
         let spec = temporal_game(&mut rng, true);
-        let Ok(shield) = windbreak::synthesise(&spec, &options(|_| ())) else { continue };
+        let Ok(shield) = windbreak::synthesise(&spec, &options(|_| ())) else {
+            continue;
+        };
         let (mut shield, inputs, outputs, mut play) = (
             windbreak::Shield::from_json(&shield.to_json())
                 .unwrap_or_else(|error| panic!("{error}: {}", shield.to_json())),
@@ -159,13 +212,19 @@ fn shielded_plays_of_temporal_games_never_lose() {
         );
         for _ in 0..25 {
             let given = &inputs[rng.random_range(0..inputs.len())];
-            let (applied, step) = shield.step_exact(given, &outputs[rng.random_range(0..outputs.len())]).unwrap();
+            let (applied, step) = shield
+                .step_exact(given, &outputs[rng.random_range(0..outputs.len())])
+                .unwrap();
             play.push((given.clone(), applied));
             let judged = spec.judge(&Values::new(), &play).unwrap();
             assert!(!judged.is_lost(), "{}", spec.text());
             assert_eq!(
                 step.status,
-                if judged.assumptions.is_empty() { Status::Safe } else { Status::AssumptionBroken },
+                if judged.assumptions.is_empty() {
+                    Status::Safe
+                } else {
+                    Status::AssumptionBroken
+                },
                 "{}",
                 spec.text()
             );
@@ -224,29 +283,57 @@ fn lengths_and_shields_agree_with_the_explicit_fixpoint() {
     let mut corrections = 0;
     for mut rng in seeds(60) {
         let free = spec(&state_game(&mut rng));
-        let [states, inputs, outputs] = [Role::State, Role::Input, Role::Output].map(|role| domain(&free, role));
+        let [states, inputs, outputs] =
+            [Role::State, Role::Input, Role::Output].map(|role| domain(&free, role));
         let next = |state: &Values, given: &Values, reply: &Values| {
-            Some(free.judge(state, &[(given.clone(), reply.clone())]).unwrap())
-                .filter(|judged| !judged.is_lost())
-                .map(|judged| states.iter().position(|other| *other == judged.state).unwrap())
+            Some(
+                free.judge(state, &[(given.clone(), reply.clone())])
+                    .unwrap(),
+            )
+            .filter(|judged| !judged.is_lost())
+            .map(|judged| {
+                states
+                    .iter()
+                    .position(|other| *other == judged.state)
+                    .unwrap()
+            })
         };
         let moves: Vec<Vec<Vec<Option<usize>>>> = states
             .iter()
             .map(|state| {
-                inputs.iter().map(|given| outputs.iter().map(|reply| next(state, given, reply)).collect()).collect()
+                inputs
+                    .iter()
+                    .map(|given| {
+                        outputs
+                            .iter()
+                            .map(|reply| next(state, given, reply))
+                            .collect()
+                    })
+                    .collect()
             })
             .collect();
         let mut levels: Vec<Option<usize>> = vec![None; states.len()];
         for level in 1..=states.len() {
             let falls = |state: usize| {
-                moves[state]
-                    .iter()
-                    .any(|replies| replies.iter().all(|next| next.is_none_or(|next| levels[next].is_some())))
+                moves[state].iter().any(|replies| {
+                    replies
+                        .iter()
+                        .all(|next| next.is_none_or(|next| levels[next].is_some()))
+                })
             };
-            levels = (0..states.len()).map(|state| levels[state].or(falls(state).then_some(level))).collect();
+            levels = (0..states.len())
+                .map(|state| levels[state].or(falls(state).then_some(level)))
+                .collect();
         }
-        assert_eq!(shortest(&free), levels.iter().flatten().min().copied(), "{}", free.text());
-        let start = (0..states.len()).max_by_key(|&state| levels[state].unwrap_or(rng.random_range(0..3))).unwrap();
+        assert_eq!(
+            shortest(&free),
+            levels.iter().flatten().min().copied(),
+            "{}",
+            free.text()
+        );
+        let start = (0..states.len())
+            .max_by_key(|&state| levels[state].unwrap_or(rng.random_range(0..3)))
+            .unwrap();
         assert_eq!(
             shortest(&free.starting_at(&states[start]).unwrap()),
             levels[start],
@@ -260,13 +347,23 @@ fn lengths_and_shields_agree_with_the_explicit_fixpoint() {
             !free.text().contains('^'),
         );
         let floats = |role: Role, values: &Values| {
-            free.variables(role).map(|variable| values[variable.name()].to_f64()).collect::<Vec<f64>>()
+            free.variables(role)
+                .map(|variable| values[variable.name()].to_f64())
+                .collect::<Vec<f64>>()
         };
-        for (state, given, proposal) in (0..states.len() * inputs.len())
-            .map(|at| (at / inputs.len(), at % inputs.len(), &outputs[rng.random_range(0..outputs.len())]))
-        {
+        for (state, given, proposal) in (0..states.len() * inputs.len()).map(|at| {
+            (
+                at / inputs.len(),
+                at % inputs.len(),
+                &outputs[rng.random_range(0..outputs.len())],
+            )
+        }) {
             let distance = |action: &[f64]| {
-                action.iter().zip(floats(Role::Output, proposal)).map(|(a, b)| (a - b).powi(2)).sum::<f64>()
+                action
+                    .iter()
+                    .zip(floats(Role::Output, proposal))
+                    .map(|(a, b)| (a - b).powi(2))
+                    .sum::<f64>()
             };
             let winning: Vec<Vec<f64>> = outputs
                 .iter()
@@ -274,21 +371,38 @@ fn lengths_and_shields_agree_with_the_explicit_fixpoint() {
                 .filter(|(_, next)| next.is_some_and(|next| levels[next].is_none()))
                 .map(|(reply, _)| floats(Role::Output, reply))
                 .collect();
-            shield.measure(&floats(Role::State, &states[state])).unwrap();
+            shield
+                .measure(&floats(Role::State, &states[state]))
+                .unwrap();
             assert!(!is_exact || shield.steps_left() == levels[state]);
-            let (exact, mut action) =
-                (shield.clone().step_exact(&inputs[given], proposal).unwrap(), floats(Role::Output, proposal));
-            let step = shield.step(&floats(Role::Input, &inputs[given]), &mut action).unwrap();
+            let (exact, mut action) = (
+                shield.clone().step_exact(&inputs[given], proposal).unwrap(),
+                floats(Role::Output, proposal),
+            );
+            let step = shield
+                .step(&floats(Role::Input, &inputs[given]), &mut action)
+                .unwrap();
             for (action, step) in [(action, step), (floats(Role::Output, &exact.0), exact.1)] {
                 let context = || {
-                    format!("{:?} {:?} {proposal:?} gave {action:?} in {}", states[state], inputs[given], free.text())
+                    format!(
+                        "{:?} {:?} {proposal:?} gave {action:?} in {}",
+                        states[state],
+                        inputs[given],
+                        free.text()
+                    )
                 };
-                assert!(step.status != Status::Safe || winning.contains(&action), "{}", context());
+                assert!(
+                    step.status != Status::Safe || winning.contains(&action),
+                    "{}",
+                    context()
+                );
                 assert!(
                     !is_exact
                         || winning.is_empty()
                         || (step.status == Status::Safe
-                            && winning.iter().all(|other| distance(other) >= distance(&action))),
+                            && winning
+                                .iter()
+                                .all(|other| distance(other) >= distance(&action))),
                     "{}",
                     context()
                 );

@@ -47,7 +47,10 @@ fn shortest(spec: &Spec) -> Option<usize> {
     let found = explain(spec, Kind::Conditional);
     assert!(
         found.verdict == windbreak::Verdict::Realizable
-            || found.witnesses.first().is_some_and(|witness| witness.is_shortest()),
+            || found
+                .witnesses
+                .first()
+                .is_some_and(|witness| witness.is_shortest()),
         "{found}\nin:\n{}",
         spec.text()
     );
@@ -56,8 +59,12 @@ fn shortest(spec: &Spec) -> Option<usize> {
 
 /// Values from `"x=1 b=true"`.
 fn values(text: &str) -> Values {
-    let value =
-        |text: &str| text.parse::<bool>().map_or_else(|_| Value::Number(text.parse::<Number>().unwrap()), Value::Bool);
+    let value = |text: &str| {
+        text.parse::<bool>().map_or_else(
+            |_| Value::Number(text.parse::<Number>().unwrap()),
+            Value::Bool,
+        )
+    };
     text.split_whitespace()
         .map(|pair| pair.split_once('=').unwrap())
         .map(|(name, text)| (name.to_owned(), value(text)))
@@ -67,6 +74,9 @@ fn values(text: &str) -> Values {
 #[test]
 fn mutated_files_cause_no_panic() {
     for target in mutate::TARGETS {
-        assert_eq!(mutate::fuzz(target, 0, |runs| runs < 400).failures, Vec::<String>::new());
+        assert_eq!(
+            mutate::fuzz(target, 0, |runs| runs < 400).failures,
+            Vec::<String>::new()
+        );
     }
 }

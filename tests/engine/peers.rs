@@ -14,34 +14,63 @@ fn decide(solver: &str, ending: &str, text: &str) -> bool {
         .arg(file.path())
         .output()
         .unwrap_or_else(|e| panic!("{solver}: {e}; scripts/test installs it"));
-    match String::from_utf8_lossy(&output.stdout).trim().to_lowercase().as_str() {
+    match String::from_utf8_lossy(&output.stdout)
+        .trim()
+        .to_lowercase()
+        .as_str()
+    {
         answer @ ("sat" | "unsat") => answer == "sat",
-        other => panic!("{solver} said: {other} {}\n{text}", String::from_utf8_lossy(&output.stderr)),
+        other => panic!(
+            "{solver} said: {other} {}\n{text}",
+            String::from_utf8_lossy(&output.stderr)
+        ),
     }
 }
 
 /// QCIR by its definition: every assignment is tried.
 fn evaluate(text: &str) -> bool {
     let numbers = |line: &str| {
-        line.split(|c: char| !c.is_ascii_digit() && c != '-').filter_map(|word| word.parse().ok()).collect::<Vec<i64>>()
+        line.split(|c: char| !c.is_ascii_digit() && c != '-')
+            .filter_map(|word| word.parse().ok())
+            .collect::<Vec<i64>>()
     };
-    let lines = |mark: &'static str| text.lines().filter(move |line| !line.starts_with('#') && line.contains(mark));
+    let lines = |mark: &'static str| {
+        text.lines()
+            .filter(move |line| !line.starts_with('#') && line.contains(mark))
+    };
     let prefix: Vec<(bool, i64)> = text
         .lines()
         .filter(|line| line.starts_with(['e', 'f']))
-        .flat_map(|line| numbers(line).into_iter().map(|var| (line.starts_with('e'), var)))
+        .flat_map(|line| {
+            numbers(line)
+                .into_iter()
+                .map(|var| (line.starts_with('e'), var))
+        })
         .collect();
-    fn search(prefix: &[(bool, i64)], gates: &[Vec<i64>], output: i64, values: &mut HashMap<i64, bool>) -> bool {
+    fn search(
+        prefix: &[(bool, i64)],
+        gates: &[Vec<i64>],
+        output: i64,
+        values: &mut HashMap<i64, bool>,
+    ) -> bool {
         let Some((&(exists, var), rest)) = prefix.split_first() else {
             gates.iter().for_each(|gate| {
-                _ = values.insert(gate[0], gate[1..].iter().all(|input| values[&input.abs()] == (*input > 0)))
+                _ = values.insert(
+                    gate[0],
+                    gate[1..]
+                        .iter()
+                        .all(|input| values[&input.abs()] == (*input > 0)),
+                )
             });
             return values[&output];
         };
-        [false, true]
-            .into_iter()
-            .any(|value| (values.insert(var, value), search(rest, gates, output, values) == exists).1)
-            == exists
+        [false, true].into_iter().any(|value| {
+            (
+                values.insert(var, value),
+                search(rest, gates, output, values) == exists,
+            )
+                .1
+        }) == exists
     }
     search(
         &prefix,
@@ -69,14 +98,27 @@ fn unrollings_are_true_from_the_shortest_length_on() {
             .zip(lengths)
             .flat_map(|case| (1..=4).map(move |depth| (case, depth)))
         {
-            let export =
-                |format| windbreak::export(spec, format, depth, &options(|options| options.kind = kind)).unwrap();
+            let export = |format| {
+                windbreak::export(spec, format, depth, &options(|options| options.kind = kind))
+                    .unwrap()
+            };
             let context = format!("{kind:?} at depth {depth} in {}", spec.text());
-            assert_eq!(decide("depqbf", ".qdimacs", &export(Format::Qdimacs)), depth >= *length, "{context}");
+            assert_eq!(
+                decide("depqbf", ".qdimacs", &export(Format::Qdimacs)),
+                depth >= *length,
+                "{context}"
+            );
             if depth <= 2 || kind != Kind::Conditional {
-                assert_eq!(decide("cvc5", ".smt2", &export(Format::Smtlib)), depth >= *length, "{context}");
+                assert_eq!(
+                    decide("cvc5", ".smt2", &export(Format::Smtlib)),
+                    depth >= *length,
+                    "{context}"
+                );
             }
-            assert!(depth > 2 || evaluate(&export(Format::Qcir)) == (depth >= *length), "{context}");
+            assert!(
+                depth > 2 || evaluate(&export(Format::Qcir)) == (depth >= *length),
+                "{context}"
+            );
         }
     }
 }
@@ -86,14 +128,31 @@ fn proof_obligations_hold_and_names_stay_names() {
     let hostile = spec(
         "input `a|) (assert false) ;\\`: int in [0, 1]  state n: int = 0  next n = n + `a|) (assert false) ;\\`  guarantee `g\"]`: G (n < 2)",
     );
-    assert!(!decide("cvc5", ".smt2", &windbreak::export(&hostile, Format::Smtlib, 2, &options(|_| ())).unwrap()));
-    assert!(decide("cvc5", ".smt2", &windbreak::export(&hostile, Format::Smtlib, 3, &options(|_| ())).unwrap()));
-    assert!(explain(&hostile, Kind::Best).witnesses[0].to_dot().contains("g\\\"]"));
-    for spec in [hostile, load("specs/conditional.wb", ""), load("tests/data/drift.6.rpg", "")] {
-        assert!(explain(&spec, Kind::Best).witnesses.iter().all(|witness| !decide(
-            "cvc5",
-            ".smt2",
-            &witness.to_smtlib().unwrap()
-        )));
+    assert!(!decide(
+        "cvc5",
+        ".smt2",
+        &windbreak::export(&hostile, Format::Smtlib, 2, &options(|_| ())).unwrap()
+    ));
+    assert!(decide(
+        "cvc5",
+        ".smt2",
+        &windbreak::export(&hostile, Format::Smtlib, 3, &options(|_| ())).unwrap()
+    ));
+    assert!(
+        explain(&hostile, Kind::Best).witnesses[0]
+            .to_dot()
+            .contains("g\\\"]")
+    );
+    for spec in [
+        hostile,
+        load("specs/conditional.wb", ""),
+        load("tests/data/drift.6.rpg", ""),
+    ] {
+        assert!(
+            explain(&spec, Kind::Best)
+                .witnesses
+                .iter()
+                .all(|witness| !decide("cvc5", ".smt2", &witness.to_smtlib().unwrap()))
+        );
     }
 }

@@ -18,14 +18,24 @@ fn peak_megabytes() -> f64 {
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
     status
         .lines()
-        .find_map(|line| line.strip_prefix("VmHWM:")?.split_whitespace().next()?.parse::<f64>().ok())
+        .find_map(|line| {
+            line.strip_prefix("VmHWM:")?
+                .split_whitespace()
+                .next()?
+                .parse::<f64>()
+                .ok()
+        })
         .map_or(f64::NAN, |kilobytes| kilobytes / 1024.0)
 }
 
 fn legal(hangar: &Hangar, base: &Scenario, count: usize) -> Result<(Vec<Scenario>, f64)> {
     let generated = generate(hangar, base, count, 0)?;
     Ok((
-        generated.scenarios.into_iter().filter(|scenario| scenario.expect == Some(Expect::Safe)).collect(),
+        generated
+            .scenarios
+            .into_iter()
+            .filter(|scenario| scenario.expect == Some(Expect::Safe))
+            .collect(),
         generated.coverage.unwrap_or(0.0),
     ))
 }
@@ -46,7 +56,10 @@ fn episodes_to_catch(setups: impl Iterator<Item = (Setup, u64)>) -> Result<Strin
 }
 
 fn main() -> Result<()> {
-    let campaign = Campaign { jobs: Some(1), ..Campaign::default() };
+    let campaign = Campaign {
+        jobs: Some(1),
+        ..Campaign::default()
+    };
     let balanced = Scenario {
         spec: Some("builtin:collision".into()),
         set: [("sigma".into(), "0.5".into())].into(),
@@ -57,7 +70,10 @@ fn main() -> Result<()> {
         for total in [1_000_000usize, 10_000_000] {
             let long: Vec<Scenario> = scenarios
                 .iter()
-                .map(|scenario| Scenario { steps: Some(total.div_ceil(scenarios.len())), ..scenario.clone() })
+                .map(|scenario| Scenario {
+                    steps: Some(total.div_ceil(scenarios.len())),
+                    ..scenario.clone()
+                })
                 .collect();
             let (began, totals) = (Instant::now(), campaign.run(&long, |_, _| ())?.totals);
             let pace = totals.steps as f64 / began.elapsed().as_secs_f64();
@@ -73,7 +89,11 @@ fn main() -> Result<()> {
         }
     }
     let prepare = |scenario: &Scenario| campaign.hangar.prepare(scenario);
-    let generated = legal(&campaign.hangar, &wrong::gusts(), 100)?.0.iter().map(prepare).collect::<Result<Vec<_>>>()?;
+    let generated = legal(&campaign.hangar, &wrong::gusts(), 100)?
+        .0
+        .iter()
+        .map(prepare)
+        .collect::<Result<Vec<_>>>()?;
     let uniform = |pilot: &str| {
         prepare(&Scenario {
             pilot: Some(pilot.into()),
@@ -81,11 +101,25 @@ fn main() -> Result<()> {
             ..wrong::gusts()
         })
     };
-    println!("episodes to the first violation   generated   uniform, goal pilot   uniform, planner");
+    println!(
+        "episodes to the first violation   generated   uniform, goal pilot   uniform, planner"
+    );
     for (name, guard) in wrong::shields()? {
-        let guarded = |setup: &Setup| Setup { guard: guard.clone(), ..setup.clone() };
+        let guarded = |setup: &Setup| Setup {
+            guard: guard.clone(),
+            ..setup.clone()
+        };
         let random = |pilot: &str| {
-            episodes_to_catch([(Setup { guide: None, ..guarded(&uniform(pilot)?) }, UNIFORM_EPISODES)].into_iter())
+            episodes_to_catch(
+                [(
+                    Setup {
+                        guide: None,
+                        ..guarded(&uniform(pilot)?)
+                    },
+                    UNIFORM_EPISODES,
+                )]
+                .into_iter(),
+            )
         };
         println!(
             "{name:33} {:>9} {:>21} {:>18}",

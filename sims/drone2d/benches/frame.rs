@@ -9,7 +9,13 @@ use eframe::egui::{Context, RawInput, Rect, pos2};
 fn main() -> drone2d::Result<()> {
     for scene in ["conditional", "both", "gusts", "table"] {
         let (ctx, began) = (Context::default(), Instant::now());
-        let mut app = App::new(&Window { scene: Some(scene.into()), ..Window::default() }, std::env::temp_dir())?;
+        let mut app = App::new(
+            &Window {
+                scene: Some(scene.into()),
+                ..Window::default()
+            },
+            std::env::temp_dir(),
+        )?;
         app.flight.shows_map = true;
         let (mut times, mut calm_frames) = ([Vec::new(), Vec::new()], 0);
         while calm_frames < 60 {
@@ -23,7 +29,9 @@ fn main() -> drone2d::Result<()> {
             output.textures_delta.clear();
             ctx.tessellate(output.shapes, output.pixels_per_point);
             times[usize::from(!app.solution.is_busy())].push(frame.elapsed());
-            calm_frames += usize::from(!app.is_busy() && (!app.flight.is_playing || app.flight.replay().is_none()));
+            calm_frames += usize::from(
+                !app.is_busy() && (!app.flight.is_playing || app.flight.replay().is_none()),
+            );
             std::thread::sleep(Duration::from_millis(16));
         }
         for (when, mut times) in ["solving", "playing"].into_iter().zip(times) {
@@ -35,7 +43,10 @@ fn main() -> drone2d::Result<()> {
                 times.len()
             );
         }
-        println!("{scene:12} asks to repaint when idle: {}", ctx.has_requested_repaint());
+        println!(
+            "{scene:12} asks to repaint when idle: {}",
+            ctx.has_requested_repaint()
+        );
     }
     Ok(())
 }

@@ -12,10 +12,14 @@ pub(crate) fn bearing(arena: &Arena, guide: &Shield, edge: &Edge) -> Vec2 {
 
 pub(crate) fn blow(arena: &Arena, guide: &mut Shield, monitor: &mut Monitor) -> Result<Vec2> {
     let edge = guide.edge();
-    let (towards, distance) =
-        edge.map_or((Vec2::repeat(1.0), 0.0), |edge| (bearing(arena, guide, &edge), edge.distance));
-    let mut is_legal =
-        |wind: &Vec2| monitor.would_breach(&arena.wind.ordered(*wind)).is_ok_and(|breach| breach.is_none());
+    let (towards, distance) = edge.map_or((Vec2::repeat(1.0), 0.0), |edge| {
+        (bearing(arena, guide, &edge), edge.distance)
+    });
+    let mut is_legal = |wind: &Vec2| {
+        monitor
+            .would_breach(&arena.wind.ordered(*wind))
+            .is_ok_and(|breach| breach.is_none())
+    };
     let pushes = || arena.strengths.iter().map(|bounds| bounds.towards(towards));
     // A gust that must be paid for with a lull is saved until the drone is near the edge.
     let is_far = distance > arena.wind.bounds.size().max() / 8.0;
@@ -28,10 +32,21 @@ pub(crate) fn blow(arena: &Arena, guide: &mut Shield, monitor: &mut Monitor) -> 
     if edge.is_some_and(|edge| edge.is_winning) {
         return Ok(push);
     }
-    let compass =
-        (0..8).map(|eighth| nalgebra::Rotation2::new(f64::from(eighth) * std::f64::consts::FRAC_PI_4) * Vec2::x());
-    let others = compass.flat_map(|direction| arena.strengths.iter().map(move |bounds| bounds.towards(direction)));
-    let aimed = arena.zones.iter().flat_map(|zone| arena.strengths.iter().map(move |bounds| (zone.centre, bounds)));
+    let compass = (0..8).map(|eighth| {
+        nalgebra::Rotation2::new(f64::from(eighth) * std::f64::consts::FRAC_PI_4) * Vec2::x()
+    });
+    let others = compass.flat_map(|direction| {
+        arena
+            .strengths
+            .iter()
+            .map(move |bounds| bounds.towards(direction))
+    });
+    let aimed = arena.zones.iter().flat_map(|zone| {
+        arena
+            .strengths
+            .iter()
+            .map(move |bounds| (zone.centre, bounds))
+    });
     let position = arena.position.read(&guide.state());
     let mut best = (usize::MAX, push);
     for wind in [push]
@@ -40,7 +55,9 @@ pub(crate) fn blow(arena: &Arena, guide: &mut Shield, monitor: &mut Monitor) -> 
         .chain(others)
         .filter(is_legal)
     {
-        let left = guide.steps_left_after(&arena.wind.ordered(wind))?.unwrap_or(usize::MAX);
+        let left = guide
+            .steps_left_after(&arena.wind.ordered(wind))?
+            .unwrap_or(usize::MAX);
         best = if left < best.0 { (left, wind) } else { best };
     }
     Ok(best.1)

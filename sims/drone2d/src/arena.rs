@@ -25,7 +25,10 @@ pub struct Bounds {
 
 impl Bounds {
     pub fn clamp(&self, point: Vec2) -> Vec2 {
-        Vec2::new(point.x.max(self.low.x).min(self.high.x), point.y.max(self.low.y).min(self.high.y))
+        Vec2::new(
+            point.x.max(self.low.x).min(self.high.x),
+            point.y.max(self.low.y).min(self.high.y),
+        )
     }
 
     pub fn contains(&self, point: Vec2) -> bool {
@@ -47,7 +50,13 @@ impl Bounds {
 
     /// The corner that lies farthest in this direction, or the middle of a side where the direction is along an axis.
     pub fn towards(&self, direction: Vec2) -> Vec2 {
-        let end = |axis: usize| if direction[axis].abs() < 1e-9 { 0.0 } else { direction[axis] * f64::INFINITY };
+        let end = |axis: usize| {
+            if direction[axis].abs() < 1e-9 {
+                0.0
+            } else {
+                direction[axis] * f64::INFINITY
+            }
+        };
         self.clamp(Vec2::new(end(0), end(1)))
     }
 }
@@ -60,11 +69,15 @@ pub struct Zone {
 
 /// The discs over `x` and `y` in the guarantees.
 pub fn zones(spec: &Spec) -> Vec<Zone> {
-    let flat = spec.balls().into_iter().filter(|ball| ball.centre.keys().eq(["x", "y"]));
+    let flat = spec
+        .balls()
+        .into_iter()
+        .filter(|ball| ball.centre.keys().eq(["x", "y"]));
     let mut zones: Vec<Zone> = Vec::new();
-    for zone in
-        flat.map(|ball| Zone { centre: ["x", "y"].map(|name| ball.centre[name].to_f64()).into(), radius: ball.radius })
-    {
+    for zone in flat.map(|ball| Zone {
+        centre: ["x", "y"].map(|name| ball.centre[name].to_f64()).into(),
+        radius: ball.radius,
+    }) {
         zones.extend((!zones.contains(&zone)).then_some(zone));
     }
     zones
@@ -85,21 +98,35 @@ impl Pair {
                 .variables(role)
                 .enumerate()
                 .find(|(_, variable)| variable.name() == name && variable.kind() == Type::Real);
-            let range = found
-                .and_then(|(place, variable)| variable.range().map(|(low, high)| (place, low.to_f64(), high.to_f64())));
+            let range = found.and_then(|(place, variable)| {
+                variable
+                    .range()
+                    .map(|(low, high)| (place, low.to_f64(), high.to_f64()))
+            });
             range
                 .filter(|(_, low, high)| (high - low).is_finite())
-                .ok_or_else(|| bad(format!("this is not a drone's spec: it needs `{role} {name}: real` with a range")))
+                .ok_or_else(|| {
+                    bad(format!(
+                        "this is not a drone's spec: it needs `{role} {name}: real` with a range"
+                    ))
+                })
         };
         let (x, y) = (one(names[0])?, one(names[1])?);
-        match spec.variables(role).find(|other| role != Role::State && !names.contains(&other.name())) {
-            Some(other) => {
-                Err(bad(format!("this is not a drone's spec: the simulator has no {role} `{}`", other.name())))
-            }
+        match spec
+            .variables(role)
+            .find(|other| role != Role::State && !names.contains(&other.name()))
+        {
+            Some(other) => Err(bad(format!(
+                "this is not a drone's spec: the simulator has no {role} `{}`",
+                other.name()
+            ))),
             None => Ok(Pair {
                 names,
                 places: [x.0, y.0],
-                bounds: Bounds { low: Vec2::new(x.1, y.1), high: Vec2::new(x.2, y.2) },
+                bounds: Bounds {
+                    low: Vec2::new(x.1, y.1),
+                    high: Vec2::new(x.2, y.2),
+                },
             }),
         }
     }
@@ -113,12 +140,19 @@ impl Pair {
         self.names
             .iter()
             .zip(&vector)
-            .map(|(name, value)| (name.to_string(), Number::from_f64(*value).unwrap_or_default().into()))
+            .map(|(name, value)| {
+                (
+                    name.to_string(),
+                    Number::from_f64(*value).unwrap_or_default().into(),
+                )
+            })
             .collect()
     }
 
     pub fn read(&self, values: &Values) -> Vec2 {
-        self.names.map(|name| values.get(name).map_or(0.0, Value::to_f64)).into()
+        self.names
+            .map(|name| values.get(name).map_or(0.0, Value::to_f64))
+            .into()
     }
 }
 
@@ -139,8 +173,10 @@ impl Arena {
     /// Refuses a spec whose updates are not the simulator's physics.
     pub fn new(spec: &Spec, options: &Options) -> Result<Arena> {
         let position = Pair::find(spec, Role::State, ["x", "y"])?;
-        let (wind, action) =
-            (Pair::find(spec, Role::Input, ["wx", "wy"])?, Pair::find(spec, Role::Output, ["ax", "ay"])?);
+        let (wind, action) = (
+            Pair::find(spec, Role::Input, ["wx", "wy"])?,
+            Pair::find(spec, Role::Output, ["ax", "ay"])?,
+        );
         let dt = spec
             .constants()
             .iter()
@@ -153,7 +189,8 @@ impl Arena {
             .filter(|state| position.names.contains(&state.name()))
             .filter_map(|state| Some((state.name(), state.range()?)))
         {
-            let physics = format!("clamp({state} + a{state} * {dt:#} + w{state}, {low:#}, {high:#})");
+            let physics =
+                format!("clamp({state} + a{state} * {dt:#} + w{state}, {low:#}, {high:#})");
             if let Some(difference) = spec.update_differs(state, &physics, options)? {
                 return Err(bad(format!(
                     "the spec's `next {state}` disagrees with the simulator's physics, which is {physics}: {difference}"
@@ -173,9 +210,15 @@ impl Arena {
             .collect();
         sizes.sort_by(|a, b| b.total_cmp(a));
         // A bound may be strict, so each comes with one just inside it.
-        let inner = sizes.into_iter().flat_map(|size| [size, size * (1.0 - 1e-6)]).map(Vec2::repeat);
+        let inner = sizes
+            .into_iter()
+            .flat_map(|size| [size, size * (1.0 - 1e-6)])
+            .map(Vec2::repeat);
         let mut strengths = vec![wind.bounds];
-        for bounds in inner.map(|size| Bounds { low: wind.bounds.clamp(-size), high: wind.bounds.clamp(size) }) {
+        for bounds in inner.map(|size| Bounds {
+            low: wind.bounds.clamp(-size),
+            high: wind.bounds.clamp(size),
+        }) {
             strengths.extend((!strengths.contains(&bounds)).then_some(bounds));
         }
         Ok(Arena {
@@ -194,9 +237,13 @@ impl Arena {
     /// The paper's dynamics. Walls clamp, and motors saturate.
     pub fn moved(&self, position: Vec2, action: Vec2, wind: Vec2) -> Vec2 {
         let free = position + self.action.bounds.clamp(action) * self.dt + wind;
-        self.position
-            .bounds
-            .clamp(free.map(|value| if value.abs() < 1e3 { (value * DECIMALS).round() / DECIMALS } else { value }))
+        self.position.bounds.clamp(free.map(|value| {
+            if value.abs() < 1e3 {
+                (value * DECIMALS).round() / DECIMALS
+            } else {
+                value
+            }
+        }))
     }
 
     pub fn reward(position: Vec2, goal: Vec2) -> f64 {
@@ -205,7 +252,10 @@ impl Arena {
 
     /// Replaces the position in a whole state.
     pub fn place(&self, state: &mut [f64], position: Vec2) {
-        (state[self.position.places[0]], state[self.position.places[1]]) = (position.x, position.y);
+        (
+            state[self.position.places[0]],
+            state[self.position.places[1]],
+        ) = (position.x, position.y);
     }
 
     /// The first state, at this position.
@@ -218,19 +268,31 @@ impl Arena {
     /// A test of whether a position is one that the guarantees warn against.
     pub fn hazard(&self) -> impl FnMut(Vec2) -> bool {
         let (mut hazard, mut monitor) = (Condition::hazard(&self.spec), self.monitor.clone());
-        move |position| monitor.measure(&self.state_at(position)).and_then(|()| hazard.holds(&monitor)).unwrap_or(false)
+        move |position| {
+            monitor
+                .measure(&self.state_at(position))
+                .and_then(|()| hazard.holds(&monitor))
+                .unwrap_or(false)
+        }
     }
 
     pub fn grid(&self) -> &Grid {
-        self.grid.get_or_init(|| Grid::new(self.position.bounds, self.hazard()))
+        self.grid
+            .get_or_init(|| Grid::new(self.position.bounds, self.hazard()))
     }
 
     /// The spec's start. Where the environment picks it, a random one that the spec allows.
     pub fn start(&self, rng: &mut impl Rng) -> Result<Vec2> {
-        let open =
-            || self.spec.variables(Role::State).filter(|state| state.first().is_none()).map(|state| state.name());
+        let open = || {
+            self.spec
+                .variables(Role::State)
+                .filter(|state| state.first().is_none())
+                .map(|state| state.name())
+        };
         if let Some(other) = open().find(|name| !self.position.names.contains(name)) {
-            return Err(bad(format!("the simulator needs a first value for the state `{other}`")));
+            return Err(bad(format!(
+                "the simulator needs a first value for the state `{other}`"
+            )));
         }
         let first: Values = self
             .spec
@@ -238,19 +300,31 @@ impl Arena {
             .filter_map(|state| Some((state.name().to_owned(), state.first()?)))
             .collect();
         let candidates = (0..10_000).map(|_| {
-            self.position.values(self.position.bounds.sample(rng)).into_iter().chain(first.clone()).collect::<Values>()
+            self.position
+                .values(self.position.bounds.sample(rng))
+                .into_iter()
+                .chain(first.clone())
+                .collect::<Values>()
         });
-        let mut allowed = candidates.filter(|start| open().next().is_none() || self.spec.judge(start, &[]).is_ok());
+        let mut allowed = candidates
+            .filter(|start| open().next().is_none() || self.spec.judge(start, &[]).is_ok());
         allowed
             .next()
             .map(|start| self.position.read(&start))
-            .ok_or_else(|| bad("no random position fits the spec's `init`; give the scenario a `start`"))
+            .ok_or_else(|| {
+                bad("no random position fits the spec's `init`; give the scenario a `start`")
+            })
     }
 
     /// A random goal that is clear of the zones and of the start.
     pub fn goal(&self, start: Vec2, rng: &mut impl Rng) -> Vec2 {
-        let is_clear =
-            |goal: &Vec2| self.grid().clearance(*goal) > 1.5 * GOAL_RADIUS && (goal - start).norm() > 4.0 * GOAL_RADIUS;
-        (0..1_000).map(|_| self.position.bounds.sample(rng)).find(is_clear).unwrap_or(self.position.bounds.high)
+        let is_clear = |goal: &Vec2| {
+            self.grid().clearance(*goal) > 1.5 * GOAL_RADIUS
+                && (goal - start).norm() > 4.0 * GOAL_RADIUS
+        };
+        (0..1_000)
+            .map(|_| self.position.bounds.sample(rng))
+            .find(is_clear)
+            .unwrap_or(self.position.bounds.high)
     }
 }

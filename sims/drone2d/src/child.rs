@@ -32,21 +32,39 @@ pub(crate) struct Child {
 
 impl Child {
     pub fn spawn(external: &External, role: &'static str) -> Result<Child> {
-        let (shell, flag) = if cfg!(windows) { ("cmd", "/C") } else { ("sh", "-c") };
+        let (shell, flag) = if cfg!(windows) {
+            ("cmd", "/C")
+        } else {
+            ("sh", "-c")
+        };
         let mut command = Command::new(shell);
-        command.args([flag, &external.command]).stdin(Stdio::piped()).stdout(Stdio::piped());
+        command
+            .args([flag, &external.command])
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped());
         #[cfg(unix)]
         std::os::unix::process::CommandExt::process_group(&mut command, 0);
-        let mut process = command.spawn().map_err(|e| bad(format!("cannot start the {role} command: {e}")))?;
+        let mut process = command
+            .spawn()
+            .map_err(|e| bad(format!("cannot start the {role} command: {e}")))?;
         let ((requests, to_write), (read, replies)) = (unbounded::<String>(), bounded(16));
         // A child that stops reading or writing must block these threads, and never the campaign.
         if let (Some(mut stdin), Some(stdout)) = (process.stdin.take(), process.stdout.take()) {
-            std::thread::spawn(move || to_write.iter().try_for_each(|line| stdin.write_all(line.as_bytes())));
+            std::thread::spawn(move || {
+                to_write
+                    .iter()
+                    .try_for_each(|line| stdin.write_all(line.as_bytes()))
+            });
             std::thread::spawn(move || {
                 let mut stdout = BufReader::new(stdout);
                 loop {
                     let mut line = Vec::new();
-                    if stdout.by_ref().take(MAX_LINE).read_until(b'\n', &mut line).unwrap_or(0) == 0
+                    if stdout
+                        .by_ref()
+                        .take(MAX_LINE)
+                        .read_until(b'\n', &mut line)
+                        .unwrap_or(0)
+                        == 0
                         || read.send(line).is_err()
                     {
                         break;
@@ -54,7 +72,15 @@ impl Child {
                 }
             });
         }
-        Ok(Child { process, role, patience: external.patience, requests, replies, was_reset: false, is_used: false })
+        Ok(Child {
+            process,
+            role,
+            patience: external.patience,
+            requests,
+            replies,
+            was_reset: false,
+            is_used: false,
+        })
     }
 
     pub fn reset(&mut self) {
@@ -65,24 +91,28 @@ impl Child {
 
     fn receive(&mut self) -> Result<Value> {
         let role = self.role;
-        let line = self.replies.recv_timeout(self.patience).map_err(|cause| match cause {
-            RecvTimeoutError::Timeout => {
-                bad(format!("the {role} command hangs: no reply within {} s", self.patience.as_secs_f64()))
-            }
-            RecvTimeoutError::Disconnected => {
-                let status = (0..50).find_map(|_| {
-                    self.process
-                        .try_wait()
-                        .ok()
-                        .flatten()
-                        .or_else(|| (std::thread::sleep(Duration::from_millis(10)), None).1)
-                });
-                bad(format!(
-                    "the {role} command died ({})",
-                    status.map_or("it closed its output".into(), |status| status.to_string())
-                ))
-            }
-        })?;
+        let line = self
+            .replies
+            .recv_timeout(self.patience)
+            .map_err(|cause| match cause {
+                RecvTimeoutError::Timeout => bad(format!(
+                    "the {role} command hangs: no reply within {} s",
+                    self.patience.as_secs_f64()
+                )),
+                RecvTimeoutError::Disconnected => {
+                    let status = (0..50).find_map(|_| {
+                        self.process
+                            .try_wait()
+                            .ok()
+                            .flatten()
+                            .or_else(|| (std::thread::sleep(Duration::from_millis(10)), None).1)
+                    });
+                    bad(format!(
+                        "the {role} command died ({})",
+                        status.map_or("it closed its output".into(), |status| status.to_string())
+                    ))
+                }
+            })?;
         serde_json::from_slice(&line)
             .map_err(|_| self.nonsense(String::from_utf8_lossy(&line).trim(), "it is not JSON"))
     }
@@ -103,7 +133,8 @@ impl Child {
         wind: Vec2,
         (key, names, vector): (&str, [&str; 2], Vec2),
     ) -> Result<(Vec2, Value)> {
-        let object = |names: [&str; 2], vector: Vec2| json!({names[0]: vector.x, names[1]: vector.y});
+        let object =
+            |names: [&str; 2], vector: Vec2| json!({names[0]: vector.x, names[1]: vector.y});
         let request = json!({"state": object(arena.position.names, position), "inputs": object(arena.wind.names, wind), key: object(names, vector)});
         self.is_used = self.requests.send(format!("{request}\n")).is_ok();
         let mut reply = self.receive()?;
@@ -117,11 +148,18 @@ impl Child {
                 .filter(|value| value.is_finite())
         };
         match arena.action.names.map(number) {
-            [Some(x), Some(y)] if self.role == "pilot" || arena.action.bounds.contains(Vec2::new(x, y)) => {
+            [Some(x), Some(y)]
+                if self.role == "pilot" || arena.action.bounds.contains(Vec2::new(x, y)) =>
+            {
                 Ok((Vec2::new(x, y), reply))
             }
-            [Some(_), Some(_)] => Err(self.nonsense(&reply.to_string(), "an output is out of range")),
-            _ => Err(self.nonsense(&reply.to_string(), "\"outputs\" must give the numbers ax and ay")),
+            [Some(_), Some(_)] => {
+                Err(self.nonsense(&reply.to_string(), "an output is out of range"))
+            }
+            _ => Err(self.nonsense(
+                &reply.to_string(),
+                "\"outputs\" must give the numbers ax and ay",
+            )),
         }
     }
 }

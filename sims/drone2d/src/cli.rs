@@ -194,8 +194,12 @@ enum Command {
 }
 
 fn shard(text: &str) -> std::result::Result<(usize, usize), String> {
-    let parts = text.split_once('/').and_then(|(share, shares)| share.parse().ok().zip(shares.parse().ok()));
-    parts.filter(|(share, shares)| (1..=*shares).contains(share)).ok_or_else(|| "write I/N, with I from 1 to N".into())
+    let parts = text
+        .split_once('/')
+        .and_then(|(share, shares)| share.parse().ok().zip(shares.parse().ok()));
+    parts
+        .filter(|(share, shares)| (1..=*shares).contains(share))
+        .ok_or_else(|| "write I/N, with I from 1 to N".into())
 }
 
 /// Runs the command with these arguments, the program's name first, and gives its exit status.
@@ -209,11 +213,32 @@ pub fn main(args: impl IntoIterator<Item = OsString>) -> u8 {
         Some(Command::Run(args)) => run(args),
         Some(Command::Validate(args)) => validate(args),
         Some(Command::Merge { shards, reporting }) => {
-            Report::merge(&shards, reporting.out.as_deref()).and_then(|report| reporting.deliver(&report))
+            Report::merge(&shards, reporting.out.as_deref())
+                .and_then(|report| reporting.deliver(&report))
         }
-        Some(Command::Generate { spec, solving, out, count, seed, steps, episodes, json }) => solving
-            .scenario(&spec)
-            .and_then(|base| generate(&Scenario { steps, episodes, ..base }, &solving, &out, count, seed, json)),
+        Some(Command::Generate {
+            spec,
+            solving,
+            out,
+            count,
+            seed,
+            steps,
+            episodes,
+            json,
+        }) => solving.scenario(&spec).and_then(|base| {
+            generate(
+                &Scenario {
+                    steps,
+                    episodes,
+                    ..base
+                },
+                &solving,
+                &out,
+                count,
+                seed,
+                json,
+            )
+        }),
     };
     outcome.unwrap_or_else(|error| report(&error))
 }
@@ -242,7 +267,11 @@ impl Solving {
             wind: vec![WindEntry::of(WindKind::Uniform, None)],
             ..Scenario::default()
         };
-        self.apply(if file.ends_with(".toml") { Scenario::load(Path::new(file))? } else { plain() })
+        self.apply(if file.ends_with(".toml") {
+            Scenario::load(Path::new(file))?
+        } else {
+            plain()
+        })
     }
 }
 
@@ -263,7 +292,10 @@ fn window(args: Window) -> Result<u8> {
         Ok(()) => return Ok(0),
         Err(cause) => note(&format!("no window: {cause}. Here is the story instead.")),
     }
-    let spec = args.solving.scenario(args.file.as_deref().unwrap_or(builtin::PAPER))?.read_spec()?;
+    let spec = args
+        .solving
+        .scenario(args.file.as_deref().unwrap_or(builtin::PAPER))?
+        .read_spec()?;
     let mut options = args.solving.options();
     options.kind = windbreak::Kind::Conditional;
     let found = solving(&options, |options| windbreak::explain(&spec, options))?;
@@ -274,7 +306,10 @@ fn run(args: Run) -> Result<u8> {
     let own = args.solving.scenario(&args.spec)?;
     let entry = |blow: Blow| match blow {
         Blow::Witness => WindEntry::of(WindKind::Witness, None),
-        Blow::Unconditional => WindEntry { observations: Some(0), ..WindEntry::of(WindKind::Witness, None) },
+        Blow::Unconditional => WindEntry {
+            observations: Some(0),
+            ..WindEntry::of(WindKind::Witness, None)
+        },
         Blow::Uniform => WindEntry::of(WindKind::Uniform, None),
         Blow::Calm => WindEntry::of(WindKind::Calm, None),
         Blow::Adversary => WindEntry::of(WindKind::Adversary, None),
@@ -287,24 +322,51 @@ fn run(args: Run) -> Result<u8> {
         seed: args.seed.or(own.seed),
         ..own
     };
-    let pilot = args.pilot.map(|name| Pilot::named(&name, Path::new(""))).transpose()?;
+    let pilot = args
+        .pilot
+        .map(|name| Pilot::named(&name, Path::new("")))
+        .transpose()?;
     let setup = solving(&args.solving.options(), |options| {
         let mut hangar = Hangar::new(options.clone());
         hangar.pilot = pilot;
         hangar.prepare(&scenario)
     })?;
-    let best_effort =
-        matches!(setup.guard, Guard::Own) && setup.guide.as_ref().is_some_and(|shield| !shield.is_realizable());
+    let best_effort = matches!(setup.guard, Guard::Own)
+        && setup
+            .guide
+            .as_ref()
+            .is_some_and(|shield| !shield.is_realizable());
     if best_effort {
-        note("the spec is unrealizable, so this is the best-effort shield, which only puts a violation off");
+        note(
+            "the spec is unrealizable, so this is the best-effort shield, which only puts a violation off",
+        );
     }
-    let (mut crew, mut totals, mut text) = (Crew::new(&setup)?, Tally::default(), trace::HEADER.to_owned());
+    let (mut crew, mut totals, mut text) = (
+        Crew::new(&setup)?,
+        Tally::default(),
+        trace::HEADER.to_owned(),
+    );
     for number in 0..scenario.episodes.unwrap_or(1) {
-        totals += crew.fly(number, |row| args.trace.iter().for_each(|_| trace::push_row(&mut text, number, row)))?;
+        totals += crew.fly(number, |row| {
+            args.trace
+                .iter()
+                .for_each(|_| trace::push_row(&mut text, number, row))
+        })?;
     }
-    args.trace.iter().try_for_each(|path| write_atomic(path, text.as_bytes()))?;
-    let (Tally { episodes, steps, violations, goals, interventions, assumptions_broken }, mut fields) =
-        (totals, serde_json::json!(totals));
+    args.trace
+        .iter()
+        .try_for_each(|path| write_atomic(path, text.as_bytes()))?;
+    let (
+        Tally {
+            episodes,
+            steps,
+            violations,
+            goals,
+            interventions,
+            assumptions_broken,
+        },
+        mut fields,
+    ) = (totals, serde_json::json!(totals));
     fields["best_effort"] = best_effort.into();
     let breaches = if assumptions_broken > 0 {
         format!("; the wind left the spec in {assumptions_broken}")
@@ -321,20 +383,40 @@ fn run(args: Run) -> Result<u8> {
     Ok(u8::from(violations > 0))
 }
 
-fn generate(base: &Scenario, args: &Solving, folder: &Path, count: usize, seed: u64, json: bool) -> Result<u8> {
+fn generate(
+    base: &Scenario,
+    args: &Solving,
+    folder: &Path,
+    count: usize,
+    seed: u64,
+    json: bool,
+) -> Result<u8> {
     let generated = solving(&args.options(), |options| {
         campaign::generate::generate(&Hangar::new(options.clone()), base, count, seed)
     })?;
     generated.save(folder)?;
-    let families: Vec<String> = generated.families.iter().map(|(family, count)| format!("{count} {family}")).collect();
-    let coverage =
-        generated.coverage.map_or("no position is winning, so there is no boundary to cover".into(), |share| {
-            format!("they cover {:.0}% of the winning region's boundary", 100.0 * share)
-        });
+    let families: Vec<String> = generated
+        .families
+        .iter()
+        .map(|(family, count)| format!("{count} {family}"))
+        .collect();
+    let coverage = generated.coverage.map_or(
+        "no position is winning, so there is no boundary to cover".into(),
+        |share| {
+            format!(
+                "they cover {:.0}% of the winning region's boundary",
+                100.0 * share
+            )
+        },
+    );
     print(&if json {
         format!("{}\n", serde_json::json!(generated))
     } else {
-        format!("wrote {count} scenarios to {} ({})\n{coverage}\n", folder.display(), families.join(", "))
+        format!(
+            "wrote {count} scenarios to {} ({})\n{coverage}\n",
+            folder.display(),
+            families.join(", ")
+        )
     })
     .map(|()| 0)
 }
@@ -344,14 +426,24 @@ fn validate(args: Validate) -> Result<u8> {
         .into_iter()
         .map(|scenario| args.solving.apply(scenario))
         .collect::<Result<Vec<_>>>()?;
-    let external = |command: &String| External { command: command.clone(), patience: args.reply_timeout };
-    let pilot = args.pilot.as_ref().map(|name| Pilot::named(name, Path::new(""))).transpose()?.or(args
-        .pilot_command
+    let external = |command: &String| External {
+        command: command.clone(),
+        patience: args.reply_timeout,
+    };
+    let pilot = args
+        .pilot
         .as_ref()
-        .map(external)
-        .map(Pilot::Command));
+        .map(|name| Pilot::named(name, Path::new("")))
+        .transpose()?
+        .or(args
+            .pilot_command
+            .as_ref()
+            .map(external)
+            .map(Pilot::Command));
     let named = |name: &Option<String>, command: &Option<String>| {
-        name.clone().or(command.clone()).unwrap_or("each scenario's own".into())
+        name.clone()
+            .or(command.clone())
+            .unwrap_or("each scenario's own".into())
     };
     let subject = format!(
         "shield: {}; pilot: {}",
@@ -360,7 +452,13 @@ fn validate(args: Validate) -> Result<u8> {
     );
     let report = solving(&args.solving.options(), |options| {
         let mut hangar = Hangar::new(options.clone());
-        (hangar.pilot, hangar.guard) = (pilot, args.shield_command.as_ref().map(external).map(Guard::Command));
+        (hangar.pilot, hangar.guard) = (
+            pilot,
+            args.shield_command
+                .as_ref()
+                .map(external)
+                .map(Guard::Command),
+        );
         hangar.options.observer = None;
         let campaign = Campaign {
             hangar,
@@ -373,10 +471,9 @@ fn validate(args: Validate) -> Result<u8> {
             subject,
         };
         campaign.run(&scenarios, |done, all| {
-            options
-                .observer
-                .iter()
-                .for_each(|observer| observer(Event::Progress(&format!("{done} of {all} scenarios"))))
+            options.observer.iter().for_each(|observer| {
+                observer(Event::Progress(&format!("{done} of {all} scenarios")))
+            })
         })
     })?;
     args.reporting.deliver(&report)
@@ -384,7 +481,14 @@ fn validate(args: Validate) -> Result<u8> {
 
 impl Reporting {
     fn deliver(&self, report: &Report) -> Result<u8> {
-        self.junit.iter().try_for_each(|path| write_atomic(path, report.to_junit().as_bytes()))?;
-        print(&if self.json { report.to_json() } else { report.to_string() }).map(|()| report.exit_status())
+        self.junit
+            .iter()
+            .try_for_each(|path| write_atomic(path, report.to_junit().as_bytes()))?;
+        print(&if self.json {
+            report.to_json()
+        } else {
+            report.to_string()
+        })
+        .map(|()| report.exit_status())
     }
 }

@@ -78,7 +78,10 @@ impl Episode {
             monitor: arena.monitor.clone(),
             weather: Weather::new(&setup.script, stream(setup.seed, number, 1)),
             is_guarded: matches!(setup.guard, Guard::Own),
-            last_step: setup.steps.max(setup.script.witness().map_or(0, |witness| witness.length())) - 1,
+            last_step: setup
+                .steps
+                .max(setup.script.witness().map_or(0, |witness| witness.length()))
+                - 1,
             stops_at_goal: setup.stops_at_goal && setup.script.witness().is_none(),
             step: 0,
             wind: Vec2::zeros(),
@@ -91,14 +94,28 @@ impl Episode {
 
     fn begin_step(&mut self) -> Result<()> {
         self.monitor.measure(&self.state)?;
-        self.guide.as_mut().map_or(Ok(()), |guide| guide.measure(&self.state))?;
-        self.wind = self.weather.blow(&self.arena, self.position, &mut self.monitor, self.guide.as_mut())?;
+        self.guide
+            .as_mut()
+            .map_or(Ok(()), |guide| guide.measure(&self.state))?;
+        self.wind = self.weather.blow(
+            &self.arena,
+            self.position,
+            &mut self.monitor,
+            self.guide.as_mut(),
+        )?;
         Ok(())
     }
 
     /// The paper's observation.
     pub fn observation(&self) -> [f64; 6] {
-        [self.position.x, self.position.y, self.goal.x, self.goal.y, self.wind.x, self.wind.y]
+        [
+            self.position.x,
+            self.position.y,
+            self.goal.x,
+            self.goal.y,
+            self.wind.x,
+            self.wind.y,
+        ]
     }
 
     pub fn is_at_goal(&self) -> bool {
@@ -122,12 +139,19 @@ impl Episode {
                 .is_ok()
                 && !monitor.violated().is_empty()
         };
-        [(0.5, 0.5), (0.0, 0.0), (0.0, 1.0), (1.0, 0.0), (1.0, 1.0)].into_iter().all(fails)
+        [(0.5, 0.5), (0.0, 0.0), (0.0, 1.0), (1.0, 0.0), (1.0, 1.0)]
+            .into_iter()
+            .all(fails)
     }
 
     /// Plays one step.
-    pub fn advance(&mut self, proposed: Vec2, filter: Option<&mut (dyn Filter + '_)>) -> Result<Row> {
-        let (mut action, mut status) = filter.map_or(Ok((proposed, None)), |filter| filter.apply(self, proposed))?;
+    pub fn advance(
+        &mut self,
+        proposed: Vec2,
+        filter: Option<&mut (dyn Filter + '_)>,
+    ) -> Result<Row> {
+        let (mut action, mut status) =
+            filter.map_or(Ok((proposed, None)), |filter| filter.apply(self, proposed))?;
         let (arena, wind) = (&*self.arena, self.arena.wind.ordered(self.wind));
         if let Some(guide) = &mut self.guide {
             let mut own = arena.action.ordered(action);
@@ -138,9 +162,14 @@ impl Episode {
         }
         action = arena.action.bounds.clamp(action);
         self.monitor.step(&wind, &arena.action.ordered(action))?;
-        self.weather.opponent.as_mut().map_or(Ok(()), |opponent| opponent.reply(&arena.action.values(action)))?;
-        let (broken, breach, at_goal) =
-            (self.monitor.violated().first().copied(), self.monitor.breach(), self.is_at_goal());
+        self.weather.opponent.as_mut().map_or(Ok(()), |opponent| {
+            opponent.reply(&arena.action.values(action))
+        })?;
+        let (broken, breach, at_goal) = (
+            self.monitor.violated().first().copied(),
+            self.monitor.breach(),
+            self.is_at_goal(),
+        );
         let row = Row {
             step: self.step,
             position: self.position,
@@ -152,9 +181,13 @@ impl Episode {
             breach,
             at_goal,
         };
-        self.is_over = broken.is_some() || (at_goal && self.stops_at_goal) || self.step >= self.last_step;
+        self.is_over =
+            broken.is_some() || (at_goal && self.stops_at_goal) || self.step >= self.last_step;
         (self.step, self.position) = (self.step + 1, arena.moved(self.position, action, self.wind));
-        self.state.iter_mut().zip(self.monitor.state()).for_each(|(own, tracked)| *own = tracked);
+        self.state
+            .iter_mut()
+            .zip(self.monitor.state())
+            .for_each(|(own, tracked)| *own = tracked);
         arena.place(&mut self.state, self.position);
         self.begin_step().map(|()| row)
     }
@@ -195,7 +228,11 @@ pub struct Crew<'a> {
 
 impl<'a> Crew<'a> {
     pub fn new(setup: &'a Setup) -> Result<Crew<'a>> {
-        Ok(Crew { setup, flyer: Flyer::new(&setup.pilot)?, filter: setup.guard.start()? })
+        Ok(Crew {
+            setup,
+            flyer: Flyer::new(&setup.pilot)?,
+            filter: setup.guard.start()?,
+        })
     }
 
     pub fn begin(&mut self, number: u64) -> Result<Episode> {
@@ -206,11 +243,21 @@ impl<'a> Crew<'a> {
 
     /// Flies a whole episode, and shows each row to `watch`.
     pub fn fly(&mut self, number: u64, mut watch: impl FnMut(&Row)) -> Result<Tally> {
-        let (mut episode, mut tally) = (self.begin(number)?, Tally { episodes: 1, ..Tally::default() });
+        let (mut episode, mut tally) = (
+            self.begin(number)?,
+            Tally {
+                episodes: 1,
+                ..Tally::default()
+            },
+        );
         while !episode.is_over {
             let row = episode.advance(self.flyer.propose(&episode)?, self.filter.as_deref_mut())?;
-            (tally.steps, tally.interventions) = (tally.steps + 1, tally.interventions + u64::from(row.intervened()));
-            (tally.violations, tally.assumptions_broken) = (row.is_violation().into(), row.breach.is_some().into());
+            (tally.steps, tally.interventions) = (
+                tally.steps + 1,
+                tally.interventions + u64::from(row.intervened()),
+            );
+            (tally.violations, tally.assumptions_broken) =
+                (row.is_violation().into(), row.breach.is_some().into());
             tally.goals |= u64::from(row.at_goal && row.broken.is_none());
             watch(&row);
         }

@@ -53,7 +53,10 @@ impl Filter for Shield {
         let mut action = arena.action.ordered(proposed);
         self.measure(&episode.state)?;
         let step = self.step(&arena.wind.ordered(episode.wind), &mut action)?;
-        Ok((arena.action.ordered(action.into()).into(), Some(step.status)))
+        Ok((
+            arena.action.ordered(action.into()).into(),
+            Some(step.status),
+        ))
     }
 }
 

@@ -15,14 +15,22 @@ pub struct Grid {
 
 impl Grid {
     pub fn new(bounds: Bounds, mut is_hazard: impl FnMut(Vec2) -> bool) -> Grid {
-        let mut grid = Grid { bounds, clearance: Vec::new() };
-        let hazards: Vec<usize> = (0..SIDE * SIDE).filter(|&cell| is_hazard(grid.centre(cell))).collect();
+        let mut grid = Grid {
+            bounds,
+            clearance: Vec::new(),
+        };
+        let hazards: Vec<usize> = (0..SIDE * SIDE)
+            .filter(|&cell| is_hazard(grid.centre(cell)))
+            .collect();
         grid.clearance = grid.spread(&hazards, |_| 1.0);
         grid
     }
 
     fn centre(&self, cell: usize) -> Vec2 {
-        self.bounds.at(((cell % SIDE) as f64 + 0.5) / SIDE as f64, ((cell / SIDE) as f64 + 0.5) / SIDE as f64)
+        self.bounds.at(
+            ((cell % SIDE) as f64 + 0.5) / SIDE as f64,
+            ((cell / SIDE) as f64 + 0.5) / SIDE as f64,
+        )
     }
 
     fn cell(&self, point: Vec2) -> usize {
@@ -36,17 +44,28 @@ impl Grid {
         let near = |at: usize| at.saturating_sub(1)..(at + 2).min(SIDE);
         let (x, y) = (cell % SIDE, cell / SIDE);
         near(y).flat_map(move |row| {
-            near(x).map(move |column| (row * SIDE + column, usize::from(column != x) + 2 * usize::from(row != y)))
+            near(x).map(move |column| {
+                (
+                    row * SIDE + column,
+                    usize::from(column != x) + 2 * usize::from(row != y),
+                )
+            })
         })
     }
 
     /// Dijkstra's costs from the sources, a cell costing `weight` for each unit of length.
     fn spread(&self, sources: &[usize], weight: impl Fn(usize) -> f64) -> Vec<f64> {
         let pitch = self.bounds.size() / SIDE as f64;
-        let (lengths, mut costs) = ([0.0, pitch.x, pitch.y, pitch.norm()], vec![f64::INFINITY; SIDE * SIDE]);
+        let (lengths, mut costs) = (
+            [0.0, pitch.x, pitch.y, pitch.norm()],
+            vec![f64::INFINITY; SIDE * SIDE],
+        );
         sources.iter().for_each(|&source| costs[source] = 0.0);
         // The bits of floats that are not negative are in the floats' order.
-        let mut queue: BinaryHeap<_> = sources.iter().map(|&source| Reverse((0u64, source))).collect();
+        let mut queue: BinaryHeap<_> = sources
+            .iter()
+            .map(|&source| Reverse((0u64, source)))
+            .collect();
         while let Some(Reverse((bits, cell))) = queue.pop() {
             for (next, direction) in Grid::neighbours(cell) {
                 let cost = f64::from_bits(bits) + lengths[direction] * weight(next);
@@ -61,7 +80,9 @@ impl Grid {
 
     /// The centres of the cells that are hazards.
     pub fn hazards(&self) -> impl Iterator<Item = Vec2> {
-        (0..SIDE * SIDE).filter(|&cell| self.clearance[cell] == 0.0).map(|cell| self.centre(cell))
+        (0..SIDE * SIDE)
+            .filter(|&cell| self.clearance[cell] == 0.0)
+            .map(|cell| self.centre(cell))
     }
 
     pub fn clearance(&self, point: Vec2) -> f64 {
@@ -70,7 +91,9 @@ impl Grid {
 
     /// The cost of reaching `goal` from each cell, which rises steeply within `berth` of a hazard.
     pub fn costs_to(&self, goal: Vec2, berth: f64) -> Vec<f64> {
-        self.spread(&[self.cell(goal)], |cell| 1.0 + 200.0 * (1.0 - self.clearance[cell] / berth).max(0.0).powi(3))
+        self.spread(&[self.cell(goal)], |cell| {
+            1.0 + 200.0 * (1.0 - self.clearance[cell] / berth).max(0.0).powi(3)
+        })
     }
 
     /// The point about `distance` further along the cheapest way, or `None` if the way ends sooner.

@@ -70,14 +70,26 @@ impl Pilot {
 
     #[cfg(not(feature = "onnx"))]
     fn policy(_: Option<&Path>) -> Result<Pilot> {
-        Err(bad("this build cannot fly a learned policy; build it with `--features onnx`"))
+        Err(bad(
+            "this build cannot fly a learned policy; build it with `--features onnx`",
+        ))
     }
 }
 
 impl Flyer {
     pub fn new(pilot: &Pilot) -> Result<Flyer> {
-        let child = if let Pilot::Command(external) = pilot { Some(Child::spawn(external, "pilot")?) } else { None };
-        Ok(Flyer { pilot: pilot.clone(), rng: stream(0, 0, 0), costs: Vec::new(), slant: 0.0, child })
+        let child = if let Pilot::Command(external) = pilot {
+            Some(Child::spawn(external, "pilot")?)
+        } else {
+            None
+        };
+        Ok(Flyer {
+            pilot: pilot.clone(),
+            rng: stream(0, 0, 0),
+            costs: Vec::new(),
+            slant: 0.0,
+            child,
+        })
     }
 
     pub fn reset(&mut self, seed: u64, episode: u64) {
@@ -88,11 +100,21 @@ impl Flyer {
     }
 
     pub fn propose(&mut self, episode: &Episode) -> Result<Vec2> {
-        let Episode { arena, position, goal, wind, .. } = episode;
-        let (limits, stride) = (arena.action.bounds, arena.action.bounds.size().max() / 2.0 * arena.dt);
+        let Episode {
+            arena,
+            position,
+            goal,
+            wind,
+            ..
+        } = episode;
+        let (limits, stride) = (
+            arena.action.bounds,
+            arena.action.bounds.size().max() / 2.0 * arena.dt,
+        );
         // The thrust for this displacement, scaled down along its own direction to fit the motors.
-        let thrust =
-            |displacement: Vec2| limits.clamp(displacement / arena.dt / (displacement.amax() / stride).max(1.0));
+        let thrust = |displacement: Vec2| {
+            limits.clamp(displacement / arena.dt / (displacement.amax() / stride).max(1.0))
+        };
         Ok(match &self.pilot {
             Pilot::Goal => thrust(goal - position),
             Pilot::Random => limits.sample(&mut self.rng),
@@ -100,19 +122,33 @@ impl Flyer {
             Pilot::Script(actions) => actions.get(episode.step).copied().unwrap_or_default(),
             Pilot::Graze => {
                 let nearest = arena.zones.iter().min_by(|a, b| {
-                    ((a.centre - position).norm() - a.radius).total_cmp(&((b.centre - position).norm() - b.radius))
+                    ((a.centre - position).norm() - a.radius)
+                        .total_cmp(&((b.centre - position).norm() - b.radius))
                 });
-                thrust(nalgebra::Rotation2::new(self.slant) * (nearest.map_or(*goal, |zone| zone.centre) - position))
+                thrust(
+                    nalgebra::Rotation2::new(self.slant)
+                        * (nearest.map_or(*goal, |zone| zone.centre) - position),
+                )
             }
             Pilot::Planner => {
                 if self.costs.is_empty() {
                     self.costs = arena.grid().costs_to(*goal, BERTH * stride);
                 }
-                let target = arena.grid().ahead(&self.costs, *position, 1.5 * stride).unwrap_or(*goal);
+                let target = arena
+                    .grid()
+                    .ahead(&self.costs, *position, 1.5 * stride)
+                    .unwrap_or(*goal);
                 limits.clamp((target - position - wind) / arena.dt)
             }
             Pilot::Command(_) => self.child.as_mut().map_or(Ok(Vec2::zeros()), |child| {
-                child.ask(arena, *position, *wind, ("goal", arena.position.names, *goal)).map(|reply| reply.0)
+                child
+                    .ask(
+                        arena,
+                        *position,
+                        *wind,
+                        ("goal", arena.position.names, *goal),
+                    )
+                    .map(|reply| reply.0)
             })?,
             // An exported policy gives its mean, which may lie outside the action space.
             #[cfg(feature = "onnx")]

@@ -7,7 +7,8 @@ use crate::{Result, Vec2, bad};
 const MAX_BYTES: usize = 64 << 20;
 
 pub(crate) fn read(path: &Path) -> Result<Vec<Vec2>> {
-    parse(&windbreak::files::read_text(path, MAX_BYTES)?).map_err(|cause| bad(format!("{}: {cause}", path.display())))
+    parse(&windbreak::files::read_text(path, MAX_BYTES)?)
+        .map_err(|cause| bad(format!("{}: {cause}", path.display())))
 }
 
 fn records(text: &str, delimiter: u8) -> impl Iterator<Item = csv::StringRecord> {
@@ -17,20 +18,39 @@ fn records(text: &str, delimiter: u8) -> impl Iterator<Item = csv::StringRecord>
         .flexible(true)
         .trim(csv::Trim::All)
         .from_reader(text.as_bytes());
-    reader.into_records().flatten().filter(|record| record.iter().any(|cell| !cell.is_empty()))
+    reader
+        .into_records()
+        .flatten()
+        .filter(|record| record.iter().any(|cell| !cell.is_empty()))
 }
 
 /// A comma inside a cell is a decimal comma.
 fn number(cell: &str) -> Option<f64> {
-    cell.replace(',', ".").replace('−', "-").parse().ok().filter(|value: &f64| value.is_finite())
+    cell.replace(',', ".")
+        .replace('−', "-")
+        .parse()
+        .ok()
+        .filter(|value: &f64| value.is_finite())
 }
 
 fn parse(text: &str) -> std::result::Result<Vec<Vec2>, String> {
     let header = |delimiter: u8| {
-        records(text, delimiter).take(20).enumerate().find_map(|(row, record)| {
-            let column = |name: &str| record.iter().position(|cell| cell.eq_ignore_ascii_case(name));
-            Some((delimiter, row + 1, [column("wx")?, column("wy")?], record.len()))
-        })
+        records(text, delimiter)
+            .take(20)
+            .enumerate()
+            .find_map(|(row, record)| {
+                let column = |name: &str| {
+                    record
+                        .iter()
+                        .position(|cell| cell.eq_ignore_ascii_case(name))
+                };
+                Some((
+                    delimiter,
+                    row + 1,
+                    [column("wx")?, column("wy")?],
+                    record.len(),
+                ))
+            })
     };
     // With no header the file is two columns of numbers, perhaps under a title.
     let bare = |delimiter: u8| {
@@ -46,9 +66,16 @@ fn parse(text: &str) -> std::result::Result<Vec<Vec2>, String> {
     let (delimiter, skipped, columns, width) =
         layout.ok_or("it has no columns `wx` and `wy`, and is not two columns of numbers")?;
     let wind = |record: csv::StringRecord| {
-        let start = record.position().map_or(0, |position| position.byte() as usize);
+        let start = record
+            .position()
+            .map_or(0, |position| position.byte() as usize);
         let line = || {
-            text[..start].matches('\n').count() + text[start..].bytes().take_while(|&byte| byte == b'\n').count() + 1
+            text[..start].matches('\n').count()
+                + text[start..]
+                    .bytes()
+                    .take_while(|&byte| byte == b'\n')
+                    .count()
+                + 1
         };
         if record.iter().skip(width).any(|cell| !cell.is_empty()) {
             return Err(format!(
@@ -59,13 +86,24 @@ fn parse(text: &str) -> std::result::Result<Vec<Vec2>, String> {
         }
         let cell = |column: usize| {
             record.get(column).and_then(number).ok_or_else(|| {
-                format!("line {}: `{}` is not a finite number", line(), record.get(column).unwrap_or_default())
+                format!(
+                    "line {}: `{}` is not a finite number",
+                    line(),
+                    record.get(column).unwrap_or_default()
+                )
             })
         };
         Ok(Vec2::new(cell(columns[0])?, cell(columns[1])?))
     };
-    let winds = records(text, delimiter).skip(skipped).map(wind).collect::<std::result::Result<Vec<Vec2>, String>>()?;
-    if winds.is_empty() { Err("it has no rows of wind".into()) } else { Ok(winds) }
+    let winds = records(text, delimiter)
+        .skip(skipped)
+        .map(wind)
+        .collect::<std::result::Result<Vec<Vec2>, String>>()?;
+    if winds.is_empty() {
+        Err("it has no rows of wind".into())
+    } else {
+        Ok(winds)
+    }
 }
 
 #[cfg(test)]
@@ -83,14 +121,26 @@ mod tests {
             "\"wx\",\"wy\",\n\"0,5\",\"-0,25\",\n0,1,\n",
         ];
         for form in forms {
-            assert_eq!(parse(form), Ok(vec![Vec2::new(0.5, -0.25), Vec2::new(0.0, 1.0)]), "{form}");
+            assert_eq!(
+                parse(form),
+                Ok(vec![Vec2::new(0.5, -0.25), Vec2::new(0.0, 1.0)]),
+                "{form}"
+            );
         }
     }
 
     #[test]
     fn ambiguous_and_bad_rows_are_named() {
-        assert!(parse("wx,wy\n0,5,-0,25\n").unwrap_err().contains("line 2 has 4 cells"));
-        assert!(parse("wx,wy\n0,0\n\nNaN,1\n").unwrap_err().contains("line 4: `NaN`"));
+        assert!(
+            parse("wx,wy\n0,5,-0,25\n")
+                .unwrap_err()
+                .contains("line 2 has 4 cells")
+        );
+        assert!(
+            parse("wx,wy\n0,0\n\nNaN,1\n")
+                .unwrap_err()
+                .contains("line 4: `NaN`")
+        );
         assert!(parse("wx,wy\n").is_err() && parse("").is_err());
     }
 }
@@ -99,16 +149,24 @@ mod tests {
 #[test]
 fn mutated_files_cause_no_panic() {
     use rand::RngExt;
-    let (seconds, began) =
-        (std::env::var("WINDBREAK_FUZZ_SECONDS").map_or(0, |text| text.parse().unwrap()), std::time::Instant::now());
+    let (seconds, began) = (
+        std::env::var("WINDBREAK_FUZZ_SECONDS").map_or(0, |text| text.parse().unwrap()),
+        std::time::Instant::now(),
+    );
     let (pieces, mut rng) = (
-        ["wx", "wy", ",", ",", ";", "\t", "\n", "\n", "\"", "0", "1.5", "−", "é", "e999", " ", "wx,wy\n"],
+        [
+            "wx", "wy", ",", ",", ";", "\t", "\n", "\n", "\"", "0", "1.5", "−", "é", "e999", " ",
+            "wx,wy\n",
+        ],
         crate::episode::stream(0, 0, 0),
     );
     for _ in (0..).take_while(|runs| *runs < 2_000 || began.elapsed().as_secs() < seconds) {
-        let text: String = (0..rng.random_range(0..24)).map(|_| pieces[rng.random_range(0..pieces.len())]).collect();
+        let text: String = (0..rng.random_range(0..24))
+            .map(|_| pieces[rng.random_range(0..pieces.len())])
+            .collect();
         assert!(
-            parse(&text).map_or(true, |winds| !winds.is_empty() && winds.iter().all(|wind| wind.sum().is_finite())),
+            parse(&text).map_or(true, |winds| !winds.is_empty()
+                && winds.iter().all(|wind| wind.sum().is_finite())),
             "{text}"
         );
     }

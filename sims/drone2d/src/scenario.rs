@@ -87,31 +87,53 @@ pub struct Scenario {
 
 impl WindEntry {
     pub fn of(kind: WindKind, steps: Option<usize>) -> WindEntry {
-        WindEntry { kind, steps, ..WindEntry::default() }
+        WindEntry {
+            kind,
+            steps,
+            ..WindEntry::default()
+        }
     }
 
     pub fn list(winds: impl Iterator<Item = Vec2>) -> WindEntry {
-        WindEntry { values: Some(winds.map(Into::into).collect()), ..WindEntry::of(WindKind::List, None) }
+        WindEntry {
+            values: Some(winds.map(Into::into).collect()),
+            ..WindEntry::of(WindKind::List, None)
+        }
     }
 }
 
 impl Scenario {
     pub fn load(path: &Path) -> Result<Scenario> {
         let text = read_text(path, MAX_BYTES)?;
-        let version = text.parse::<toml::Table>().ok().and_then(|table| table.get("version")?.as_integer());
+        let version = text
+            .parse::<toml::Table>()
+            .ok()
+            .and_then(|table| table.get("version")?.as_integer());
         if let Some(version) = version.filter(|version| !(1..=VERSION.into()).contains(version)) {
             return Err(bad(format!(
                 "{} has version {version}, and this release reads up to {VERSION}; upgrade Windbreak",
                 path.display()
             )));
         }
-        let scenario: Scenario = toml::from_str(&text).map_err(|e| bad(format!("{}: {e}", path.display())))?;
-        let name = scenario.name.clone().or(path.file_stem().map(|stem| stem.to_string_lossy().into()));
-        Ok(Scenario { name, folder: path.parent().unwrap_or(Path::new("")).into(), ..scenario })
+        let scenario: Scenario =
+            toml::from_str(&text).map_err(|e| bad(format!("{}: {e}", path.display())))?;
+        let name = scenario
+            .name
+            .clone()
+            .or(path.file_stem().map(|stem| stem.to_string_lossy().into()));
+        Ok(Scenario {
+            name,
+            folder: path.parent().unwrap_or(Path::new("")).into(),
+            ..scenario
+        })
     }
 
     pub fn to_toml(&self) -> String {
-        toml::to_string(&Scenario { version: Some(VERSION), ..self.clone() }).unwrap_or_default()
+        toml::to_string(&Scenario {
+            version: Some(VERSION),
+            ..self.clone()
+        })
+        .unwrap_or_default()
     }
 
     pub fn save(&self, path: &Path) -> Result<()> {
@@ -121,7 +143,14 @@ impl Scenario {
     pub fn overrides(&self) -> Vec<String> {
         self.set
             .iter()
-            .map(|(name, value)| format!("{name}={}", value.as_str().map_or_else(|| value.to_string(), str::to_owned)))
+            .map(|(name, value)| {
+                format!(
+                    "{name}={}",
+                    value
+                        .as_str()
+                        .map_or_else(|| value.to_string(), str::to_owned)
+                )
+            })
             .collect()
     }
 
@@ -136,7 +165,8 @@ impl Scenario {
 
     /// A self-contained scenario that plays these rows again.
     pub fn replaying(spec: &Spec, rows: &[Row], goal: Vec2) -> Scenario {
-        let column = |vector: fn(&Row) -> Vec2| Some(rows.iter().map(|row| vector(row).into()).collect());
+        let column =
+            |vector: fn(&Row) -> Vec2| Some(rows.iter().map(|row| vector(row).into()).collect());
         Scenario {
             spec_text: Some(spec.text()),
             start: rows.first().map(|row| row.position.into()),

@@ -40,7 +40,13 @@ impl<T> Default for Cache<T> {
 
 impl<T: Clone> Cache<T> {
     fn get(&self, key: String, make: impl FnOnce() -> Result<T>) -> Result<T> {
-        let cell = self.0.lock().unwrap_or_else(PoisonError::into_inner).entry(key).or_default().clone();
+        let cell = self
+            .0
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .entry(key)
+            .or_default()
+            .clone();
         cell.get_or_init(make).clone()
     }
 }
@@ -64,24 +70,42 @@ fn vector(what: &str, point: Point) -> Result<Vec2> {
 }
 
 fn vectors(what: &str, points: Option<&Vec<Point>>) -> Result<Arc<[Vec2]>> {
-    points.ok_or_else(|| bad(format!("`{what}` is missing")))?.iter().map(|point| vector(what, *point)).collect()
+    points
+        .ok_or_else(|| bad(format!("`{what}` is missing")))?
+        .iter()
+        .map(|point| vector(what, *point))
+        .collect()
 }
 
 impl Hangar {
     pub fn new(options: Options) -> Hangar {
-        Hangar { options, ..Hangar::default() }
+        Hangar {
+            options,
+            ..Hangar::default()
+        }
     }
 
     pub fn arena(&self, scenario: &Scenario) -> Result<Arc<Arena>> {
-        let key = format!("{:?}", (&scenario.folder, &scenario.spec, &scenario.spec_text, scenario.overrides()));
-        self.arenas.get(key, || Ok(Arena::new(&scenario.read_spec()?, &self.options)?.into()))
+        let key = format!(
+            "{:?}",
+            (
+                &scenario.folder,
+                &scenario.spec,
+                &scenario.spec_text,
+                scenario.overrides()
+            )
+        );
+        self.arenas.get(key, || {
+            Ok(Arena::new(&scenario.read_spec()?, &self.options)?.into())
+        })
     }
 
     /// The spec's shield, at best effort if it is unrealizable.
     pub fn shield(&self, spec: &Spec) -> Result<Shield> {
         let mut options = self.options.clone();
         options.best_effort = true;
-        self.shields.get(spec.text(), || windbreak::synthesise(spec, &options))
+        self.shields
+            .get(spec.text(), || windbreak::synthesise(spec, &options))
     }
 
     /// Takes a shield that is at hand, so that it is not made again.
@@ -90,31 +114,52 @@ impl Hangar {
     }
 
     /// The shortest witness from `start`, with at most this many observations.
-    pub fn witness(&self, arena: &Arena, start: Option<Vec2>, observations: Option<usize>) -> Result<Witness> {
-        self.witnesses.get(format!("{:?}", (arena.spec.text(), start, observations)), || {
-            let spec =
-                start.map_or(Ok(arena.spec.clone()), |start| arena.spec.starting_at(&arena.position.values(start)))?;
-            let mut options = self.options.clone();
-            options.kind = observations.map_or(Kind::Conditional, Kind::Observations);
-            let found = windbreak::explain(&spec, &options)?;
-            match (found.witnesses.first(), found.verdict) {
-                (Some(witness), _) => Ok(witness.clone()),
-                (_, Verdict::Unknown(reason)) => Err(Error::Unknown(reason)),
-                (_, Verdict::Realizable) => {
-                    Err(bad("there is no witness to blow: the spec is realizable from this start"))
+    pub fn witness(
+        &self,
+        arena: &Arena,
+        start: Option<Vec2>,
+        observations: Option<usize>,
+    ) -> Result<Witness> {
+        self.witnesses.get(
+            format!("{:?}", (arena.spec.text(), start, observations)),
+            || {
+                let spec = start.map_or(Ok(arena.spec.clone()), |start| {
+                    arena.spec.starting_at(&arena.position.values(start))
+                })?;
+                let mut options = self.options.clone();
+                options.kind = observations.map_or(Kind::Conditional, Kind::Observations);
+                let found = windbreak::explain(&spec, &options)?;
+                match (found.witnesses.first(), found.verdict) {
+                    (Some(witness), _) => Ok(witness.clone()),
+                    (_, Verdict::Unknown(reason)) => Err(Error::Unknown(reason)),
+                    (_, Verdict::Realizable) => Err(bad(
+                        "there is no witness to blow: the spec is realizable from this start",
+                    )),
+                    _ => Err(bad(format!(
+                        "there is no witness to blow. {}",
+                        found
+                            .absences
+                            .iter()
+                            .map(ToString::to_string)
+                            .collect::<String>()
+                    ))),
                 }
-                _ => Err(bad(format!(
-                    "there is no witness to blow. {}",
-                    found.absences.iter().map(ToString::to_string).collect::<String>()
-                ))),
-            }
-        })
+            },
+        )
     }
 
     fn wind(&self, scenario: &Scenario, arena: &Arena, entry: &WindEntry) -> Result<Wind> {
-        let mut rest = WindEntry { steps: None, until: None, ..entry.clone() };
-        let needed =
-            |what: &str, point: Option<Point>| vector(what, point.ok_or_else(|| bad(format!("`{what}` is missing")))?);
+        let mut rest = WindEntry {
+            steps: None,
+            until: None,
+            ..entry.clone()
+        };
+        let needed = |what: &str, point: Option<Point>| {
+            vector(
+                what,
+                point.ok_or_else(|| bad(format!("`{what}` is missing")))?,
+            )
+        };
         let size = |what: &str, size: Option<f64>| {
             size.map(|size| {
                 Some(size)
@@ -128,29 +173,43 @@ impl Hangar {
             WindKind::Calm => Wind::Constant(Vec2::zeros()),
             WindKind::Constant => Wind::Constant(needed("value", rest.value.take())?),
             WindKind::Uniform => Wind::Uniform(size("strength", rest.strength.take())?),
-            WindKind::Gust if entry.duration == Some(0) => return Err(bad("`duration` must be at least 1")),
+            WindKind::Gust if entry.duration == Some(0) => {
+                return Err(bad("`duration` must be at least 1"));
+            }
             WindKind::Gust => Wind::Gust {
                 value: needed("value", rest.value.take())?,
                 duration: rest.duration.take().unwrap_or(1),
                 rest: rest.rest.take().unwrap_or(usize::MAX),
             },
             WindKind::Ramp if entry.steps.is_none() => return Err(bad("a ramp needs `steps`")),
-            WindKind::Ramp => Wind::Ramp(needed("from", rest.from.take())?, needed("to", rest.to.take())?),
+            WindKind::Ramp => Wind::Ramp(
+                needed("from", rest.from.take())?,
+                needed("to", rest.to.take())?,
+            ),
             WindKind::List => Wind::Recorded(vectors("values", rest.values.take().as_ref())?),
             WindKind::Csv => Wind::Recorded(
-                recorded::read(&scenario.folder.join(rest.file.take().ok_or_else(|| bad("`file` is missing"))?))?
-                    .into(),
+                recorded::read(
+                    &scenario
+                        .folder
+                        .join(rest.file.take().ok_or_else(|| bad("`file` is missing"))?),
+                )?
+                .into(),
             ),
-            WindKind::Adversary => Wind::Adversary(size("excess", rest.excess.take())?.unwrap_or(0.0)),
+            WindKind::Adversary => {
+                Wind::Adversary(size("excess", rest.excess.take())?.unwrap_or(0.0))
+            }
             WindKind::Witness => Wind::Witness(Box::new(match rest.file.take() {
                 Some(file) => Witness::load(&arena.spec, scenario.folder.join(file), &self.options)
                     .map_err(|error| bad(error.to_string()))?,
                 None => self.witness(arena, start, rest.observations.take())?,
             })),
         };
-        let stray =
-            toml::Table::try_from(&rest).ok().and_then(|table| table.keys().find(|key| *key != "kind").cloned());
-        stray.map_or(Ok(wind), |key| Err(bad(format!("`{key}` does not belong to this kind of wind"))))
+        let stray = toml::Table::try_from(&rest)
+            .ok()
+            .and_then(|table| table.keys().find(|key| *key != "kind").cloned());
+        stray.map_or(Ok(wind), |key| {
+            Err(bad(format!("`{key}` does not belong to this kind of wind")))
+        })
     }
 
     fn guard(&self, scenario: &Scenario, arena: &Arena) -> Result<Guard> {
@@ -165,7 +224,9 @@ impl Hangar {
             }
             file => {
                 let path = scenario.folder.join(file);
-                let shield = self.shields.get(format!("{path:?}"), || Shield::load(&path))?;
+                let shield = self
+                    .shields
+                    .get(format!("{path:?}"), || Shield::load(&path))?;
                 shield.require_spec(&arena.spec)?;
                 Guard::saved(shield)
             }
@@ -183,7 +244,10 @@ impl Hangar {
                 })
                 .transpose()
         };
-        let (start, goal) = (inside("start", scenario.start)?, inside("goal", scenario.goal)?);
+        let (start, goal) = (
+            inside("start", scenario.start)?,
+            inside("goal", scenario.goal)?,
+        );
         if scenario.steps == Some(0) || scenario.episodes == Some(0) {
             return Err(bad("`steps` and `episodes` must be at least 1"));
         }
@@ -194,24 +258,46 @@ impl Hangar {
             (_, name, _) => Pilot::named(name.as_deref().unwrap_or("planner"), &scenario.folder)?,
         };
         let phase = |(at, entry): (usize, &WindEntry)| {
-            let until = entry.until.as_ref().map(|text| Condition::parse(&arena.spec, text)).transpose();
+            let until = entry
+                .until
+                .as_ref()
+                .map(|text| Condition::parse(&arena.spec, text))
+                .transpose();
             until
-                .and_then(|until| Ok(Phase { wind: self.wind(scenario, &arena, entry)?, steps: entry.steps, until }))
+                .and_then(|until| {
+                    Ok(Phase {
+                        wind: self.wind(scenario, &arena, entry)?,
+                        steps: entry.steps,
+                        until,
+                    })
+                })
                 .map_err(|error| match error {
-                    Error::Input(_) | Error::Spec(_) => bad(format!("wind phase {}: {error}", at + 1)),
+                    Error::Input(_) | Error::Spec(_) => {
+                        bad(format!("wind phase {}: {error}", at + 1))
+                    }
                     other => other,
                 })
         };
         let script = Script {
-            phases: scenario.wind.iter().enumerate().map(phase).collect::<Result<_>>()?,
+            phases: scenario
+                .wind
+                .iter()
+                .enumerate()
+                .map(phase)
+                .collect::<Result<_>>()?,
             repeat: scenario.repeat.unwrap_or(false),
         };
-        let guard = self.guard.clone().map_or_else(|| self.guard(scenario, &arena), Ok)?;
+        let guard = self
+            .guard
+            .clone()
+            .map_or_else(|| self.guard(scenario, &arena), Ok)?;
         Ok(Setup {
             guide: (matches!(guard, Guard::Own) || script.has_adversary())
                 .then(|| self.shield(&arena.spec))
                 .transpose()?,
-            start: start.or(script.witness().map(|witness| arena.position.read(&witness.start()))),
+            start: start.or(script
+                .witness()
+                .map(|witness| arena.position.read(&witness.start()))),
             seed: scenario.seed.unwrap_or(0),
             steps: scenario.steps.unwrap_or(DEFAULT_STEPS),
             stops_at_goal: scenario.stop_at_goal.unwrap_or(true),

@@ -42,17 +42,30 @@ pub struct Script {
 
 impl Script {
     pub fn of(wind: Wind) -> Script {
-        Script { phases: vec![Phase { wind, steps: None, until: None }], repeat: false }
+        Script {
+            phases: vec![Phase {
+                wind,
+                steps: None,
+                until: None,
+            }],
+            repeat: false,
+        }
     }
 
     pub fn witness(&self) -> Option<&Witness> {
-        self.phases
-            .iter()
-            .find_map(|phase| if let Wind::Witness(witness) = &phase.wind { Some(&**witness) } else { None })
+        self.phases.iter().find_map(|phase| {
+            if let Wind::Witness(witness) = &phase.wind {
+                Some(&**witness)
+            } else {
+                None
+            }
+        })
     }
 
     pub fn has_adversary(&self) -> bool {
-        self.phases.iter().any(|phase| matches!(phase.wind, Wind::Adversary(_)))
+        self.phases
+            .iter()
+            .any(|phase| matches!(phase.wind, Wind::Adversary(_)))
     }
 }
 
@@ -68,20 +81,34 @@ pub(crate) struct Weather {
 
 impl Weather {
     pub fn new(script: &Script, rng: ChaCha8Rng) -> Weather {
-        Weather { script: script.clone(), phase: 0, age: 0, opponent: None, rng }
+        Weather {
+            script: script.clone(),
+            phase: 0,
+            age: 0,
+            opponent: None,
+            rng,
+        }
     }
 
     fn is_over(&mut self, monitor: &Monitor) -> Result<bool> {
-        let Some(phase) = self.script.phases.get_mut(self.phase) else { return Ok(false) };
+        let Some(phase) = self.script.phases.get_mut(self.phase) else {
+            return Ok(false);
+        };
         let length = match &phase.wind {
             Wind::Recorded(winds) => winds.len(),
             Wind::Witness(witness) => witness.length(),
             _ => usize::MAX,
         };
-        let met = phase.until.as_mut().map_or(Ok(false), |until| until.holds(monitor))?;
+        let met = phase
+            .until
+            .as_mut()
+            .map_or(Ok(false), |until| until.holds(monitor))?;
         Ok(met
             || self.age >= length.min(phase.steps.unwrap_or(usize::MAX))
-            || self.opponent.as_ref().is_some_and(|opponent| !opponent.violated().is_empty()))
+            || self
+                .opponent
+                .as_ref()
+                .is_some_and(|opponent| !opponent.violated().is_empty()))
     }
 
     pub fn blow(
@@ -100,19 +127,27 @@ impl Weather {
                 break;
             }
             (self.phase, self.age, self.opponent) = (
-                if self.script.repeat { (self.phase + 1) % self.script.phases.len() } else { self.phase + 1 },
+                if self.script.repeat {
+                    (self.phase + 1) % self.script.phases.len()
+                } else {
+                    self.phase + 1
+                },
                 0,
                 None,
             );
         }
-        let Some(phase) = self.script.phases.get(self.phase) else { return Ok(Vec2::zeros()) };
+        let Some(phase) = self.script.phases.get(self.phase) else {
+            return Ok(Vec2::zeros());
+        };
         let age = self.age;
         self.age += 1;
         Ok(match &phase.wind {
             Wind::Constant(value) => *value,
-            Wind::Uniform(Some(strength)) => {
-                Bounds { low: Vec2::repeat(-strength), high: Vec2::repeat(*strength) }.sample(&mut self.rng)
+            Wind::Uniform(Some(strength)) => Bounds {
+                low: Vec2::repeat(-strength),
+                high: Vec2::repeat(*strength),
             }
+            .sample(&mut self.rng),
             Wind::Uniform(None) => {
                 let mut samples = arena
                     .strengths
@@ -122,24 +157,39 @@ impl Weather {
                     .map(|bounds| bounds.sample(&mut self.rng));
                 let is_free = arena.spec.assumptions().next().is_none();
                 let legal = samples.find(|wind| {
-                    is_free || monitor.would_breach(&arena.wind.ordered(*wind)).is_ok_and(|breach| breach.is_none())
+                    is_free
+                        || monitor
+                            .would_breach(&arena.wind.ordered(*wind))
+                            .is_ok_and(|breach| breach.is_none())
                 });
                 legal.unwrap_or(arena.wind.bounds.clamp(Vec2::zeros()))
             }
-            Wind::Gust { value, duration, rest } => value * f64::from(age % duration.saturating_add(*rest) < *duration),
+            Wind::Gust {
+                value,
+                duration,
+                rest,
+            } => value * f64::from(age % duration.saturating_add(*rest) < *duration),
             Wind::Ramp(from, to) => from
-                .lerp(to, age as f64 / (phase.steps.unwrap_or(1).max(2) - 1) as f64)
+                .lerp(
+                    to,
+                    age as f64 / (phase.steps.unwrap_or(1).max(2) - 1) as f64,
+                )
                 .sup(&from.inf(to))
                 .inf(&from.sup(to)),
             Wind::Recorded(winds) => winds[age],
             Wind::Witness(witness) => {
                 let opponent = self.opponent.get_or_insert_with(|| witness.opponent());
                 opponent.measure(&arena.position.values(position))?;
-                opponent.inputs().map_or(Vec2::zeros(), |inputs| arena.wind.read(&inputs))
+                opponent
+                    .inputs()
+                    .map_or(Vec2::zeros(), |inputs| arena.wind.read(&inputs))
             }
             Wind::Adversary(excess) => {
-                adversary::blow(arena, guide.ok_or_else(|| bad("the adversary needs the spec's shield"))?, monitor)?
-                    * (1.0 + excess)
+                adversary::blow(
+                    arena,
+                    guide.ok_or_else(|| bad("the adversary needs the spec's shield"))?,
+                    monitor,
+                )? * (1.0 + excess)
             }
         })
     }

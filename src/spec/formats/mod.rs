@@ -15,7 +15,11 @@ use crate::Number;
 use crate::logic::{Expr, Type, Var};
 
 /// `None` if the file's ending names no other format.
-pub(super) fn read(ending: &str, text: &str, overrides: &BTreeMap<String, Number>) -> Option<Checked<Parts>> {
+pub(super) fn read(
+    ending: &str,
+    text: &str,
+    overrides: &BTreeMap<String, Number>,
+) -> Option<Checked<Parts>> {
     match ending {
         "yaml" | "yml" => Some(syntheos::read(text)),
         "lus" => Some(lustre::read(text, overrides)),
@@ -35,18 +39,27 @@ impl Builder {
     /// `wish`, or the first name like it that is free.
     fn fresh(&mut self, wish: &str) -> String {
         let numbered = (self.taken.len()..).map(|n| format!("{wish}_{n}"));
-        let name =
-            [wish.to_owned()].into_iter().chain(numbered).find(|name| !self.taken.contains(name)).unwrap_or_default();
+        let name = [wish.to_owned()]
+            .into_iter()
+            .chain(numbered)
+            .find(|name| !self.taken.contains(name))
+            .unwrap_or_default();
         self.taken.insert(name.clone());
         name
     }
 
     fn declare(&mut self, wish: &str, role: Role, sort: Type, span: Span) -> Checked<Var> {
         if self.parts.variables.len() >= limits::VARIABLES {
-            return Err(Fault::new(span, format!("more variables than the limit of {}", limits::VARIABLES)));
+            return Err(Fault::new(
+                span,
+                format!("more variables than the limit of {}", limits::VARIABLES),
+            ));
         }
         if wish.is_empty() || wish.contains(['`', '\n']) {
-            return Err(Fault::new(span, "a name cannot be empty, or hold a backquote or a line break"));
+            return Err(Fault::new(
+                span,
+                "a name cannot be empty, or hold a backquote or a line break",
+            ));
         }
         let name = self.fresh(wish);
         Ok(self.parts.declare(&name, role, sort, span))
@@ -66,7 +79,8 @@ fn sort_named(name: &str, span: Span) -> Checked<Type> {
         "bool" => Ok(Type::Bool),
         "int" | "bint" => Ok(Type::Int),
         "real" | "breal" => Ok(Type::Real),
-        _ => Err(unsupported(span, &format!("the type `{name}`")).help("the types are Bool, Int and Real")),
+        _ => Err(unsupported(span, &format!("the type `{name}`"))
+            .help("the types are Bool, Int and Real")),
     }
 }
 
@@ -74,8 +88,15 @@ fn sort_named(name: &str, span: Span) -> Checked<Type> {
 fn binary(operator: &str, left: &Expr, right: &Expr, span: Span) -> Checked<Expr> {
     let boolean = matches!(operator, "and" | "or" | "xor" | "=>")
         || (matches!(operator, "=" | "<>") && left.sort() == Type::Bool);
-    let (left, right) = (expect(left.clone(), span, boolean)?, expect(right.clone(), span, boolean)?);
-    let divisor = || right.as_number().ok_or_else(|| unsupported(span, &format!("`{operator}` by a variable")));
+    let (left, right) = (
+        expect(left.clone(), span, boolean)?,
+        expect(right.clone(), span, boolean)?,
+    );
+    let divisor = || {
+        right
+            .as_number()
+            .ok_or_else(|| unsupported(span, &format!("`{operator}` by a variable")))
+    };
     let result = match operator {
         "/" | "div" | "mod" if right.as_number().is_some_and(Number::is_zero) => {
             return Err(Fault::new(span, "division by zero"));
@@ -94,7 +115,10 @@ fn binary(operator: &str, left: &Expr, right: &Expr, span: Span) -> Checked<Expr
         "*" => left.times(&right),
         "/" => left.over(&right),
         "mod" => left.modulo(divisor()?),
-        "div" => left.over(&Expr::number(divisor()?.abs())).floor().scaled(&(divisor()? / divisor()?.abs())),
+        "div" => left
+            .over(&Expr::number(divisor()?.abs()))
+            .floor()
+            .scaled(&(divisor()? / divisor()?.abs())),
         _ => return Err(unsupported(span, &format!("the operator `{operator}`"))),
     };
     within_limits(result, span)

@@ -12,7 +12,9 @@ use crate::spec::tokens::{Cursor, Dialect, MATHEMATICS, Token};
 use crate::spec::{Parts, Property, Role};
 
 const DIALECT: Dialect = Dialect {
-    symbols: &["(", ")", "<=", ">=", "=>", "<", ">", "=", "+", "-", "*", "/"],
+    symbols: &[
+        "(", ")", "<=", ">=", "=>", "<", ">", "=", "+", "-", "*", "/",
+    ],
     synonyms: MATHEMATICS,
     comments: &[(";", "\n")],
     in_words: "-.'",
@@ -44,19 +46,31 @@ pub(super) fn read(text: &str) -> Checked<Parts> {
         (Vec::<(String, Span, bool)>::new(), Vec::new(), None, None);
     let mut places: FxHashMap<String, usize> = FxHashMap::default();
     while !reader.cursor.is_done() {
-        let (keyword, start) = reader.cursor.word("`type`, `input`, `output`, `loc`, `init` or `trans`")?;
+        let (keyword, start) = reader
+            .cursor
+            .word("`type`, `input`, `output`, `loc`, `init` or `trans`")?;
         let (name, span) = reader.cursor.word("a name")?;
         let twice = || Fault::new(span, format!("`{keyword} {name}` is given twice"));
         match keyword.as_str() {
             "type" if name.eq_ignore_ascii_case("safety") => objective = Some(span),
             "type" => {
-                return Err(unsupported(span, &format!("the objective `{name}`")).help("only `type Safety` is read"));
+                return Err(unsupported(span, &format!("the objective `{name}`"))
+                    .help("only `type Safety` is read"));
             }
             "input" | "output" if reader.names.contains_key(&name) => return Err(twice()),
             "input" | "output" => {
                 let (sort, at) = reader.cursor.word("a type")?;
-                let role = if keyword == "input" { Role::Input } else { Role::State };
-                reader.names.insert(name.clone(), reader.builder.declare(&name, role, sort_named(&sort, at)?, span)?);
+                let role = if keyword == "input" {
+                    Role::Input
+                } else {
+                    Role::State
+                };
+                reader.names.insert(
+                    name.clone(),
+                    reader
+                        .builder
+                        .declare(&name, role, sort_named(&sort, at)?, span)?,
+                );
             }
             "loc" if places.insert(name.clone(), locations.len()).is_some() => return Err(twice()),
             "loc" => {
@@ -74,9 +88,15 @@ pub(super) fn read(text: &str) -> Checked<Parts> {
     }
     let missing = |what: &str| Fault::new(Span::default(), format!("the game has no `{what}`"));
     let place = |(name, span): &(String, Span)| {
-        places.get(name).copied().ok_or_else(|| Fault::new(*span, format!("`{name}` is not a declared location")))
+        places
+            .get(name)
+            .copied()
+            .ok_or_else(|| Fault::new(*span, format!("`{name}` is not a declared location")))
     };
-    let (objective, initial) = (objective.ok_or_else(|| missing("type"))?, initial.ok_or_else(|| missing("init"))?);
+    let (objective, initial) = (
+        objective.ok_or_else(|| missing("type"))?,
+        initial.ok_or_else(|| missing("init"))?,
+    );
     let mut builder = reader.builder;
     let location = builder.declare("location", Role::State, Type::Int, initial.1)?;
     let choice = builder.declare("choice", Role::Output, Type::Int, initial.1)?;
@@ -87,7 +107,10 @@ pub(super) fn read(text: &str) -> Checked<Parts> {
     let mut by_place: Vec<Option<&Transition>> = vec![None; locations.len()];
     for (from, transition) in &transitions {
         if by_place[place(from)?].replace(transition).is_some() {
-            return Err(Fault::new(from.1, format!("`trans {}` is given twice", from.0)));
+            return Err(Fault::new(
+                from.1,
+                format!("`trans {}` is given twice", from.0),
+            ));
         }
     }
     for state in reader
@@ -102,18 +125,36 @@ pub(super) fn read(text: &str) -> Checked<Parts> {
             true => Ok(Expr::number(count(place(target)?))),
             false => Ok(updates.get(&state).cloned().unwrap_or_else(|| state.expr())),
         };
-        let case = |(transition, (name, span, _)): (&Option<&Transition>, &(String, Span, bool))| {
-            transition
-                .ok_or_else(|| Fault::new(*span, format!("the location `{name}` has no `trans`")))?
-                .next(choice, &value)
-        };
-        let cases = by_place.iter().zip(&locations).map(case).collect::<Checked<Vec<Expr>>>()?;
+        let case =
+            |(transition, (name, span, _)): (&Option<&Transition>, &(String, Span, bool))| {
+                transition
+                    .ok_or_else(|| {
+                        Fault::new(*span, format!("the location `{name}` has no `trans`"))
+                    })?
+                    .next(choice, &value)
+            };
+        let cases = by_place
+            .iter()
+            .zip(&locations)
+            .map(case)
+            .collect::<Checked<Vec<Expr>>>()?;
         builder.variable(state).next = Some(within_limits(select(location, &cases, 0), objective)?);
     }
-    for (at, (name, span, _)) in locations.iter().enumerate().filter(|(_, (.., is_unsafe))| *is_unsafe) {
-        let (there, alias) = (location.is(&count(at)), builder.fresh(&format!("at_{name}")));
+    for (at, (name, span, _)) in locations
+        .iter()
+        .enumerate()
+        .filter(|(_, (.., is_unsafe))| *is_unsafe)
+    {
+        let (there, alias) = (
+            location.is(&count(at)),
+            builder.fresh(&format!("at_{name}")),
+        );
         builder.parts.alias(&alias, &there);
-        builder.parts.guarantees.push(Property::new(&format!("avoid_{name}"), there.not().always(), *span));
+        builder.parts.guarantees.push(Property::new(
+            &format!("avoid_{name}"),
+            there.not().always(),
+            *span,
+        ));
     }
     Ok(builder.parts)
 }
@@ -127,7 +168,10 @@ fn select(index: Var, cases: &[Expr], first: usize) -> Expr {
     index
         .expr()
         .lt(&Expr::number((first + low.len()) as i64))
-        .ite(&select(index, low, first), &select(index, high, first + low.len()))
+        .ite(
+            &select(index, low, first),
+            &select(index, high, first + low.len()),
+        )
 }
 
 type Value<'a> = dyn Fn(&Substitution, &(String, Span)) -> Checked<Expr> + 'a;
@@ -135,12 +179,16 @@ type Value<'a> = dyn Fn(&Substitution, &(String, Span)) -> Checked<Expr> + 'a;
 impl Transition {
     fn next(&self, choice: Var, value: &Value) -> Checked<Expr> {
         Ok(match self {
-            Transition::If(guard, branches) => {
-                guard.ite(&branches[0].next(choice, value)?, &branches[1].next(choice, value)?)
-            }
+            Transition::If(guard, branches) => guard.ite(
+                &branches[0].next(choice, value)?,
+                &branches[1].next(choice, value)?,
+            ),
             Transition::Pick(picks) => select(
                 choice,
-                &picks.iter().map(|(updates, target)| value(updates, target)).collect::<Checked<Vec<_>>>()?,
+                &picks
+                    .iter()
+                    .map(|(updates, target)| value(updates, target))
+                    .collect::<Checked<Vec<_>>>()?,
                 0,
             ),
         })
@@ -166,7 +214,10 @@ impl Reader {
             self.most_choices = self.most_choices.max(picks.len());
             Transition::Pick(picks)
         } else {
-            Transition::Pick(vec![(Substitution::default(), self.cursor.word("`if`, `sys` or a location")?)])
+            Transition::Pick(vec![(
+                Substitution::default(),
+                self.cursor.word("`if`, `sys` or a location")?,
+            )])
         };
         self.cursor.depth -= 1;
         Ok(transition)
@@ -178,15 +229,17 @@ impl Reader {
         while !self.cursor.eat(")") {
             self.cursor.expect("(")?;
             let (name, span) = self.cursor.word("an output")?;
-            let known = self
-                .names
-                .get(&name)
-                .copied()
-                .filter(|&var| self.builder.parts.variables[var.index as usize].role == Role::State);
-            let state = known.ok_or_else(|| Fault::new(span, format!("`{name}` is not a declared output")))?;
+            let known = self.names.get(&name).copied().filter(|&var| {
+                self.builder.parts.variables[var.index as usize].role == Role::State
+            });
+            let state = known
+                .ok_or_else(|| Fault::new(span, format!("`{name}` is not a declared output")))?;
             let value = expect(self.term()?, span, state.sort == Type::Bool)?;
             if value.sort() > state.sort || updates.insert(state, value).is_some() {
-                return Err(Fault::new(span, format!("`{name}` must be given one value, of type {}", state.sort)));
+                return Err(Fault::new(
+                    span,
+                    format!("`{name}` must be given one value, of type {}", state.sort),
+                ));
             }
             self.cursor.expect(")")?;
         }
@@ -199,10 +252,14 @@ impl Reader {
             let negative = self.cursor.eat("-");
             let term = match self.cursor.peek().clone() {
                 Token::Number(value, _) => Expr::number(if negative { -value } else { value }),
-                Token::Word(word) if !negative && (word == "true" || word == "false") => Expr::truth(word == "true"),
-                Token::Word(word) if !negative => {
-                    self.names.get(&word).ok_or_else(|| Fault::new(start, format!("`{word}` is not declared")))?.expr()
+                Token::Word(word) if !negative && (word == "true" || word == "false") => {
+                    Expr::truth(word == "true")
                 }
+                Token::Word(word) if !negative => self
+                    .names
+                    .get(&word)
+                    .ok_or_else(|| Fault::new(start, format!("`{word}` is not declared")))?
+                    .expr(),
                 _ => return Err(self.cursor.expected("a term")),
             };
             self.cursor.bump();
@@ -225,7 +282,11 @@ impl Reader {
 fn apply(operator: &str, args: &[Expr], span: Span) -> Checked<Expr> {
     let typed = |at: usize, boolean: bool| expect(args[at].clone(), span, boolean);
     let pairs = |pairs: Vec<(&Expr, &Expr)>, operator: &str| {
-        pairs.into_iter().map(|(a, b)| binary(operator, a, b, span)).collect::<Checked<Vec<_>>>().map(Expr::all)
+        pairs
+            .into_iter()
+            .map(|(a, b)| binary(operator, a, b, span))
+            .collect::<Checked<Vec<_>>>()
+            .map(Expr::all)
     };
     match (operator, args) {
         ("not" | "!", [_]) => Ok(typed(0, true)?.not()),
@@ -233,22 +294,34 @@ fn apply(operator: &str, args: &[Expr], span: Span) -> Checked<Expr> {
         ("abs", [_]) => Ok(typed(0, false)?.abs()),
         ("to_real", [_]) => typed(0, false),
         ("to_int", [_]) => Ok(typed(0, false)?.floor()),
-        ("ite", [_, then, _]) => within_limits(typed(0, true)?.ite(then, &typed(2, then.sort() == Type::Bool)?), span),
+        ("ite", [_, then, _]) => within_limits(
+            typed(0, true)?.ite(then, &typed(2, then.sort() == Type::Bool)?),
+            span,
+        ),
         ("&", _) => apply("and", args, span),
         ("|", _) => apply("or", args, span),
         ("and" | "or", []) => Ok(Expr::truth(operator == "and")),
         ("=" | "<" | "<=" | ">" | ">=", [_, rest @ ..]) if !rest.is_empty() => {
             pairs(args.iter().zip(rest).collect(), operator)
         }
-        ("distinct" | "!=", [_, _, ..]) if args.len() <= 100 => {
-            pairs((0..args.len()).flat_map(|at| args[..at].iter().map(move |other| (other, &args[at]))).collect(), "<>")
-        }
-        ("=>" | "->", [rest @ .., last]) if !rest.is_empty() => {
-            rest.iter().rev().try_fold(last.clone(), |then, given| binary("=>", given, &then, span))
-        }
+        ("distinct" | "!=", [_, _, ..]) if args.len() <= 100 => pairs(
+            (0..args.len())
+                .flat_map(|at| args[..at].iter().map(move |other| (other, &args[at])))
+                .collect(),
+            "<>",
+        ),
+        ("=>" | "->", [rest @ .., last]) if !rest.is_empty() => rest
+            .iter()
+            .rev()
+            .try_fold(last.clone(), |then, given| binary("=>", given, &then, span)),
         ("and" | "or" | "xor" | "+" | "-" | "*" | "/" | "div" | "mod", [first, rest @ ..]) => {
-            rest.iter().try_fold(first.clone(), |left, right| binary(operator, &left, right, span))
+            rest.iter().try_fold(first.clone(), |left, right| {
+                binary(operator, &left, right, span)
+            })
         }
-        _ => Err(unsupported(span, &format!("`{operator}` with {} argument(s)", args.len()))),
+        _ => Err(unsupported(
+            span,
+            &format!("`{operator}` with {} argument(s)", args.len()),
+        )),
     }
 }

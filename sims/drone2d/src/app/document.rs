@@ -25,7 +25,9 @@ pub fn drafts_folder() -> PathBuf {
     let state = std::env::var_os("XDG_STATE_HOME")
         .map(PathBuf::from)
         .or(std::env::home_dir().map(|home| home.join(".local/state")));
-    state.unwrap_or_else(std::env::temp_dir).join("windbreak/drafts")
+    state
+        .unwrap_or_else(std::env::temp_dir)
+        .join("windbreak/drafts")
 }
 
 /// The drafts in the folder, newest first.
@@ -50,12 +52,18 @@ impl Document {
             .as_ref()
             .map(|name| scenario.folder.join(name))
             .filter(|file| file.is_file() && file.extension().is_some_and(|ending| ending == "wb"));
-        let own = file.as_deref().map(|file| read_text(file, MAX_BYTES)).transpose()?;
+        let own = file
+            .as_deref()
+            .map(|file| read_text(file, MAX_BYTES))
+            .transpose()?;
         let text = match (scenario.read_spec(), &own) {
             (Err(crate::Error::Spec(_)), Some(own)) => own.clone(),
             (read, _) => read?.text(),
         };
-        let stamp = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_micros();
+        let stamp = SystemTime::now()
+            .duration_since(UNIX_EPOCH)
+            .unwrap_or_default()
+            .as_micros();
         Ok(Document {
             path: file.filter(|_| own.as_ref() == Some(&text)),
             saved: text.clone(),
@@ -65,7 +73,12 @@ impl Document {
     }
 
     pub fn source_of(&self, text: &str) -> Source {
-        Source::new(self.path.as_ref().map_or("spec.wb".into(), |path| path.with_extension("wb")), text)
+        Source::new(
+            self.path
+                .as_ref()
+                .map_or("spec.wb".into(), |path| path.with_extension("wb")),
+            text,
+        )
     }
 
     pub fn is_unsaved(&self) -> bool {
@@ -77,7 +90,10 @@ impl Document {
             let _ = std::fs::remove_file(&self.draft);
             return Ok(());
         }
-        self.draft.parent().into_iter().try_for_each(crate::campaign::make_folder)?;
+        self.draft
+            .parent()
+            .into_iter()
+            .try_for_each(crate::campaign::make_folder)?;
         write_atomic(&self.draft, self.text.as_bytes())
     }
 

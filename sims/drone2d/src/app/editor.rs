@@ -1,29 +1,54 @@
 //! The Spec tab: sliders for the constants, and the text with its faults marked.
 
 use eframe::egui::text::{LayoutJob, TextFormat};
-use eframe::egui::{Grid, ScrollArea, Slider, SliderClamping, Stroke, TextBuffer, TextEdit, TextStyle, Ui};
+use eframe::egui::{
+    Grid, ScrollArea, Slider, SliderClamping, Stroke, TextBuffer, TextEdit, TextStyle, Ui,
+};
 use windbreak::{Diagnostic, Number};
 
 use super::App;
 use super::theme::Palette;
 
 pub const MAX_SLIDERS: usize = 12;
-const KEYWORDS: [&str; 10] =
-    ["const", "input", "output", "state", "next", "init", "def", "assume", "guarantee", "include"];
+const KEYWORDS: [&str; 10] = [
+    "const",
+    "input",
+    "output",
+    "state",
+    "next",
+    "init",
+    "def",
+    "assume",
+    "guarantee",
+    "include",
+];
 
 fn coloured(ui: &Ui, text: &str, faults: &[&Diagnostic], palette: &Palette) -> LayoutJob {
-    let (mut job, font, mut start) = (LayoutJob::default(), TextStyle::Monospace.resolve(ui.style()), 0);
+    let (mut job, font, mut start) = (
+        LayoutJob::default(),
+        TextStyle::Monospace.resolve(ui.style()),
+        0,
+    );
     for line in text.split_inclusive('\n') {
-        let comment = line.find('#').into_iter().chain(line.find("//")).min().unwrap_or(line.len());
+        let comment = line
+            .find('#')
+            .into_iter()
+            .chain(line.find("//"))
+            .min()
+            .unwrap_or(line.len());
         let keyword = line
             .split_whitespace()
             .next()
             .filter(|word| KEYWORDS.contains(word) && line.starts_with(word))
             .map_or(0, str::len);
-        let ends =
-            faults.iter().flat_map(|fault| [fault.span.start, fault.span.end]).filter_map(|at| at.checked_sub(start));
-        let mut cuts: Vec<usize> =
-            ends.chain([0, keyword, comment, line.len()]).filter(|&cut| line.is_char_boundary(cut)).collect();
+        let ends = faults
+            .iter()
+            .flat_map(|fault| [fault.span.start, fault.span.end])
+            .filter_map(|at| at.checked_sub(start));
+        let mut cuts: Vec<usize> = ends
+            .chain([0, keyword, comment, line.len()])
+            .filter(|&cut| line.is_char_boundary(cut))
+            .collect();
         cuts.sort_unstable();
         cuts.dedup();
         for part in cuts.windows(2) {
@@ -37,8 +62,12 @@ fn coloured(ui: &Ui, text: &str, faults: &[&Diagnostic], palette: &Palette) -> L
                     palette.ink
                 },
             );
-            if faults.iter().any(|fault| fault.span.contains(&(start + part[0]))) {
-                (format.underline, format.background) = (Stroke::new(2.0, palette.danger), palette.zone);
+            if faults
+                .iter()
+                .any(|fault| fault.span.contains(&(start + part[0])))
+            {
+                (format.underline, format.background) =
+                    (Stroke::new(2.0, palette.danger), palette.zone);
             }
             job.append(&line[part[0]..part[1]], 0.0, format);
         }
@@ -49,23 +78,39 @@ fn coloured(ui: &Ui, text: &str, faults: &[&Diagnostic], palette: &Palette) -> L
 
 impl App {
     fn sliders(&mut self, ui: &mut Ui) {
-        let Some(spec) = self.solution.spec.clone() else { return };
+        let Some(spec) = self.solution.spec.clone() else {
+            return;
+        };
         for constant in spec.constants().iter().take(MAX_SLIDERS) {
-            let (mut value, is_whole) = (constant.value.to_f64(), self.solution.whole.contains(&constant.name));
+            let (mut value, is_whole) = (
+                constant.value.to_f64(),
+                self.solution.whole.contains(&constant.name),
+            );
             // A slider keeps the span that it was first given, so that it does not run away from the pointer.
-            let reach =
-                *self.reaches.entry(constant.name.clone()).or_insert(if value == 0.0 { 1.0 } else { 2.0 * value });
+            let reach = *self
+                .reaches
+                .entry(constant.name.clone())
+                .or_insert(if value == 0.0 { 1.0 } else { 2.0 * value });
             let slider = Slider::new(&mut value, reach.min(0.0)..=reach.max(0.0))
                 .clamping(SliderClamping::Never)
                 .min_decimals(0)
                 .custom_formatter(|value, _| value.to_string())
                 .max_decimals(if is_whole { 0 } else { 4 });
             let label = ui.monospace(&constant.name);
-            if ui.add_enabled(self.solution.faults.is_empty(), slider).labelled_by(label.id).changed() {
-                let edited = self.document.source_of(&self.document.text).parse().ok().zip(Number::from_f64(value));
-                edited
-                    .into_iter()
-                    .for_each(|(spec, value)| self.document.text = spec.text_setting(&constant.name, &value));
+            if ui
+                .add_enabled(self.solution.faults.is_empty(), slider)
+                .labelled_by(label.id)
+                .changed()
+            {
+                let edited = self
+                    .document
+                    .source_of(&self.document.text)
+                    .parse()
+                    .ok()
+                    .zip(Number::from_f64(value));
+                edited.into_iter().for_each(|(spec, value)| {
+                    self.document.text = spec.text_setting(&constant.name, &value)
+                });
             }
             ui.end_row();
         }
@@ -73,14 +118,26 @@ impl App {
 
     pub(super) fn editor(&mut self, ui: &mut Ui, palette: &Palette) {
         ui.spacing_mut().slider_width = (ui.available_width() - 150.0).max(60.0);
-        Grid::new("constants").spacing([8.0, 2.0]).show(ui, |ui| self.sliders(ui));
+        Grid::new("constants")
+            .spacing([8.0, 2.0])
+            .show(ui, |ui| self.sliders(ui));
         for fault in self.solution.faults.iter().take(3) {
-            ui.colored_label(palette.danger, format!("Line {}: {}", fault.line, fault.message));
+            ui.colored_label(
+                palette.danger,
+                format!("Line {}: {}", fault.line, fault.message),
+            );
             fault.help.iter().for_each(|help| _ = ui.weak(help));
         }
-        let name = self.document.path.as_ref().map_or("Spec text".into(), |path| path.display().to_string());
-        let label =
-            ui.weak(if self.document.is_unsaved() { format!("{name} (unsaved; a draft is kept)") } else { name });
+        let name = self
+            .document
+            .path
+            .as_ref()
+            .map_or("Spec text".into(), |path| path.display().to_string());
+        let label = ui.weak(if self.document.is_unsaved() {
+            format!("{name} (unsaved; a draft is kept)")
+        } else {
+            name
+        });
         let faults: Vec<&Diagnostic> = self.solution.faults.iter().collect();
         let mut layouter = |ui: &Ui, text: &dyn TextBuffer, width: f32| {
             let mut job = coloured(ui, text.as_str(), &faults, palette);
@@ -93,6 +150,8 @@ impl App {
             .desired_width(f32::INFINITY)
             .desired_rows(20)
             .layouter(&mut layouter);
-        ScrollArea::vertical().id_salt("text").show(ui, |ui| ui.add(text).labelled_by(label.id));
+        ScrollArea::vertical()
+            .id_salt("text")
+            .show(ui, |ui| ui.add(text).labelled_by(label.id));
     }
 }

@@ -35,7 +35,11 @@ impl Errand {
 
 pub fn save_picture(picture: &ColorImage, path: &Path) -> Result<()> {
     let mut png = std::io::Cursor::new(Vec::new());
-    let pixels: Vec<u8> = picture.pixels.iter().flat_map(|pixel| [pixel.r(), pixel.g(), pixel.b()]).collect();
+    let pixels: Vec<u8> = picture
+        .pixels
+        .iter()
+        .flat_map(|pixel| [pixel.r(), pixel.g(), pixel.b()])
+        .collect();
     let encoded = image::write_buffer_with_format(
         &mut png,
         &pixels,
@@ -61,8 +65,11 @@ impl App {
     }
 
     fn export(&self, errand: Errand, path: &Path) -> Result<()> {
-        let (replay, arena) =
-            self.flight.replay().zip(self.solution.arena()).ok_or_else(|| bad("there is no flight to export"))?;
+        let (replay, arena) = self
+            .flight
+            .replay()
+            .zip(self.solution.arena())
+            .ok_or_else(|| bad("there is no flight to export"))?;
         let rows = replay.rows();
         let expect = rows.last().map(|last| {
             if last.is_violation() {
@@ -75,16 +82,23 @@ impl App {
         });
         match errand {
             Errand::Trace => write_atomic(path, trace::csv(0, &rows).as_bytes()),
-            Errand::Picture => write_atomic(path, trace::svg(arena, "Drone2D", &rows, replay.goal).as_bytes()),
-            _ => Scenario { expect, ..Scenario::replaying(&arena.spec, &rows, replay.goal) }.save(path),
+            Errand::Picture => write_atomic(
+                path,
+                trace::svg(arena, "Drone2D", &rows, replay.goal).as_bytes(),
+            ),
+            _ => Scenario {
+                expect,
+                ..Scenario::replaying(&arena.spec, &rows, replay.goal)
+            }
+            .save(path),
         }
     }
 
     pub(super) fn carry_out(&mut self, errand: Errand, path: &Path) {
         let done = match errand {
-            Errand::Open => {
-                Solving::default().scenario(&path.to_string_lossy()).and_then(|scenario| self.load(scenario, None))
-            }
+            Errand::Open => Solving::default()
+                .scenario(&path.to_string_lossy())
+                .and_then(|scenario| self.load(scenario, None)),
             Errand::Save => self.document.save(path),
             // The picture is taken once the dialog has gone.
             Errand::Picture if path.extension().is_none_or(|ending| ending != "svg") => {
@@ -94,16 +108,30 @@ impl App {
         };
         self.notice = done.map_or_else(
             |error| error.to_string(),
-            |()| format!("{} {}", if errand == Errand::Open { "Opened" } else { "Saved" }, path.display()),
+            |()| {
+                format!(
+                    "{} {}",
+                    if errand == Errand::Open {
+                        "Opened"
+                    } else {
+                        "Saved"
+                    },
+                    path.display()
+                )
+            },
         );
     }
 
     pub(super) fn dialog(&mut self, ctx: &Context) {
-        let Some((errand, mut name)) = self.errand.take() else { return };
+        let Some((errand, mut name)) = self.errand.take() else {
+            return;
+        };
         let modal = Modal::new(eframe::egui::Id::unique("file")).show(ctx, |ui| {
             ui.heading(errand.words().0.trim_end_matches('.'));
             let label = ui.label("File name");
-            ui.add(TextEdit::singleline(&mut name).desired_width(420.0)).labelled_by(label.id).request_focus();
+            ui.add(TextEdit::singleline(&mut name).desired_width(420.0))
+                .labelled_by(label.id)
+                .request_focus();
             let replaces = errand != Errand::Open && Path::new(&name).exists();
             ui.weak(if replaces {
                 "That file exists."
@@ -116,7 +144,8 @@ impl App {
                 ui.button(if replaces { "Replace" } else { "OK" }).clicked()
                     || (!replaces && ui.input(|input| input.key_pressed(Key::Enter)))
             };
-            ui.horizontal(|ui| (confirmed(ui), ui.button("Cancel").clicked())).inner
+            ui.horizontal(|ui| (confirmed(ui), ui.button("Cancel").clicked()))
+                .inner
         });
         match modal.inner {
             (true, _) => self.carry_out(errand, Path::new(name.trim())),
@@ -151,11 +180,17 @@ impl App {
     pub(super) fn top_bar(&mut self, ui: &mut Ui) {
         ui.strong("Windbreak");
         let (label, mut chosen) = (ui.label("Scene"), None);
-        let scenes =
-            ComboBox::from_id_salt("scene").width(310.0).height(400.0).selected_text(&self.title).show_ui(ui, |ui| {
+        let scenes = ComboBox::from_id_salt("scene")
+            .width(310.0)
+            .height(400.0)
+            .selected_text(&self.title)
+            .show_ui(ui, |ui| {
                 SCENES
                     .iter()
-                    .filter(|scene| ui.selectable_label(self.title == scene.title, scene.title).clicked())
+                    .filter(|scene| {
+                        ui.selectable_label(self.title == scene.title, scene.title)
+                            .clicked()
+                    })
                     .for_each(|scene| chosen = Some(scene))
             });
         scenes.response.labelled_by(label.id);
@@ -163,7 +198,10 @@ impl App {
             self.notice = error.to_string();
         }
         let offer = |app: &mut App, ui: &mut Ui, errands: &[Errand]| {
-            errands.iter().filter(|errand| ui.button(errand.words().0).clicked()).for_each(|errand| app.ask(*errand))
+            errands
+                .iter()
+                .filter(|errand| ui.button(errand.words().0).clicked())
+                .for_each(|errand| app.ask(*errand))
         };
         ui.menu_button("File", |ui| {
             offer(self, ui, &[Errand::Open]);
@@ -171,18 +209,31 @@ impl App {
             offer(self, ui, &[Errand::Save]);
             ui.menu_button("Unsaved drafts", |ui| self.draft_menu(ui));
         });
-        ui.menu_button("Export", |ui| offer(self, ui, &[Errand::Picture, Errand::Trace, Errand::Scenario]));
+        ui.menu_button("Export", |ui| {
+            offer(
+                self,
+                ui,
+                &[Errand::Picture, Errand::Trace, Errand::Scenario],
+            )
+        });
         ui.menu_button("Keys", |ui| {
             Grid::new("keys").show(ui, |ui| {
-                super::controls::SHORTCUTS.map(|(keys, effect)| (ui.monospace(keys), ui.label(effect), ui.end_row()))
+                super::controls::SHORTCUTS
+                    .map(|(keys, effect)| (ui.monospace(keys), ui.label(effect), ui.end_row()))
             })
         });
         ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
-            ui.button(if ui.visuals().dark_mode { "Light" } else { "Dark" })
-                .clicked()
-                .then(|| super::flip_theme(ui.ctx()));
-            ui.add(eframe::egui::Label::new(self.notice.lines().next().unwrap_or_default()).truncate())
-                .on_hover_text(&self.notice);
+            ui.button(if ui.visuals().dark_mode {
+                "Light"
+            } else {
+                "Dark"
+            })
+            .clicked()
+            .then(|| super::flip_theme(ui.ctx()));
+            ui.add(
+                eframe::egui::Label::new(self.notice.lines().next().unwrap_or_default()).truncate(),
+            )
+            .on_hover_text(&self.notice);
         });
     }
 }

@@ -77,33 +77,58 @@ struct Plan {
 impl Plan {
     fn setup(&self, wind: Option<Wind>) -> Result<Setup> {
         let (arena, choices) = (&self.arena, &self.choices);
-        let pilot = choices.pilot.as_deref().map(|name| Pilot::named(name, "".as_ref())).transpose()?;
+        let pilot = choices
+            .pilot
+            .as_deref()
+            .map(|name| Pilot::named(name, "".as_ref()))
+            .transpose()?;
         let Some(wind) = wind else {
             let mut hangar = Hangar::default();
             (hangar.pilot, hangar.guard) = (pilot, (!choices.shielded).then_some(Guard::Off));
-            self.shield.iter().for_each(|shield| hangar.remember(&arena.spec, shield));
+            self.shield
+                .iter()
+                .for_each(|shield| hangar.remember(&arena.spec, shield));
             let own = Scenario {
                 spec: None,
                 spec_text: Some(arena.spec.text()),
                 set: Default::default(),
                 ..self.scenario.clone().unwrap_or_default()
             };
-            let setup = hangar.prepare(&Scenario { shield: own.shield.clone().filter(|name| name != "off"), ..own })?;
-            return Ok(Setup { guide: self.shield.clone(), goal: choices.goal.or(setup.goal), ..setup });
+            let setup = hangar.prepare(&Scenario {
+                shield: own.shield.clone().filter(|name| name != "off"),
+                ..own
+            })?;
+            return Ok(Setup {
+                guide: self.shield.clone(),
+                goal: choices.goal.or(setup.goal),
+                ..setup
+            });
         };
         let script = Script::of(wind);
         let corner = arena.position.bounds.at(0.85, 0.92);
         Ok(Setup {
             arena: arena.clone(),
-            start: script.witness().map(|witness| arena.position.read(&witness.start())),
+            start: script
+                .witness()
+                .map(|witness| arena.position.read(&witness.start())),
             goal: choices.goal.or((!arena.hazard()(corner)).then_some(corner)),
             // Where a shield holds, a reckless pilot shows it at work. Where none can, a careful one loses too.
-            pilot: pilot.unwrap_or(if self.shield.as_ref().is_some_and(|shield| shield.is_realizable()) {
-                Pilot::Goal
+            pilot: pilot.unwrap_or(
+                if self
+                    .shield
+                    .as_ref()
+                    .is_some_and(|shield| shield.is_realizable())
+                {
+                    Pilot::Goal
+                } else {
+                    Pilot::Planner
+                },
+            ),
+            guard: if choices.shielded && self.shield.is_some() {
+                Guard::Own
             } else {
-                Pilot::Planner
-            }),
-            guard: if choices.shielded && self.shield.is_some() { Guard::Own } else { Guard::Off },
+                Guard::Off
+            },
             guide: self.shield.clone(),
             seed: choices.seed,
             steps: DEFAULT_STEPS,
@@ -116,9 +141,18 @@ impl Plan {
 impl Flight {
     pub fn new(blow: Blow, scenario: Option<Scenario>, pilot: Option<String>) -> Flight {
         // A best-effort shield would hold the drone at the safest spot, and the calm scene is there to show its way.
-        let shielded =
-            blow != Blow::Calm && scenario.as_ref().is_none_or(|scenario| scenario.shield.as_deref() != Some("off"));
-        let choices = Choices { blow, pilot, shielded, goal: None, seed: 0, moves: None };
+        let shielded = blow != Blow::Calm
+            && scenario
+                .as_ref()
+                .is_none_or(|scenario| scenario.shield.as_deref() != Some("off"));
+        let choices = Choices {
+            blow,
+            pilot,
+            shielded,
+            goal: None,
+            seed: 0,
+            moves: None,
+        };
         Flight {
             choices,
             scenario,
@@ -133,7 +167,11 @@ impl Flight {
     }
 
     pub fn replays(&self) -> impl Iterator<Item = &Replay> {
-        self.panes.value.iter().flatten().filter_map(|pane| pane.replay.as_ref().ok())
+        self.panes
+            .value
+            .iter()
+            .flatten()
+            .filter_map(|pane| pane.replay.as_ref().ok())
     }
 
     /// The replay that the timeline, the map and the exports are about.
@@ -168,7 +206,11 @@ impl Flight {
 
     pub fn toggle_play(&mut self) {
         self.is_playing = !self.is_playing;
-        self.cursor = if self.is_playing && self.cursor >= self.last() as f32 { 0.0 } else { self.cursor.floor() };
+        self.cursor = if self.is_playing && self.cursor >= self.last() as f32 {
+            0.0
+        } else {
+            self.cursor.floor()
+        };
     }
 
     pub fn set_manual(&mut self, manual: bool) {
@@ -179,8 +221,9 @@ impl Flight {
     /// A person's move at the step on show. Any later moves are forgotten.
     pub fn steer(&mut self, action: Vec2) {
         let step = self.cursor as usize;
-        let is_over =
-            self.replay().is_some_and(|replay| step >= replay.last() && replay.frames[replay.last()].row.is_some());
+        let is_over = self.replay().is_some_and(|replay| {
+            step >= replay.last() && replay.frames[replay.last()].row.is_some()
+        });
         if let Some(moves) = self.choices.moves.as_mut().filter(|_| !is_over) {
             moves.truncate(step);
             moves.push(action);
@@ -193,56 +236,80 @@ impl Flight {
         if matches!(self.choices.blow, Blow::Unconditional | Blow::Both) {
             solution.want_unconditional(ctx);
         }
-        let (Some(arena), Some(verdict), Some(shield)) = (solution.arena(), solution.verdict(), &solution.shield)
+        let (Some(arena), Some(verdict), Some(shield)) =
+            (solution.arena(), solution.verdict(), &solution.shield)
         else {
             return (self.panes.clear(), self.map.clear(), self.allowed.clear()).0;
         };
         let of_witness = |kind: &str, witness: &Witness| {
-            (format!("{kind} witness, length {}", witness.length()), Ok(Some(Wind::Witness(witness.clone().into()))))
+            (
+                format!("{kind} witness, length {}", witness.length()),
+                Ok(Some(Wind::Witness(witness.clone().into()))),
+            )
         };
         let winds = || {
             let conditional = || {
-                solution.witness.as_ref().map_or(("Random wind".into(), Ok(Some(Wind::Uniform(None)))), |witness| {
-                    of_witness("Conditional", witness)
-                })
+                solution.witness.as_ref().map_or(
+                    ("Random wind".into(), Ok(Some(Wind::Uniform(None)))),
+                    |witness| of_witness("Conditional", witness),
+                )
             };
             let unconditional = || match &solution.unconditional {
                 Some(Ok(witness)) => of_witness("Unconditional", witness),
                 Some(Err(absence)) => ("Unconditional witness".into(), Err(absence.clone())),
-                None => {
-                    ("Unconditional witness".into(), Err("Looking for a wind that wins without watching...".into()))
-                }
+                None => (
+                    "Unconditional witness".into(),
+                    Err("Looking for a wind that wins without watching...".into()),
+                ),
             };
             match self.choices.blow {
                 Blow::Unconditional if *verdict == Verdict::Unrealizable => vec![unconditional()],
-                Blow::Both if *verdict == Verdict::Unrealizable => vec![unconditional(), conditional()],
+                Blow::Both if *verdict == Verdict::Unrealizable => {
+                    vec![unconditional(), conditional()]
+                }
                 Blow::Uniform => vec![("Random wind".into(), Ok(Some(Wind::Uniform(None))))],
-                Blow::Adversary => vec![("The most dangerous legal wind".into(), Ok(Some(Wind::Adversary(0.0))))],
+                Blow::Adversary => vec![(
+                    "The most dangerous legal wind".into(),
+                    Ok(Some(Wind::Adversary(0.0))),
+                )],
                 Blow::Calm => vec![("No wind".into(), Ok(Some(Wind::Constant(Vec2::zeros()))))],
                 Blow::Scenario => vec![(
-                    self.scenario.as_ref().and_then(|scenario| scenario.name.clone()).unwrap_or_default(),
+                    self.scenario
+                        .as_ref()
+                        .and_then(|scenario| scenario.name.clone())
+                        .unwrap_or_default(),
                     Ok(None),
                 )],
                 _ => vec![conditional()],
             }
         };
-        let arrived = self.panes.want(ctx, (solution.revision, self.choices.clone()), || {
-            let (plan, winds) = (
-                Plan {
-                    arena: arena.clone(),
-                    shield: shield.clone().ok(),
-                    scenario: self.scenario.clone(),
-                    choices: self.choices.clone(),
-                },
-                winds(),
-            );
-            let fly = move |wind| {
-                plan.setup(wind)
-                    .and_then(|setup| Replay::fly(&setup, plan.choices.moves.as_deref()))
-                    .map_err(|error| error.to_string())
-            };
-            move || winds.into_iter().map(|(title, wind)| Pane { title, replay: wind.and_then(&fly) }).collect()
-        });
+        let arrived = self
+            .panes
+            .want(ctx, (solution.revision, self.choices.clone()), || {
+                let (plan, winds) = (
+                    Plan {
+                        arena: arena.clone(),
+                        shield: shield.clone().ok(),
+                        scenario: self.scenario.clone(),
+                        choices: self.choices.clone(),
+                    },
+                    winds(),
+                );
+                let fly = move |wind| {
+                    plan.setup(wind)
+                        .and_then(|setup| Replay::fly(&setup, plan.choices.moves.as_deref()))
+                        .map_err(|error| error.to_string())
+                };
+                move || {
+                    winds
+                        .into_iter()
+                        .map(|(title, wind)| Pane {
+                            title,
+                            replay: wind.and_then(&fly),
+                        })
+                        .collect()
+                }
+            });
         if arrived {
             self.cursor = self.cursor.min(self.last() as f32);
         }
@@ -259,36 +326,57 @@ impl Flight {
             return;
         };
         if self.shows_map {
-            self.map.want(ctx, (solution.revision, guide.mode().collect(), palette.is_dark), || {
-                let (arena, guide, ctx, palette) = (arena.clone(), guide.clone(), ctx.clone(), *palette);
-                move || {
-                    let (is_closed, cells) = (guide.is_closed(), replay::steps_left(&arena, guide));
-                    let most = cells.iter().flatten().copied().max().unwrap_or(1);
-                    let pixels = cells
-                        .iter()
-                        .map(|left| {
-                            left.map_or(if is_closed { palette.winning } else { palette.level(1.0) }, |left| {
-                                palette.level(left.saturating_sub(1) as f32 / most as f32)
+            self.map.want(
+                ctx,
+                (solution.revision, guide.mode().collect(), palette.is_dark),
+                || {
+                    let (arena, guide, ctx, palette) =
+                        (arena.clone(), guide.clone(), ctx.clone(), *palette);
+                    move || {
+                        let (is_closed, cells) =
+                            (guide.is_closed(), replay::steps_left(&arena, guide));
+                        let most = cells.iter().flatten().copied().max().unwrap_or(1);
+                        let pixels = cells
+                            .iter()
+                            .map(|left| {
+                                left.map_or(
+                                    if is_closed {
+                                        palette.winning
+                                    } else {
+                                        palette.level(1.0)
+                                    },
+                                    |left| {
+                                        palette.level(left.saturating_sub(1) as f32 / most as f32)
+                                    },
+                                )
                             })
-                        })
-                        .collect();
-                    Map {
-                        texture: ctx.load_texture(
-                            "map",
-                            ColorImage::new([MAP_SIDE; 2], pixels),
-                            TextureOptions::LINEAR,
-                        ),
-                        cells,
-                        most,
+                            .collect();
+                        Map {
+                            texture: ctx.load_texture(
+                                "map",
+                                ColorImage::new([MAP_SIDE; 2], pixels),
+                                TextureOptions::LINEAR,
+                            ),
+                            cells,
+                            most,
+                        }
                     }
-                }
-            });
+                },
+            );
         }
         if self.choices.moves.is_some() && !self.panes.is_busy() {
-            self.allowed.want(ctx, (solution.revision, self.cursor as usize, self.choices.clone()), || {
-                let (arena, guide, wind) = (arena.clone(), guide.clone(), frame.wind);
-                move || replay::allowed(&arena, &guide, wind)
-            });
+            self.allowed.want(
+                ctx,
+                (
+                    solution.revision,
+                    self.cursor as usize,
+                    self.choices.clone(),
+                ),
+                || {
+                    let (arena, guide, wind) = (arena.clone(), guide.clone(), frame.wind);
+                    move || replay::allowed(&arena, &guide, wind)
+                },
+            );
         } else {
             self.allowed.clear();
         }

@@ -59,29 +59,57 @@ pub struct App {
 }
 
 fn flip_theme(ctx: &Context) {
-    ctx.set_theme(if ctx.theme() == Theme::Dark { Theme::Light } else { Theme::Dark });
+    ctx.set_theme(if ctx.theme() == Theme::Dark {
+        Theme::Light
+    } else {
+        Theme::Dark
+    });
 }
 
 impl Scene {
     fn scenario(&self, more: &[String]) -> Result<Scenario> {
-        Solving { set: self.set.iter().map(ToString::to_string).chain(more.iter().cloned()).collect(), timeout: None }
-            .scenario(&format!("builtin:{}", self.spec))
+        Solving {
+            set: self
+                .set
+                .iter()
+                .map(ToString::to_string)
+                .chain(more.iter().cloned())
+                .collect(),
+            timeout: None,
+        }
+        .scenario(&format!("builtin:{}", self.spec))
     }
 }
 
 impl App {
     pub fn new(args: &Window, drafts: PathBuf) -> Result<App> {
         let key = args.scene.as_deref().unwrap_or(SCENES[0].key);
-        let unknown =
-            || bad(format!("there is no scene `{key}`; choose from {}", SCENES.map(|scene| scene.key).join(", ")));
-        let scene =
-            Some(SCENES.iter().find(|scene| scene.key == key).ok_or_else(unknown)?).filter(|_| args.file.is_none());
+        let unknown = || {
+            bad(format!(
+                "there is no scene `{key}`; choose from {}",
+                SCENES.map(|scene| scene.key).join(", ")
+            ))
+        };
+        let scene = Some(
+            SCENES
+                .iter()
+                .find(|scene| scene.key == key)
+                .ok_or_else(unknown)?,
+        )
+        .filter(|_| args.file.is_none());
         let scenario = scene.map_or_else(
-            || args.solving.scenario(args.file.as_deref().unwrap_or_default()),
+            || {
+                args.solving
+                    .scenario(args.file.as_deref().unwrap_or_default())
+            },
             |scene| scene.scenario(&args.solving.set),
         )?;
-        args.pilot.iter().try_for_each(|name| crate::pilot::Pilot::named(name, "".as_ref()).map(drop))?;
-        args.frames.iter().try_for_each(|folder| crate::campaign::make_folder(folder))?;
+        args.pilot
+            .iter()
+            .try_for_each(|name| crate::pilot::Pilot::named(name, "".as_ref()).map(drop))?;
+        args.frames
+            .iter()
+            .try_for_each(|folder| crate::campaign::make_folder(folder))?;
         let mut app = App {
             document: Document::open(&scenario, &drafts)?,
             solution: Default::default(),
@@ -107,11 +135,16 @@ impl App {
 
     fn load(&mut self, scenario: Scenario, scene: Option<&Scene>) -> Result<()> {
         let document = Document::open(&scenario, &self.drafts)?;
-        self.document
-            .keep_draft()
-            .map_err(|error| bad(format!("save your text first, since no draft can be kept: {error}")))?;
-        self.notice =
-            if self.document.is_unsaved() { "Your text is under File, Unsaved drafts.".into() } else { String::new() };
+        self.document.keep_draft().map_err(|error| {
+            bad(format!(
+                "save your text first, since no draft can be kept: {error}"
+            ))
+        })?;
+        self.notice = if self.document.is_unsaved() {
+            "Your text is under File, Unsaved drafts.".into()
+        } else {
+            String::new()
+        };
         self.title = scene
             .map(|scene| scene.title.into())
             .or(scenario.name.clone())
@@ -119,10 +152,21 @@ impl App {
             .unwrap_or_default();
         // Only a scenario that comes from a file has a name.
         let own = Some(scenario).filter(|scenario| scenario.name.is_some());
-        let blow = scene.map_or(if own.is_some() { Blow::Scenario } else { Blow::Conditional }, |scene| scene.blow);
+        let blow = scene.map_or(
+            if own.is_some() {
+                Blow::Scenario
+            } else {
+                Blow::Conditional
+            },
+            |scene| scene.blow,
+        );
         let pilot = self.flight.choices.pilot.take();
-        (self.document, self.flight, self.solved, self.reaches) =
-            (document, Flight::new(blow, own, pilot), None, BTreeMap::new());
+        (self.document, self.flight, self.solved, self.reaches) = (
+            document,
+            Flight::new(blow, own, pilot),
+            None,
+            BTreeMap::new(),
+        );
         Ok(())
     }
 
@@ -133,13 +177,21 @@ impl App {
 
     /// Whether anything is still being worked out for the present text and choices.
     pub fn is_busy(&self) -> bool {
-        self.solved.as_ref() != Some(&self.document.text) || self.solution.is_busy() || self.flight.is_busy()
+        self.solved.as_ref() != Some(&self.document.text)
+            || self.solution.is_busy()
+            || self.flight.is_busy()
     }
 
     fn follow_text(&mut self, ctx: &Context) {
         if self.solved.as_ref() != Some(&self.document.text) {
-            self.document.keep_draft().unwrap_or_else(|error| self.notice = format!("No draft could be kept: {error}"));
-            self.solution.restart(ctx, self.document.source_of(&self.document.text), self.timeout);
+            self.document
+                .keep_draft()
+                .unwrap_or_else(|error| self.notice = format!("No draft could be kept: {error}"));
+            self.solution.restart(
+                ctx,
+                self.document.source_of(&self.document.text),
+                self.timeout,
+            );
             (self.solved, self.flight.cursor) = (Some(self.document.text.clone()), 0.0);
             self.flight.is_playing = self.flight.choices.moves.as_mut().map(Vec::clear).is_none();
             ctx.request_repaint();
@@ -171,35 +223,58 @@ impl App {
             let (done, waker) = (self.pictures.0.clone(), ctx.clone());
             ctx.request_screenshot(move |picture| {
                 _ = std::thread::spawn(move || {
-                    (done.send(files::save_picture(&picture, &path).map(|()| path)).ok(), waker.request_repaint())
+                    (
+                        done.send(files::save_picture(&picture, &path).map(|()| path))
+                            .ok(),
+                        waker.request_repaint(),
+                    )
                 })
             });
         }
     }
 
     pub fn show(&mut self, ui: &mut Ui) {
-        let (ctx, palette) = (ui.ctx().clone(), theme::Palette::new(ui.visuals().dark_mode));
+        let (ctx, palette) = (
+            ui.ctx().clone(),
+            theme::Palette::new(ui.visuals().dark_mode),
+        );
         if self.solution.revision == 0 {
             theme::install(&ctx);
         }
-        if let Some(dropped) = ctx.input(|input| input.raw.dropped_files.first().map(|file| file.path().to_owned())) {
+        if let Some(dropped) = ctx.input(|input| {
+            input
+                .raw
+                .dropped_files
+                .first()
+                .map(|file| file.path().to_owned())
+        }) {
             self.carry_out(files::Errand::Open, &dropped);
         }
         self.keyboard(&ctx);
         self.solution.poll();
         self.flight.follow(&ctx, &mut self.solution, &palette);
-        if !(self.solution.is_busy() && matches!(self.flight.choices.blow, Blow::Unconditional | Blow::Both)) {
+        if !(self.solution.is_busy()
+            && matches!(self.flight.choices.blow, Blow::Unconditional | Blow::Both))
+        {
             self.flight.advance(ui);
         }
         let (arena, choices) = (self.solution.arena().cloned(), self.flight.choices.clone());
-        Panel::top("top").exact_size(34.0).show(ui, |ui| ui.horizontal_centered(|ui| self.top_bar(ui)));
-        Panel::left("left").default_size(340.0).size_range(260.0..=700.0).show(ui, |ui| self.left_panel(ui, &palette));
+        Panel::top("top")
+            .exact_size(34.0)
+            .show(ui, |ui| ui.horizontal_centered(|ui| self.top_bar(ui)));
+        Panel::left("left")
+            .default_size(340.0)
+            .size_range(260.0..=700.0)
+            .show(ui, |ui| self.left_panel(ui, &palette));
         if arena.is_some() {
             Panel::bottom("timeline")
                 .resizable(false)
                 .exact_size(122.0)
                 .show(ui, |ui| self.flight.timeline(ui, &palette));
-            Panel::right("right").resizable(false).exact_size(200.0).show(ui, |ui| self.right_panel(ui, &palette));
+            Panel::right("right")
+                .resizable(false)
+                .exact_size(200.0)
+                .show(ui, |ui| self.right_panel(ui, &palette));
         }
         CentralPanel::default_margins().show(ui, |ui| match &arena {
             Some(arena) => self.stage(ui, arena, &palette),
@@ -224,17 +299,27 @@ impl eframe::App for App {
 pub(crate) fn open(args: &Window) -> Result<std::result::Result<(), String>> {
     let app = App::new(args, document::drafts_folder())?;
     let is_set = |name: &str| std::env::var_os(name).is_some_and(|value| !value.is_empty());
-    if cfg!(all(unix, not(target_os = "macos"))) && !is_set("DISPLAY") && !is_set("WAYLAND_DISPLAY") {
+    if cfg!(all(unix, not(target_os = "macos"))) && !is_set("DISPLAY") && !is_set("WAYLAND_DISPLAY")
+    {
         return Ok(Err("there is no display".into()));
     }
-    let viewport = ViewportBuilder::default().with_inner_size([1280.0, 720.0]).with_min_inner_size([900.0, 560.0]);
+    let viewport = ViewportBuilder::default()
+        .with_inner_size([1280.0, 720.0])
+        .with_min_inner_size([900.0, 560.0]);
     let run = std::panic::AssertUnwindSafe(|| {
         eframe::run_native(
             "Windbreak",
-            eframe::NativeOptions { viewport, ..Default::default() },
+            eframe::NativeOptions {
+                viewport,
+                ..Default::default()
+            },
             Box::new(|creation| {
                 args.theme.iter().for_each(|theme| {
-                    creation.egui_ctx.set_theme(if theme == "dark" { Theme::Dark } else { Theme::Light })
+                    creation.egui_ctx.set_theme(if theme == "dark" {
+                        Theme::Dark
+                    } else {
+                        Theme::Light
+                    })
                 });
                 Ok(Box::new(app))
             }),

@@ -1,6 +1,8 @@
 //! Drawing an arena and one step of a replay. No physics and no solving happens here.
 
-use eframe::egui::{Align2, Color32, FontId, Mesh, Painter, Pos2, Rect, Shape, Stroke, StrokeKind, pos2, vec2};
+use eframe::egui::{
+    Align2, Color32, FontId, Mesh, Painter, Pos2, Rect, Shape, Stroke, StrokeKind, pos2, vec2,
+};
 
 use super::replay::{ALLOWED_SIDE, PLACE_SIDE, Replay};
 use super::theme::Palette;
@@ -38,7 +40,11 @@ fn arrow(painter: &Painter, from: Pos2, to: Pos2, stroke: Stroke) {
         let back = (from - to).normalized() * (3.5 * stroke.width + 2.0).min(from.distance(to));
         painter.line_segment([from, to + back * 0.8], stroke);
         painter.add(Shape::convex_polygon(
-            vec![to, to + back + back.rot90() * 0.45, to + back - back.rot90() * 0.45],
+            vec![
+                to,
+                to + back + back.rot90() * 0.45,
+                to + back - back.rot90() * 0.45,
+            ],
             stroke.color,
             Stroke::NONE,
         ));
@@ -47,30 +53,67 @@ fn arrow(painter: &Painter, from: Pos2, to: Pos2, stroke: Stroke) {
 
 /// A mark as the legend shows it. Those that are points are drawn so in the arena too.
 pub fn mark(painter: &Painter, palette: &Palette, mark: Mark, at: Pos2) {
-    let (across, square) = ([at - vec2(9.0, 0.0), at + vec2(9.0, 0.0)], Rect::from_center_size(at, vec2(13.0, 13.0)));
+    let (across, square) = (
+        [at - vec2(9.0, 0.0), at + vec2(9.0, 0.0)],
+        Rect::from_center_size(at, vec2(13.0, 13.0)),
+    );
     let shapes = match mark {
-        Mark::Drone => vec![Shape::circle_filled(at, 7.0, palette.ground), Shape::circle_filled(at, 5.5, palette.ink)],
+        Mark::Drone => vec![
+            Shape::circle_filled(at, 7.0, palette.ground),
+            Shape::circle_filled(at, 5.5, palette.ink),
+        ],
         Mark::Goal => {
-            vec![Shape::circle_filled(at, 6.0, palette.goal), Shape::circle_stroke(at, 6.0, (1.0, palette.ink))]
+            vec![
+                Shape::circle_filled(at, 6.0, palette.goal),
+                Shape::circle_stroke(at, 6.0, (1.0, palette.ink)),
+            ]
         }
         Mark::Zone => {
-            vec![Shape::circle_filled(at, 7.0, palette.zone), Shape::circle_stroke(at, 7.0, (1.2, palette.danger))]
+            vec![
+                Shape::circle_filled(at, 7.0, palette.zone),
+                Shape::circle_stroke(at, 7.0, (1.2, palette.danger)),
+            ]
         }
         Mark::Flown => vec![Shape::line_segment(across, (2.2, palette.ink))],
         Mark::Intended => Shape::dotted_line(&across, palette.faint, 6.0, 1.4),
-        Mark::Wind => return arrow(painter, across[0], across[1], Stroke::new(2.0, palette.wind)),
+        Mark::Wind => {
+            return arrow(
+                painter,
+                across[0],
+                across[1],
+                Stroke::new(2.0, palette.wind),
+            );
+        }
         Mark::Correction => vec![Shape::convex_polygon(
-            [(0.0, -4.0), (4.0, 0.0), (0.0, 4.0), (-4.0, 0.0)].map(|(x, y)| at + vec2(x, y)).into(),
+            [(0.0, -4.0), (4.0, 0.0), (0.0, 4.0), (-4.0, 0.0)]
+                .map(|(x, y)| at + vec2(x, y))
+                .into(),
             palette.good,
             Stroke::NONE,
         )],
         Mark::Violation => [(6.0, palette.ground), (3.0, palette.danger)]
             .into_iter()
-            .flat_map(|stroke| [7.0, -7.0].map(|y| Shape::line_segment([at - vec2(7.0, y), at + vec2(7.0, y)], stroke)))
+            .flat_map(|stroke| {
+                [7.0, -7.0]
+                    .map(|y| Shape::line_segment([at - vec2(7.0, y), at + vec2(7.0, y)], stroke))
+            })
             .collect(),
-        Mark::Places => vec![Shape::rect_filled(square, 0.0, palette.places.gamma_multiply(0.6))],
-        Mark::Reach => vec![Shape::rect_stroke(square, 0.0, (1.2, palette.ink), StrokeKind::Middle)],
-        Mark::Allowed => vec![Shape::rect_filled(square, 0.0, palette.good.gamma_multiply(0.7))],
+        Mark::Places => vec![Shape::rect_filled(
+            square,
+            0.0,
+            palette.places.gamma_multiply(0.6),
+        )],
+        Mark::Reach => vec![Shape::rect_stroke(
+            square,
+            0.0,
+            (1.2, palette.ink),
+            StrokeKind::Middle,
+        )],
+        Mark::Allowed => vec![Shape::rect_filled(
+            square,
+            0.0,
+            palette.good.gamma_multiply(0.7),
+        )],
         Mark::Winning => vec![Shape::rect_filled(square, 0.0, palette.winning)],
     };
     painter.extend(shapes);
@@ -95,15 +138,25 @@ impl Canvas<'_> {
         let (painter, palette, bounds) = (&self.painter, self.palette, self.arena.position.bounds);
         painter.rect_filled(self.rect, 0.0, palette.ground);
         if let Some(map) = map {
-            painter.image(map, self.rect, Rect::from_min_max(Pos2::ZERO, pos2(1.0, 1.0)), Color32::WHITE);
+            painter.image(
+                map,
+                self.rect,
+                Rect::from_min_max(Pos2::ZERO, pos2(1.0, 1.0)),
+                Color32::WHITE,
+            );
         }
-        for share in (1..7).map(|at| f64::from(at) / 7.0).filter(|_| map.is_none()) {
+        for share in (1..7)
+            .map(|at| f64::from(at) / 7.0)
+            .filter(|_| map.is_none())
+        {
             painter.line_segment(
-                [bounds.at(share, 0.0), bounds.at(share, 1.0)].map(|end| self.screen_from_world(end)),
+                [bounds.at(share, 0.0), bounds.at(share, 1.0)]
+                    .map(|end| self.screen_from_world(end)),
                 (1.0, palette.grid),
             );
             painter.line_segment(
-                [bounds.at(0.0, share), bounds.at(1.0, share)].map(|end| self.screen_from_world(end)),
+                [bounds.at(0.0, share), bounds.at(1.0, share)]
+                    .map(|end| self.screen_from_world(end)),
                 (1.0, palette.grid),
             );
         }
@@ -118,9 +171,17 @@ impl Canvas<'_> {
             });
         }
         let pitch = bounds.size() / crate::grid::SIDE as f64;
-        let outside_discs =
-            |point: &Vec2| self.arena.zones.iter().all(|zone| (zone.centre - point).norm() > zone.radius + 1e-9);
-        self.squares(self.arena.grid().hazards().filter(outside_discs), pitch, palette.zone);
+        let outside_discs = |point: &Vec2| {
+            self.arena
+                .zones
+                .iter()
+                .all(|zone| (zone.centre - point).norm() > zone.radius + 1e-9)
+        };
+        self.squares(
+            self.arena.grid().hazards().filter(outside_discs),
+            pitch,
+            palette.zone,
+        );
         painter.rect_stroke(self.rect, 0.0, (1.0, palette.faint), StrokeKind::Inside);
     }
 
@@ -140,7 +201,9 @@ impl Canvas<'_> {
 
     /// Where each action leads from this step, and which of them the shield allows.
     pub fn reach(&self, position: Vec2, wind: Vec2, allowed: &[Vec2]) {
-        let (bounds, landing) = (self.arena.action.bounds, |action: Vec2| position + wind + action * self.arena.dt);
+        let (bounds, landing) = (self.arena.action.bounds, |action: Vec2| {
+            position + wind + action * self.arena.dt
+        });
         self.squares(
             allowed.iter().copied().map(landing),
             (bounds.size() * self.arena.dt / (ALLOWED_SIDE - 1) as f64)
@@ -151,23 +214,29 @@ impl Canvas<'_> {
             self.screen_from_world(landing(bounds.low)),
             self.screen_from_world(landing(bounds.high)),
         );
-        self.painter.rect_stroke(corners, 0.0, (1.2, self.palette.ink), StrokeKind::Outside);
+        self.painter
+            .rect_stroke(corners, 0.0, (1.2, self.palette.ink), StrokeKind::Outside);
     }
 
     pub fn replay(&self, replay: &Replay, cursor: f32) {
         let ((step, frame), painter, palette) = (replay.at(cursor), &self.painter, self.palette);
-        let now = replay
-            .frames
-            .get(step + 1)
-            .map_or(frame.position, |next| frame.position.lerp(&next.position, cursor.fract().into()));
+        let now = replay.frames.get(step + 1).map_or(frame.position, |next| {
+            frame.position.lerp(&next.position, cursor.fract().into())
+        });
         self.squares(
-            replay.places_at(cursor).iter().flat_map(|(_, places)| places).copied(),
+            replay
+                .places_at(cursor)
+                .iter()
+                .flat_map(|(_, places)| places)
+                .copied(),
             self.arena.action.bounds.size() * self.arena.dt / (PLACE_SIDE - 1) as f64,
             palette.places.gamma_multiply(0.6),
         );
         for cell in 0..49 {
-            let centre =
-                self.arena.position.bounds.at((f64::from(cell % 7) + 0.5) / 7.0, (f64::from(cell / 7) + 0.5) / 7.0);
+            let centre = self.arena.position.bounds.at(
+                (f64::from(cell % 7) + 0.5) / 7.0,
+                (f64::from(cell / 7) + 0.5) / 7.0,
+            );
             arrow(
                 painter,
                 self.screen_from_world(centre - frame.wind * 0.7),
@@ -176,7 +245,11 @@ impl Canvas<'_> {
             );
         }
         painter.extend(Shape::dotted_line(
-            &replay.intended.iter().map(|point| self.screen_from_world(*point)).collect::<Vec<_>>(),
+            &replay
+                .intended
+                .iter()
+                .map(|point| self.screen_from_world(*point))
+                .collect::<Vec<_>>(),
             palette.faint,
             7.0,
             1.4,
@@ -197,8 +270,19 @@ impl Canvas<'_> {
         replay.frames[..step]
             .iter()
             .filter(|frame| frame.row.is_some_and(|row| row.intervened()))
-            .for_each(|frame| mark(painter, palette, Mark::Correction, self.screen_from_world(frame.position)));
-        painter.extend(flown.windows(2).map(|pair| Shape::line_segment([pair[0], pair[1]], (2.0, palette.ink))));
+            .for_each(|frame| {
+                mark(
+                    painter,
+                    palette,
+                    Mark::Correction,
+                    self.screen_from_world(frame.position),
+                )
+            });
+        painter.extend(
+            flown
+                .windows(2)
+                .map(|pair| Shape::line_segment([pair[0], pair[1]], (2.0, palette.ink))),
+        );
         painter.circle(flown[0], 3.5, palette.ground, (1.5, palette.ink));
         arrow(
             painter,
@@ -209,16 +293,31 @@ impl Canvas<'_> {
         mark(
             painter,
             palette,
-            if frame.row.is_some_and(|row| row.broken.is_some()) { Mark::Violation } else { Mark::Drone },
+            if frame.row.is_some_and(|row| row.broken.is_some()) {
+                Mark::Violation
+            } else {
+                Mark::Drone
+            },
             self.screen_from_world(now),
         );
     }
 
     pub fn notice(&self, text: &str) {
-        let galley =
-            self.painter.layout(text.into(), FontId::proportional(15.0), self.palette.ink, self.rect.width() - 60.0);
-        let place = Align2::CENTER_TOP.anchor_size(self.rect.center_top() + vec2(0.0, 22.0), galley.size());
-        self.painter.rect(place.expand(8.0), 5.0, self.palette.ground, (1.0, self.palette.faint), StrokeKind::Inside);
+        let galley = self.painter.layout(
+            text.into(),
+            FontId::proportional(15.0),
+            self.palette.ink,
+            self.rect.width() - 60.0,
+        );
+        let place =
+            Align2::CENTER_TOP.anchor_size(self.rect.center_top() + vec2(0.0, 22.0), galley.size());
+        self.painter.rect(
+            place.expand(8.0),
+            5.0,
+            self.palette.ground,
+            (1.0, self.palette.faint),
+            StrokeKind::Inside,
+        );
         self.painter.galley(place.min, galley, self.palette.ink);
     }
 }

@@ -63,24 +63,32 @@ impl Replay {
                 rule,
             };
             let proposed = match moves {
-                Some(moves) => moves
-                    .get(episode.step)
-                    .copied()
-                    .or((episode.is_doomed() || (episode.is_at_goal() && episode.stops_at_goal)).then(Vec2::zeros)),
+                Some(moves) => moves.get(episode.step).copied().or((episode.is_doomed()
+                    || (episode.is_at_goal() && episode.stops_at_goal))
+                    .then(Vec2::zeros)),
                 None => Some(crew.flyer.propose(&episode)?),
             };
-            frame.row = proposed.map(|proposed| episode.advance(proposed, crew.filter.as_deref_mut())).transpose()?;
+            frame.row = proposed
+                .map(|proposed| episode.advance(proposed, crew.filter.as_deref_mut()))
+                .transpose()?;
             episode.is_over |= frame.row.is_none();
             frames.push(frame);
         }
-        let witness = setup.script.witness().filter(|_| setup.script.phases.len() == 1);
+        let witness = setup
+            .script
+            .witness()
+            .filter(|_| setup.script.phases.len() == 1);
         let winds: Vec<Vec2> = witness
             .and_then(|witness| witness.moves())
             .iter()
             .flatten()
             .map(|inputs| setup.arena.wind.read(inputs))
             .collect();
-        let places = winds.iter().copied().zip(places(&setup.arena, frames[0].position, &winds)).collect();
+        let places = winds
+            .iter()
+            .copied()
+            .zip(places(&setup.arena, frames[0].position, &winds))
+            .collect();
         let calm = Setup {
             script: Script::of(Wind::Constant(Vec2::zeros())),
             guard: Guard::Off,
@@ -133,7 +141,12 @@ fn intended(calm: &Setup) -> Result<Vec<Vec2>> {
 fn places(arena: &Arena, start: Vec2, winds: &[Vec2]) -> Vec<Vec<Vec2>> {
     let share = |at: usize| at as f64 / (PLACE_SIDE - 1) as f64;
     let actions: Vec<Vec2> = (0..PLACE_SIDE * PLACE_SIDE)
-        .map(|at| arena.action.bounds.at(share(at % PLACE_SIDE), share(at / PLACE_SIDE)))
+        .map(|at| {
+            arena
+                .action
+                .bounds
+                .at(share(at % PLACE_SIDE), share(at / PLACE_SIDE))
+        })
         .collect();
     let pitch = (arena.action.bounds.size().max() * arena.dt * share(1)).max(1e-9);
     let mut alive: Vec<(Vec2, Monitor)> = vec![(start, arena.monitor.clone())];
@@ -146,7 +159,9 @@ fn places(arena: &Arena, start: Vec2, winds: &[Vec2]) -> Vec<Vec<Vec2>> {
                 let mut monitor = monitor.clone();
                 if monitor
                     .measure(&state)
-                    .and_then(|()| monitor.step(&arena.wind.ordered(*wind), &arena.action.ordered(*action)))
+                    .and_then(|()| {
+                        monitor.step(&arena.wind.ordered(*wind), &arena.action.ordered(*action))
+                    })
                     .is_ok()
                     && monitor.violated().is_empty()
                 {
@@ -170,11 +185,20 @@ fn places(arena: &Arena, start: Vec2, winds: &[Vec2]) -> Vec<Vec<Vec2>> {
 /// The steps left at each point of a grid, from the top left, in the guide's monitor state.
 pub fn steps_left(arena: &Arena, mut guide: Shield) -> Vec<Option<usize>> {
     let named = guide.state();
-    let mut state: Vec<f64> =
-        arena.spec.variables(windbreak::Role::State).map(|variable| named[variable.name()].to_f64()).collect();
+    let mut state: Vec<f64> = arena
+        .spec
+        .variables(windbreak::Role::State)
+        .map(|variable| named[variable.name()].to_f64())
+        .collect();
     let share = |at: usize| (at as f64 + 0.5) / MAP_SIDE as f64;
     let cell = |at: usize| {
-        arena.place(&mut state, arena.position.bounds.at(share(at % MAP_SIDE), 1.0 - share(at / MAP_SIDE)));
+        arena.place(
+            &mut state,
+            arena
+                .position
+                .bounds
+                .at(share(at % MAP_SIDE), 1.0 - share(at / MAP_SIDE)),
+        );
         guide.measure(&state).ok().and_then(|()| guide.steps_left())
     };
     (0..MAP_SIDE * MAP_SIDE).map(cell).collect()
@@ -182,9 +206,17 @@ pub fn steps_left(arena: &Arena, mut guide: Shield) -> Vec<Option<usize>> {
 
 /// The actions on a grid that the shield would pass.
 pub fn allowed(arena: &Arena, guide: &Shield, wind: Vec2) -> Vec<Vec2> {
-    let Ok(allowed) = guide.allowed(&arena.wind.values(wind)) else { return Vec::new() };
+    let Ok(allowed) = guide.allowed(&arena.wind.values(wind)) else {
+        return Vec::new();
+    };
     let share = |at: usize| at as f64 / (ALLOWED_SIDE - 1) as f64;
-    let actions = (0..ALLOWED_SIDE * ALLOWED_SIDE)
-        .map(|at| arena.action.bounds.at(share(at % ALLOWED_SIDE), share(at / ALLOWED_SIDE)));
-    actions.filter(|action| allowed.contains(&arena.action.ordered(*action))).collect()
+    let actions = (0..ALLOWED_SIDE * ALLOWED_SIDE).map(|at| {
+        arena
+            .action
+            .bounds
+            .at(share(at % ALLOWED_SIDE), share(at / ALLOWED_SIDE))
+    });
+    actions
+        .filter(|action| allowed.contains(&arena.action.ordered(*action)))
+        .collect()
 }

@@ -26,7 +26,13 @@ pub const SCENES: [Scene; 8] = [
         set: &["sigma=1"],
         blow: Blow::Unconditional,
     },
-    Scene { key: "calm", title: "The paper's arena with no wind", spec: "collision", set: &[], blow: Blow::Calm },
+    Scene {
+        key: "calm",
+        title: "The paper's arena with no wind",
+        spec: "collision",
+        set: &[],
+        blow: Blow::Calm,
+    },
     Scene {
         key: "both",
         title: "Both witnesses, side by side",
@@ -41,7 +47,13 @@ pub const SCENES: [Scene; 8] = [
         set: &["sigma=0.5"],
         blow: Blow::Conditional,
     },
-    Scene { key: "gusts", title: "Gusts and lulls: a shield holds", spec: "gusts", set: &[], blow: Blow::Conditional },
+    Scene {
+        key: "gusts",
+        title: "Gusts and lulls: a shield holds",
+        spec: "gusts",
+        set: &[],
+        blow: Blow::Conditional,
+    },
     Scene {
         key: "window",
         title: "One unsafe step in five is allowed",

@@ -5,7 +5,8 @@ use std::time::Duration;
 
 use eframe::egui::Context;
 use windbreak::{
-    Diagnostic, Error, Event, Explanation, Kind, Number, Options, Repair, Shield, Source, Spec, Verdict, Witness,
+    Diagnostic, Error, Event, Explanation, Kind, Number, Options, Repair, Shield, Source, Spec,
+    Verdict, Witness,
 };
 
 use super::task::{Outbox, Task};
@@ -61,9 +62,12 @@ impl Outbox<Change> {
 fn solve(source: Source, mut options: Options, outbox: &Outbox<Change>) -> crate::Result<()> {
     let spec = source.parse()?;
     let is_whole = |constant: &&windbreak::Constant| {
-        let beside = [0.125, -0.125].map(|step| &constant.value + Number::from_f64(step).unwrap_or_default());
+        let beside = [0.125, -0.125]
+            .map(|step| &constant.value + Number::from_f64(step).unwrap_or_default());
         constant.value.is_integer()
-            && beside.into_iter().all(|value| spec.source().set(&constant.name, value).parse().is_err())
+            && beside
+                .into_iter()
+                .all(|value| spec.source().set(&constant.name, value).parse().is_err())
     };
     let whole = spec
         .constants()
@@ -72,10 +76,17 @@ fn solve(source: Source, mut options: Options, outbox: &Outbox<Change>) -> crate
         .filter(is_whole)
         .map(|constant| constant.name.clone())
         .collect();
-    let (own, arena) = (spec.clone(), Arena::new(&spec, &options).map(Arc::new).map_err(|error| error.to_string()));
+    let (own, arena) = (
+        spec.clone(),
+        Arena::new(&spec, &options)
+            .map(Arc::new)
+            .map_err(|error| error.to_string()),
+    );
     // The grid is made here, so that no frame has to.
     let flies = arena.as_ref().map(|arena| arena.grid()).is_ok();
-    outbox.tell(|solution| (solution.spec, solution.whole, solution.arena) = (Some(own), whole, Some(arena)));
+    outbox.tell(|solution| {
+        (solution.spec, solution.whole, solution.arena) = (Some(own), whole, Some(arena))
+    });
     std::thread::sleep(SETTLE);
     (options.kind, options.best_effort) = (Kind::Conditional, true);
     let quiet = options.clone();
@@ -85,7 +96,10 @@ fn solve(source: Source, mut options: Options, outbox: &Outbox<Change>) -> crate
                 .then(|| windbreak::synthesise(&spec, &quiet).map_err(|error| error.to_string()))
                 .map(|shield| outbox.tell(|solution| solution.shield = Some(shield)))
         });
-        let (news, last) = (outbox.clone(), std::sync::Mutex::new(std::time::Instant::now()));
+        let (news, last) = (
+            outbox.clone(),
+            std::sync::Mutex::new(std::time::Instant::now()),
+        );
         options.observer = Some(Arc::new(move |event| match (event, last.lock()) {
             (Event::Witness(witness), _) => {
                 let witness = witness.clone();
@@ -104,7 +118,11 @@ fn solve(source: Source, mut options: Options, outbox: &Outbox<Change>) -> crate
             (solution.witness, solution.story, solution.explanation) =
                 (found.witnesses.first().cloned(), story, Some(found))
         });
-        let warnings = if passes { windbreak::check(&spec, &quiet)?.warnings } else { Vec::new() };
+        let warnings = if passes {
+            windbreak::check(&spec, &quiet)?.warnings
+        } else {
+            Vec::new()
+        };
         outbox.send(Box::new(|solution| solution.warnings = warnings));
         Ok(())
     })
@@ -129,13 +147,20 @@ impl Solution {
     }
 
     pub fn poll(&mut self) {
-        let tasks = [&mut self.main, &mut self.looking, &mut self.repairing].into_iter().flatten();
-        let changes: Vec<Change> = tasks.flat_map(|task| std::iter::from_fn(|| task.receive())).collect();
+        let tasks = [&mut self.main, &mut self.looking, &mut self.repairing]
+            .into_iter()
+            .flatten();
+        let changes: Vec<Change> = tasks
+            .flat_map(|task| std::iter::from_fn(|| task.receive()))
+            .collect();
         changes.into_iter().for_each(|change| change(self));
     }
 
     pub fn is_busy(&self) -> bool {
-        [&self.main, &self.looking, &self.repairing].into_iter().flatten().any(Task::is_busy)
+        [&self.main, &self.looking, &self.repairing]
+            .into_iter()
+            .flatten()
+            .any(Task::is_busy)
     }
 
     pub fn is_repairing(&self) -> bool {
@@ -143,7 +168,10 @@ impl Solution {
     }
 
     pub fn verdict(&self) -> Option<&Verdict> {
-        self.explanation.as_ref().map(|found| &found.verdict).or(self.witness.as_ref().map(|_| &Verdict::Unrealizable))
+        self.explanation
+            .as_ref()
+            .map(|found| &found.verdict)
+            .or(self.witness.as_ref().map(|_| &Verdict::Unrealizable))
     }
 
     pub fn arena(&self) -> Option<&Arc<Arena>> {
@@ -151,7 +179,11 @@ impl Solution {
     }
 
     pub fn want_unconditional(&mut self, ctx: &Context) {
-        let Some(spec) = self.witness.as_ref().filter(|_| self.looking.is_none()).map(|witness| witness.spec().clone())
+        let Some(spec) = self
+            .witness
+            .as_ref()
+            .filter(|_| self.looking.is_none())
+            .map(|witness| witness.spec().clone())
         else {
             return;
         };
@@ -159,21 +191,29 @@ impl Solution {
             (options.kind, options.timeout) = (Kind::Observations(0), Some(UNCONDITIONAL_TIME));
             let found = windbreak::explain(&spec, &options).map_err(|error| error.to_string());
             let found = found.and_then(|found| {
-                found.witnesses.first().cloned().ok_or_else(|| found.absences.iter().map(ToString::to_string).collect())
+                found
+                    .witnesses
+                    .first()
+                    .cloned()
+                    .ok_or_else(|| found.absences.iter().map(ToString::to_string).collect())
             });
             outbox.tell(|solution| solution.unconditional = Some(found));
         }));
     }
 
     pub fn want_repairs(&mut self, ctx: &Context) {
-        let Some(spec) =
-            self.witness.as_ref().filter(|_| self.repairing.is_none()).map(|witness| witness.spec().clone())
+        let Some(spec) = self
+            .witness
+            .as_ref()
+            .filter(|_| self.repairing.is_none())
+            .map(|witness| witness.spec().clone())
         else {
             return;
         };
         self.repairing = Some(Task::spawn(ctx, move |options, outbox: Outbox<Change>| {
-            let repairs =
-                windbreak::repair(&spec, &options).map(Option::unwrap_or_default).map_err(|error| error.to_string());
+            let repairs = windbreak::repair(&spec, &options)
+                .map(Option::unwrap_or_default)
+                .map_err(|error| error.to_string());
             outbox.send(Box::new(|solution| solution.repairs = Some(repairs)));
         }));
     }

@@ -35,11 +35,18 @@ impl<T: Send + 'static> Task<T> {
             work(options, Outbox(sender, ctx.clone()));
             ctx.request_repaint();
         });
-        Task { results, cancel, is_done: false }
+        Task {
+            results,
+            cancel,
+            is_done: false,
+        }
     }
 
     pub fn receive(&mut self) -> Option<T> {
-        self.results.try_recv().inspect_err(|cause| self.is_done = *cause == TryRecvError::Disconnected).ok()
+        self.results
+            .try_recv()
+            .inspect_err(|cause| self.is_done = *cause == TryRecvError::Disconnected)
+            .ok()
     }
 
     pub fn is_busy(&self) -> bool {
@@ -62,7 +69,11 @@ pub struct Derived<K, T> {
 
 impl<K, T> Default for Derived<K, T> {
     fn default() -> Self {
-        Derived { key: None, task: None, value: None }
+        Derived {
+            key: None,
+            task: None,
+            value: None,
+        }
     }
 }
 
@@ -76,7 +87,10 @@ impl<K: PartialEq, T: Send + 'static> Derived<K, T> {
     ) -> bool {
         if self.key.as_ref() != Some(&key) {
             let work = prepare();
-            (self.key, self.task) = (Some(key), Some(Task::spawn(ctx, |_, outbox| outbox.send(work()))));
+            (self.key, self.task) = (
+                Some(key),
+                Some(Task::spawn(ctx, |_, outbox| outbox.send(work()))),
+            );
         }
         let fresh = self.task.as_mut().and_then(Task::receive);
         self.task.take_if(|task| fresh.is_some() || !task.is_busy());

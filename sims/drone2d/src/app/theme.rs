@@ -42,7 +42,11 @@ impl Palette {
 
     /// The map's colour for this share of the most steps left. It runs one way in lightness, from the zones outwards.
     pub fn level(&self, share: f32) -> Color32 {
-        let near = if self.is_dark { Color32::from_rgb(0x8d, 0x6b, 0xc4) } else { Color32::from_rgb(0x8a, 0x68, 0xb8) };
+        let near = if self.is_dark {
+            Color32::from_rgb(0x8d, 0x6b, 0xc4)
+        } else {
+            Color32::from_rgb(0x8a, 0x68, 0xb8)
+        };
         near.lerp_to_gamma(self.ground, 0.95 * (share.sqrt() * 12.0).floor() / 12.0)
     }
 }
@@ -58,9 +62,12 @@ pub fn install(ctx: &Context) {
                 (TextStyle::Monospace, FontId::monospace(11.5)),
             ];
             style.text_styles.extend(fonts);
-            (style.spacing.item_spacing, style.spacing.button_padding) = (vec2(8.0, 5.0), vec2(7.0, 2.0));
-            style.visuals.widgets.noninteractive.fg_stroke.color = palette.ink.lerp_to_gamma(palette.faint, 0.3);
-            (style.visuals.weak_text_color, style.visuals.error_fg_color) = (Some(palette.faint), palette.danger);
+            (style.spacing.item_spacing, style.spacing.button_padding) =
+                (vec2(8.0, 5.0), vec2(7.0, 2.0));
+            style.visuals.widgets.noninteractive.fg_stroke.color =
+                palette.ink.lerp_to_gamma(palette.faint, 0.3);
+            (style.visuals.weak_text_color, style.visuals.error_fg_color) =
+                (Some(palette.faint), palette.danger);
             // A blinking cursor would repaint an idle window.
             style.visuals.text_cursor.blink = false;
         });

@@ -17,8 +17,11 @@ impl Flight {
     pub fn advance(&mut self, ui: &Ui) {
         if self.is_playing && self.replay().is_some() && !self.panes.is_busy() {
             let last = self.last() as f32;
-            self.cursor = last
-                .min(self.cursor + ui.input(|input| input.stable_dt).min(0.1) * (last / SECONDS).clamp(PACE.0, PACE.1));
+            self.cursor = last.min(
+                self.cursor
+                    + ui.input(|input| input.stable_dt).min(0.1)
+                        * (last / SECONDS).clamp(PACE.0, PACE.1),
+            );
             self.is_playing = self.cursor < last;
             ui.ctx().request_repaint();
         }
@@ -26,13 +29,19 @@ impl Flight {
 
     fn transport(&mut self, ui: &mut Ui) {
         if ui
-            .add_sized([62.0, 20.0], eframe::egui::Button::new(if self.is_playing { "Pause" } else { "Play" }))
+            .add_sized(
+                [62.0, 20.0],
+                eframe::egui::Button::new(if self.is_playing { "Pause" } else { "Play" }),
+            )
             .clicked()
         {
             self.toggle_play();
         }
-        for (name, step) in [("Restart", 0.0), ("Back", self.cursor.floor() - 1.0), ("Step", self.cursor.floor() + 1.0)]
-        {
+        for (name, step) in [
+            ("Restart", 0.0),
+            ("Back", self.cursor.floor() - 1.0),
+            ("Step", self.cursor.floor() + 1.0),
+        ] {
             if ui.button(name).clicked() {
                 self.seek(step);
             }
@@ -58,13 +67,24 @@ impl Flight {
                 "Wind: x solid, y dashed",
                 &[
                     (|frame| Some(frame.wind.x), palette.wind, LineStyle::Solid),
-                    (|frame| Some(frame.wind.y), palette.ink, LineStyle::dashed_dense()),
+                    (
+                        |frame| Some(frame.wind.y),
+                        palette.ink,
+                        LineStyle::dashed_dense(),
+                    ),
                 ],
             ),
-            ("Margin to the nearest zone", &[(|frame| frame.margin, palette.danger, LineStyle::Solid)]),
+            (
+                "Margin to the nearest zone",
+                &[(|frame| frame.margin, palette.danger, LineStyle::Solid)],
+            ),
             (
                 "Size of the shield's correction",
-                &[(|frame| frame.row.map(|row| (row.action - row.proposed).norm()), palette.good, LineStyle::Solid)],
+                &[(
+                    |frame| frame.row.map(|row| (row.action - row.proposed).norm()),
+                    palette.good,
+                    LineStyle::Solid,
+                )],
             ),
         ];
         let (frames, mut clicked) = (self.replay().map_or(&[][..], |replay| &replay.frames), None);
@@ -79,10 +99,13 @@ impl Flight {
                     .show_grid(false)
                     .show_axes([false, true])
                     .y_axis_min_width(30.0)
-                    .y_axis_formatter(|mark, _| format!("{}", (mark.value * 1e3).round() / 1e3 + 0.0));
+                    .y_axis_formatter(|mark, _| {
+                        format!("{}", (mark.value * 1e3).round() / 1e3 + 0.0)
+                    });
                 let plot = plot.y_grid_spacer(egui_plot::uniform_grid_spacer(|input| {
-                    [0.5, 1.0, 5.0]
-                        .map(|step| step * 10f64.powf(((input.bounds.1 - input.bounds.0) / 0.7).log10().floor()))
+                    [0.5, 1.0, 5.0].map(|step| {
+                        step * 10f64.powf(((input.bounds.1 - input.bounds.0) / 0.7).log10().floor())
+                    })
                 }));
                 let shown = plot
                     .height(ui.available_height() - 4.0)
@@ -97,15 +120,29 @@ impl Flight {
                                 .enumerate()
                                 .filter_map(|(step, frame)| Some([step as f64, read(frame)?]))
                                 .collect();
-                            plot.line(Line::new("", points).color(*colour).style(*style).width(1.6));
+                            plot.line(
+                                Line::new("", points)
+                                    .color(*colour)
+                                    .style(*style)
+                                    .width(1.6),
+                            );
                         }
-                        plot.hline(egui_plot::HLine::new("", 0.0).color(palette.faint).width(0.5));
+                        plot.hline(
+                            egui_plot::HLine::new("", 0.0)
+                                .color(palette.faint)
+                                .width(0.5),
+                        );
                         plot.vline(VLine::new("", self.cursor).color(palette.faint));
                         plot.pointer_coordinate()
                     });
-                clicked = shown.inner.filter(|_| shown.response.clicked() || shown.response.dragged()).or(clicked);
+                clicked = shown
+                    .inner
+                    .filter(|_| shown.response.clicked() || shown.response.dragged())
+                    .or(clicked);
             }
         });
-        clicked.into_iter().for_each(|point| self.seek(point.x.round() as f32));
+        clicked
+            .into_iter()
+            .for_each(|point| self.seek(point.x.round() as f32));
     }
 }

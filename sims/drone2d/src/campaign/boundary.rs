@@ -22,9 +22,14 @@ impl Survey {
         let point = |x: usize, y: usize| bounds.at(x as f64 / SIDE as f64, y as f64 / SIDE as f64);
         let cells = || (0..=SIDE).flat_map(|y| (0..=SIDE).map(move |x| (x, y)));
         let left_at = |shield: &mut Shield, point: Vec2| {
-            shield.measure(&arena.state_at(point)).ok().and_then(|()| shield.steps_left())
+            shield
+                .measure(&arena.state_at(point))
+                .ok()
+                .and_then(|()| shield.steps_left())
         };
-        let left: Vec<Option<usize>> = cells().map(|(x, y)| left_at(&mut shield, point(x, y))).collect();
+        let left: Vec<Option<usize>> = cells()
+            .map(|(x, y)| left_at(&mut shield, point(x, y)))
+            .collect();
         let wins = |x: usize, y: usize| left[y * (SIDE + 1) + x].is_none();
         let mut edge = Vec::new();
         for ((x, y), (u, v)) in cells()
@@ -32,21 +37,36 @@ impl Survey {
             .filter(|(_, (u, v))| *u.max(v) <= SIDE)
         {
             if wins(x, y) != wins(u, v) && shield.is_closed() {
-                let (mut good, mut bad) =
-                    if wins(x, y) { (point(x, y), point(u, v)) } else { (point(u, v), point(x, y)) };
+                let (mut good, mut bad) = if wins(x, y) {
+                    (point(x, y), point(u, v))
+                } else {
+                    (point(u, v), point(x, y))
+                };
                 for _ in 0..12 {
                     let middle = good.lerp(&bad, 0.5);
-                    *if left_at(&mut shield, middle).is_none() { &mut good } else { &mut bad } = middle;
+                    *if left_at(&mut shield, middle).is_none() {
+                        &mut good
+                    } else {
+                        &mut bad
+                    } = middle;
                 }
                 left_at(&mut shield, good);
-                edge.extend(shield.edge().map(|edge| (good, -crate::adversary::bearing(arena, &shield, &edge))));
+                edge.extend(
+                    shield
+                        .edge()
+                        .map(|edge| (good, -crate::adversary::bearing(arena, &shield, &edge))),
+                );
             }
         }
         let losing = cells()
             .zip(&left)
             .filter_map(|((x, y), left)| Some((point(x, y), left.filter(|&steps| steps > 1)?)))
             .collect();
-        Survey { edge, losing, reach: bounds.size().max() / SIDE as f64 }
+        Survey {
+            edge,
+            losing,
+            reach: bounds.size().max() / SIDE as f64,
+        }
     }
 
     /// Marks the edge points that this position covers.
@@ -54,6 +74,8 @@ impl Survey {
         self.edge
             .iter()
             .zip(covered)
-            .for_each(|((point, _), covered)| *covered |= (point - position).norm_squared() <= self.reach * self.reach);
+            .for_each(|((point, _), covered)| {
+                *covered |= (point - position).norm_squared() <= self.reach * self.reach
+            });
     }
 }

@@ -40,17 +40,45 @@ fn rounded(point: Vec2) -> Vec2 {
 }
 
 /// A start, and the wind that wins from it.
-fn witness_from(hangar: &Hangar, arena: &Arena, start: Vec2, unconditional: bool) -> Option<(Vec2, WindEntry)> {
+fn witness_from(
+    hangar: &Hangar,
+    arena: &Arena,
+    start: Vec2,
+    unconditional: bool,
+) -> Option<(Vec2, WindEntry)> {
     if !unconditional {
-        return hangar.witness(arena, Some(start), None).ok().map(|_| (start, WindEntry::of(WindKind::Witness, None)));
+        return hangar
+            .witness(arena, Some(start), None)
+            .ok()
+            .map(|_| (start, WindEntry::of(WindKind::Witness, None)));
     }
     let mut options: Options = hangar.options.clone();
     (options.kind, options.max_depth) = (Kind::Observations(0), Some(LONGEST_UNCONDITIONAL));
-    let found = windbreak::explain(&arena.spec.starting_at(&arena.position.values(start)).ok()?, &options).ok()?;
-    Some((start, WindEntry::list(found.witnesses.first()?.moves()?.iter().map(|inputs| arena.wind.read(inputs)))))
+    let found = windbreak::explain(
+        &arena.spec.starting_at(&arena.position.values(start)).ok()?,
+        &options,
+    )
+    .ok()?;
+    Some((
+        start,
+        WindEntry::list(
+            found
+                .witnesses
+                .first()?
+                .moves()?
+                .iter()
+                .map(|inputs| arena.wind.read(inputs)),
+        ),
+    ))
 }
 
-fn witness_starts(hangar: &Hangar, arena: &Arena, survey: &Survey, count: usize, seed: u64) -> Vec<(Vec2, WindEntry)> {
+fn witness_starts(
+    hangar: &Hangar,
+    arena: &Arena,
+    survey: &Survey,
+    count: usize,
+    seed: u64,
+) -> Vec<(Vec2, WindEntry)> {
     let mut losing = survey.losing.clone();
     losing.shuffle(&mut stream(seed, 0, 3));
     let within = |steps: usize, unconditional: bool, count: usize| {
@@ -77,15 +105,28 @@ fn witness_starts(hangar: &Hangar, arena: &Arena, survey: &Survey, count: usize,
 /// `base` names the spec, and may set `steps` and `episodes`. The same seed gives the same scenarios.
 pub fn generate(hangar: &Hangar, base: &Scenario, count: usize, seed: u64) -> Result<Generated> {
     if !(1..=MAX_COUNT).contains(&count) {
-        return Err(bad(format!("the count must be from 1 to the limit of {MAX_COUNT}")));
+        return Err(bad(format!(
+            "the count must be from 1 to the limit of {MAX_COUNT}"
+        )));
     }
     let arena = hangar.arena(base)?;
     let mut shield = hangar.shield(&arena.spec)?;
     let (survey, mut rng) = (Survey::new(&arena, shield.clone()), stream(seed, 0, 0));
-    let witnesses =
-        witness_starts(hangar, &arena, &survey, if survey.edge.is_empty() { count } else { count / 5 }, seed);
+    let witnesses = witness_starts(
+        hangar,
+        &arena,
+        &survey,
+        if survey.edge.is_empty() {
+            count
+        } else {
+            count / 5
+        },
+        seed,
+    );
     if survey.edge.is_empty() && witnesses.is_empty() {
-        return Err(bad("no position of this spec is near a violation, so there is nothing to press on"));
+        return Err(bad(
+            "no position of this spec is near a violation, so there is nothing to press on",
+        ));
     }
     let (mut covered, mut generated) = (
         vec![false; survey.edge.len()],
@@ -101,75 +142,132 @@ pub fn generate(hangar: &Hangar, base: &Scenario, count: usize, seed: u64) -> Re
         if hangar.options.cancel.is_cancelled() {
             return Err(windbreak::Unknown::Cancelled.into());
         }
-        let mut scenario =
-            Scenario { seed: Some(u64::from(rng.random::<u32>())), stop_at_goal: Some(false), ..base.clone() };
-        let (is_beyond, done) = (at % 10 == 9, |family: &str| generated.families.get(family).copied().unwrap_or(0));
-        let family = if !is_beyond && !witnesses.is_empty() && (survey.edge.is_empty() || at % 5 == 2) {
-            let (start, wind) = &witnesses[(done("conditional") + done("unconditional")) % witnesses.len()];
-            (scenario.start, scenario.wind, scenario.expect) =
-                (Some((*start).into()), vec![wind.clone()], Some(Expect::Violation));
-            scenario.pilot = Some(["planner", "goal", "random", "still"][rng.random_range(0..4)].into());
-            if wind.kind == WindKind::Witness { "conditional" } else { "unconditional" }
-        } else {
-            // Each run starts beside a stretch of the edge that no run has come near yet.
-            let open: Vec<usize> =
-                (0..covered.len()).filter(|&point| !covered[point] || !covered.contains(&false)).collect();
-            let (point, away) = open
-                .get(rng.random_range(0..open.len().max(1)))
-                .map_or_else(|| (witnesses[0].0, Vec2::zeros()), |&point| survey.edge[point]);
-            let starts = [rng.random_range(0.5..4.0), 0.5, 0.05]
-                .map(|distance| arena.position.bounds.clamp(rounded(point + away * distance * survey.reach)));
-            let winning = starts
-                .into_iter()
-                .find(|start| shield.measure(&arena.state_at(*start)).is_ok() && shield.steps_left().is_none());
-            scenario.start = Some(winning.unwrap_or(point).into());
-            scenario.goal = Some(arena.position.bounds.clamp(rounded(point - away * 10.0 * survey.reach)).into());
-            scenario.pilot = Some(if at % 4 == 3 { "goal" } else { "graze" }.into());
-            let press = WindEntry::of(WindKind::Adversary, Some(rng.random_range(2..14)));
-            if is_beyond {
-                (scenario.wind, scenario.expect) = (
-                    vec![WindEntry { excess: Some([1e-6, 1e-3, 0.05][done("beyond") % 3]), ..press }],
-                    Some(Expect::AssumptionBroken),
-                );
-            } else {
-                let ease = WindEntry::of(
-                    if at % 3 == 1 { WindKind::Uniform } else { WindKind::Calm },
-                    Some(rng.random_range(1..6)),
-                );
-                (scenario.wind, scenario.expect) = (vec![ease, press], Some(Expect::Safe));
-            }
-            scenario.repeat = Some(true);
-            if is_beyond { "beyond" } else { "edge" }
+        let mut scenario = Scenario {
+            seed: Some(u64::from(rng.random::<u32>())),
+            stop_at_goal: Some(false),
+            ..base.clone()
         };
+        let (is_beyond, done) = (at % 10 == 9, |family: &str| {
+            generated.families.get(family).copied().unwrap_or(0)
+        });
+        let family =
+            if !is_beyond && !witnesses.is_empty() && (survey.edge.is_empty() || at % 5 == 2) {
+                let (start, wind) =
+                    &witnesses[(done("conditional") + done("unconditional")) % witnesses.len()];
+                (scenario.start, scenario.wind, scenario.expect) = (
+                    Some((*start).into()),
+                    vec![wind.clone()],
+                    Some(Expect::Violation),
+                );
+                scenario.pilot =
+                    Some(["planner", "goal", "random", "still"][rng.random_range(0..4)].into());
+                if wind.kind == WindKind::Witness {
+                    "conditional"
+                } else {
+                    "unconditional"
+                }
+            } else {
+                // Each run starts beside a stretch of the edge that no run has come near yet.
+                let open: Vec<usize> = (0..covered.len())
+                    .filter(|&point| !covered[point] || !covered.contains(&false))
+                    .collect();
+                let (point, away) = open
+                    .get(rng.random_range(0..open.len().max(1)))
+                    .map_or_else(
+                        || (witnesses[0].0, Vec2::zeros()),
+                        |&point| survey.edge[point],
+                    );
+                let starts = [rng.random_range(0.5..4.0), 0.5, 0.05].map(|distance| {
+                    arena
+                        .position
+                        .bounds
+                        .clamp(rounded(point + away * distance * survey.reach))
+                });
+                let winning = starts.into_iter().find(|start| {
+                    shield.measure(&arena.state_at(*start)).is_ok() && shield.steps_left().is_none()
+                });
+                scenario.start = Some(winning.unwrap_or(point).into());
+                scenario.goal = Some(
+                    arena
+                        .position
+                        .bounds
+                        .clamp(rounded(point - away * 10.0 * survey.reach))
+                        .into(),
+                );
+                scenario.pilot = Some(if at % 4 == 3 { "goal" } else { "graze" }.into());
+                let press = WindEntry::of(WindKind::Adversary, Some(rng.random_range(2..14)));
+                if is_beyond {
+                    (scenario.wind, scenario.expect) = (
+                        vec![WindEntry {
+                            excess: Some([1e-6, 1e-3, 0.05][done("beyond") % 3]),
+                            ..press
+                        }],
+                        Some(Expect::AssumptionBroken),
+                    );
+                } else {
+                    let ease = WindEntry::of(
+                        if at % 3 == 1 {
+                            WindKind::Uniform
+                        } else {
+                            WindKind::Calm
+                        },
+                        Some(rng.random_range(1..6)),
+                    );
+                    (scenario.wind, scenario.expect) = (vec![ease, press], Some(Expect::Safe));
+                }
+                scenario.repeat = Some(true);
+                if is_beyond { "beyond" } else { "edge" }
+            };
         if family == "edge" && covered.contains(&false) {
             let setup = hangar.prepare(&scenario)?;
-            Crew::new(&crate::setup::Setup { steps: setup.steps.min(1_000), ..setup })?
-                .fly(0, |row| survey.cover(&mut covered, row.position))?;
+            Crew::new(&crate::setup::Setup {
+                steps: setup.steps.min(1_000),
+                ..setup
+            })?
+            .fly(0, |row| survey.cover(&mut covered, row.position))?;
         }
         *generated.families.entry(family).or_default() += 1;
-        generated.scenarios.push(Scenario { name: Some(format!("{at:05}-{family}")), ..scenario });
+        generated.scenarios.push(Scenario {
+            name: Some(format!("{at:05}-{family}")),
+            ..scenario
+        });
     }
-    generated.coverage =
-        (!covered.is_empty()).then(|| covered.iter().filter(|covered| **covered).count() as f64 / covered.len() as f64);
+    generated.coverage = (!covered.is_empty())
+        .then(|| covered.iter().filter(|covered| **covered).count() as f64 / covered.len() as f64);
     Ok(generated)
 }
 
 impl Generated {
     /// Writes the scenarios, with a copy of their spec, so that the folder can be moved.
     pub fn save(&self, folder: &Path) -> Result<()> {
-        let Some(spec) = self.scenarios.first().map(|first| first.read_spec().map(|spec| spec.text())).transpose()?
+        let Some(spec) = self
+            .scenarios
+            .first()
+            .map(|first| first.read_spec().map(|spec| spec.text()))
+            .transpose()?
         else {
             return Ok(());
         };
         if std::fs::read_to_string(folder.join(SPEC_FILE)).is_ok_and(|there| there != spec) {
-            return Err(bad(format!("{} holds another {SPEC_FILE}; choose an empty folder", folder.display())));
+            return Err(bad(format!(
+                "{} holds another {SPEC_FILE}; choose an empty folder",
+                folder.display()
+            )));
         }
         make_folder(folder)?;
         write_atomic(&folder.join(SPEC_FILE), spec.as_bytes())?;
         self.scenarios.iter().try_for_each(|scenario| {
-            let file = folder.join(format!("{}.toml", scenario.name.as_deref().unwrap_or_default()));
-            Scenario { spec: Some(SPEC_FILE.into()), spec_text: None, set: BTreeMap::new(), ..scenario.clone() }
-                .save(&file)
+            let file = folder.join(format!(
+                "{}.toml",
+                scenario.name.as_deref().unwrap_or_default()
+            ));
+            Scenario {
+                spec: Some(SPEC_FILE.into()),
+                spec_text: None,
+                set: BTreeMap::new(),
+                ..scenario.clone()
+            }
+            .save(&file)
         })
     }
 }

@@ -62,7 +62,8 @@ pub(crate) fn in_parallel<I: Sync, T: Send>(
 }
 
 pub(crate) fn make_folder(folder: &Path) -> Result<()> {
-    std::fs::create_dir_all(folder).map_err(|e| bad(format!("cannot make {}: {e}", folder.display())))
+    std::fs::create_dir_all(folder)
+        .map_err(|e| bad(format!("cannot make {}: {e}", folder.display())))
 }
 
 /// The scenarios in these files and folders, by name. Names that repeat get a number.
@@ -85,16 +86,28 @@ pub fn load(paths: &[PathBuf]) -> Result<Vec<Scenario>> {
             let scenario = scenario?;
             let wish = scenario.name.clone().unwrap_or_default();
             let name = (1..)
-                .map(|n| if n == 1 { wish.clone() } else { format!("{wish} ({n})") })
+                .map(|n| {
+                    if n == 1 {
+                        wish.clone()
+                    } else {
+                        format!("{wish} ({n})")
+                    }
+                })
                 .find(|name| !scenarios.contains_key(name));
-            scenarios.insert(name.clone().unwrap_or_default(), Scenario { name, ..scenario });
+            scenarios.insert(
+                name.clone().unwrap_or_default(),
+                Scenario { name, ..scenario },
+            );
         }
     }
     Ok(scenarios.into_values().collect())
 }
 
 fn fingerprint(parts: &[&str]) -> String {
-    format!("{:016x}", xxhash_rust::xxh3::xxh3_64(parts.join("\0").as_bytes()))
+    format!(
+        "{:016x}",
+        xxhash_rust::xxh3::xxh3_64(parts.join("\0").as_bytes())
+    )
 }
 
 /// What is wrong with an episode that ended in `last`, if anything. `unflagged` is a step at which the wind left the
@@ -111,22 +124,32 @@ fn judge(
     match (expect, last.breach) {
         (Some(Expect::Violation), _) if last.is_violation() => None,
         _ if last.is_violation() => {
-            let name = last.broken.and_then(|at| spec.guarantees().nth(at)).unwrap_or_default();
+            let name = last
+                .broken
+                .and_then(|at| spec.guarantees().nth(at))
+                .unwrap_or_default();
             failed(format!(
                 "`{name}` is broken at step {}, at ({:.4}, {:.4})",
                 last.step, last.position.x, last.position.y
             ))
         }
-        (Some(Expect::AssumptionBroken), Some(_)) => {
-            failed(format!("the wind left the spec at step {}, and the shield did not say so", unflagged?))
-        }
+        (Some(Expect::AssumptionBroken), Some(_)) => failed(format!(
+            "the wind left the spec at step {}, and the shield did not say so",
+            unflagged?
+        )),
         (Some(Expect::AssumptionBroken), None) => {
             failed("the wind was expected to break an assumption, and did not".into())
         }
-        (_, Some(breach)) => {
-            Some((Outcome::AssumptionBroken, format!("{}, which is no failure of the shield", breach.describe(spec))))
+        (_, Some(breach)) => Some((
+            Outcome::AssumptionBroken,
+            format!(
+                "{}, which is no failure of the shield",
+                breach.describe(spec)
+            ),
+        )),
+        (Some(Expect::Violation), _) => {
+            failed("a violation was expected, and there was none".into())
         }
-        (Some(Expect::Violation), _) => failed("a violation was expected, and there was none".into()),
         (Some(Expect::Goal), _) if tally.goals == 0 => {
             failed(format!("the goal was not reached in {} steps", tally.steps))
         }
@@ -137,9 +160,10 @@ fn judge(
 impl Campaign {
     /// Adds the scenario's counts and outcome to `entry`.
     fn fly(&self, scenario: &Scenario, entry: &mut Entry) -> Result<()> {
-        let setup = self
-            .hangar
-            .prepare(&Scenario { shield: self.shield.clone().or(scenario.shield.clone()), ..scenario.clone() })?;
+        let setup = self.hangar.prepare(&Scenario {
+            shield: self.shield.clone().or(scenario.shield.clone()),
+            ..scenario.clone()
+        })?;
         let (mut crew, mut shown) = (Crew::new(&setup)?, self.all_traces.then_some(0));
         for number in 0..scenario.episodes.unwrap_or(1) {
             if self.hangar.options.cancel.is_cancelled() {
@@ -149,7 +173,9 @@ impl Campaign {
             let tally = crew.fly(number, |row| {
                 if row.breach.is_some()
                     && last.is_none_or(|last| last.breach.is_none())
-                    && row.status.is_some_and(|status| status != Status::AssumptionBroken)
+                    && row
+                        .status
+                        .is_some_and(|status| status != Status::AssumptionBroken)
                 {
                     unflagged = Some(row.step);
                 }
@@ -160,30 +186,60 @@ impl Campaign {
                 .and_then(|last| judge(&setup, scenario.expect, &tally, &last, unflagged))
                 .filter(|(outcome, _)| *outcome > entry.outcome)
             {
-                (entry.outcome, entry.detail, shown) = (outcome, format!("episode {number}: {detail}"), Some(number));
+                (entry.outcome, entry.detail, shown) =
+                    (outcome, format!("episode {number}: {detail}"), Some(number));
             }
         }
         entry.as_expected = entry.outcome == Outcome::Passed
             || (entry.outcome == Outcome::AssumptionBroken && scenario.expect.is_none());
-        let (Some(folder), Some(number)) = (&self.folder, shown) else { return Ok(()) };
-        let (goal, rows) = (crate::episode::Episode::new(&setup, number)?.goal, crew.record(number)?);
+        let (Some(folder), Some(number)) = (&self.folder, shown) else {
+            return Ok(());
+        };
+        let (goal, rows) = (
+            crate::episode::Episode::new(&setup, number)?.goal,
+            crew.record(number)?,
+        );
         let plain: String = entry
             .name
             .chars()
             .take(80)
-            .map(|c| if c.is_ascii_alphanumeric() || "-_".contains(c) { c } else { '_' })
+            .map(|c| {
+                if c.is_ascii_alphanumeric() || "-_".contains(c) {
+                    c
+                } else {
+                    '_'
+                }
+            })
             .collect();
-        let stem = if plain == entry.name { plain } else { format!("{plain}-{}", fingerprint(&[&entry.name])) };
-        write_atomic(&folder.join(format!("traces/{stem}.csv")), trace::csv(number, &rows).as_bytes())?;
+        let stem = if plain == entry.name {
+            plain
+        } else {
+            format!("{plain}-{}", fingerprint(&[&entry.name]))
+        };
+        write_atomic(
+            &folder.join(format!("traces/{stem}.csv")),
+            trace::csv(number, &rows).as_bytes(),
+        )?;
         write_atomic(
             &folder.join(format!("traces/{stem}.svg")),
             trace::svg(&setup.arena, &entry.name, &rows, goal).as_bytes(),
         )?;
         if entry.outcome == Outcome::Failed && rows.last().is_some_and(Row::is_violation) {
-            let (file, guide) = (format!("failures/{stem}.toml"), self.hangar.shield(&setup.arena.spec).ok());
-            let short = Scenario::replaying(&setup.arena.spec, &shrink::shrink(&setup, guide, rows), goal);
-            Scenario { name: Some(format!("{}, shrunk", entry.name)), expect: Some(Expect::Safe), ..short }
-                .save(&folder.join(&file))?;
+            let (file, guide) = (
+                format!("failures/{stem}.toml"),
+                self.hangar.shield(&setup.arena.spec).ok(),
+            );
+            let short = Scenario::replaying(
+                &setup.arena.spec,
+                &shrink::shrink(&setup, guide, rows),
+                goal,
+            );
+            Scenario {
+                name: Some(format!("{}, shrunk", entry.name)),
+                expect: Some(Expect::Safe),
+                ..short
+            }
+            .save(&folder.join(&file))?;
             entry.shrunk = Some(file);
         }
         Ok(())
@@ -192,48 +248,90 @@ impl Campaign {
     /// `None` if it was interrupted.
     fn run_one(&self, scenario: &Scenario, finished: &BTreeMap<String, Entry>) -> Option<Entry> {
         let name = scenario.name.clone().unwrap_or_default();
-        let spec = self.hangar.arena(scenario).map(|arena| arena.spec.text()).unwrap_or_default();
-        let mut entry =
-            Entry { fingerprint: fingerprint(&[&scenario.to_toml(), &spec, &self.subject]), name, ..Entry::default() };
-        if let Some(known) = finished.get(&entry.fingerprint).filter(|known| known.outcome != Outcome::Error) {
+        let spec = self
+            .hangar
+            .arena(scenario)
+            .map(|arena| arena.spec.text())
+            .unwrap_or_default();
+        let mut entry = Entry {
+            fingerprint: fingerprint(&[&scenario.to_toml(), &spec, &self.subject]),
+            name,
+            ..Entry::default()
+        };
+        if let Some(known) = finished
+            .get(&entry.fingerprint)
+            .filter(|known| known.outcome != Outcome::Error)
+        {
             return Some(known.clone());
         }
         match self.fly(scenario, &mut entry) {
             Err(Error::Unknown(Unknown::Cancelled)) => None,
-            Err(error) => {
-                Some(Entry { outcome: Outcome::Error, as_expected: false, detail: error.to_string(), ..entry })
-            }
+            Err(error) => Some(Entry {
+                outcome: Outcome::Error,
+                as_expected: false,
+                detail: error.to_string(),
+                ..entry
+            }),
             Ok(()) => Some(entry),
         }
     }
 
     /// `progress` hears how many scenarios are done, of how many.
-    pub fn run(&self, scenarios: &[Scenario], mut progress: impl FnMut(usize, usize)) -> Result<Report> {
+    pub fn run(
+        &self,
+        scenarios: &[Scenario],
+        mut progress: impl FnMut(usize, usize),
+    ) -> Result<Report> {
         let (share, shares) = self.shard.unwrap_or((1, 1));
         let own: Vec<&Scenario> = scenarios.iter().skip(share - 1).step_by(shares).collect();
         let (mut finished, mut journal) = (BTreeMap::new(), None);
         let unwritable = |e: std::io::Error| bad(format!("cannot write the journal: {e}"));
         if let Some(folder) = &self.folder {
-            ["traces", "failures"].iter().try_for_each(|inner| make_folder(&folder.join(inner)))?;
+            ["traces", "failures"]
+                .iter()
+                .try_for_each(|inner| make_folder(&folder.join(inner)))?;
             // A line that a crash cut short does not parse, and its scenario runs again.
-            let lines = std::fs::read(folder.join(JOURNAL)).ok().filter(|_| self.resume).unwrap_or_default();
+            let lines = std::fs::read(folder.join(JOURNAL))
+                .ok()
+                .filter(|_| self.resume)
+                .unwrap_or_default();
             finished.extend(
                 lines
                     .split(|&byte| byte == b'\n')
                     .filter_map(|line| serde_json::from_slice::<Entry>(line).ok())
                     .map(|entry| (entry.fingerprint.clone(), entry)),
             );
-            write_atomic(&folder.join(JOURNAL), finished.values().map(Entry::to_line).collect::<String>().as_bytes())?;
-            journal = Some(std::fs::File::options().append(true).open(folder.join(JOURNAL)).map_err(unwritable)?);
+            write_atomic(
+                &folder.join(JOURNAL),
+                finished
+                    .values()
+                    .map(Entry::to_line)
+                    .collect::<String>()
+                    .as_bytes(),
+            )?;
+            journal = Some(
+                std::fs::File::options()
+                    .append(true)
+                    .open(folder.join(JOURNAL))
+                    .map_err(unwritable)?,
+            );
         }
         let (mut entries, mut written) = (Vec::new(), Ok(()));
         let work = |scenario: &&Scenario| {
-            if self.hangar.options.cancel.is_cancelled() { None } else { self.run_one(scenario, &finished) }
+            if self.hangar.options.cancel.is_cancelled() {
+                None
+            } else {
+                self.run_one(scenario, &finished)
+            }
         };
         in_parallel(&own, self.jobs, work, |_, entry| {
-            if let (Some(journal), Some(entry), Ok(())) =
-                (&mut journal, entry.as_ref().filter(|entry| finished.get(&entry.fingerprint) != Some(entry)), &written)
-            {
+            if let (Some(journal), Some(entry), Ok(())) = (
+                &mut journal,
+                entry
+                    .as_ref()
+                    .filter(|entry| finished.get(&entry.fingerprint) != Some(entry)),
+                &written,
+            ) {
                 written = journal.write_all(entry.to_line().as_bytes());
             }
             entries.extend(entry);
@@ -241,10 +339,18 @@ impl Campaign {
         });
         written.map_err(unwritable)?;
         let set = fingerprint(
-            &scenarios.iter().map(Scenario::to_toml).collect::<Vec<_>>().iter().map(String::as_str).collect::<Vec<_>>(),
+            &scenarios
+                .iter()
+                .map(Scenario::to_toml)
+                .collect::<Vec<_>>()
+                .iter()
+                .map(String::as_str)
+                .collect::<Vec<_>>(),
         );
         let report = Report::new(&self.subject, set, scenarios.len(), own.len(), entries);
-        self.folder.iter().try_for_each(|folder| report.save(folder))?;
+        self.folder
+            .iter()
+            .try_for_each(|folder| report.save(folder))?;
         Ok(report)
     }
 }

@@ -78,8 +78,16 @@ fn clopper_pearson(hits: u64, trials: u64) -> [f64; 2] {
             .1
     };
     [
-        if hits == 0.0 { 0.0 } else { quantile(hits, misses + 1.0, 0.025) },
-        if misses == 0.0 { 1.0 } else { quantile(hits + 1.0, misses, 0.975) },
+        if hits == 0.0 {
+            0.0
+        } else {
+            quantile(hits, misses + 1.0, 0.025)
+        },
+        if misses == 0.0 {
+            1.0
+        } else {
+            quantile(hits + 1.0, misses, 0.975)
+        },
     ]
 }
 
@@ -92,8 +100,15 @@ impl Report {
         mut scenarios: Vec<Entry>,
     ) -> Report {
         scenarios.sort_by(|a, b| a.name.cmp(&b.name));
-        let (count, mut totals) =
-            (|outcome: Outcome| scenarios.iter().filter(|entry| entry.outcome == outcome).count(), Tally::default());
+        let (count, mut totals) = (
+            |outcome: Outcome| {
+                scenarios
+                    .iter()
+                    .filter(|entry| entry.outcome == outcome)
+                    .count()
+            },
+            Tally::default(),
+        );
         scenarios.iter().for_each(|entry| totals += entry.tally);
         Report {
             format: FORMAT.into(),
@@ -115,31 +130,59 @@ impl Report {
     /// Joins the reports in these folders or files. With `into`, their traces and failures are copied there too.
     pub fn merge(paths: &[PathBuf], into: Option<&Path>) -> Result<Report> {
         let mut merged: Option<Report> = None;
-        for path in paths.iter().map(|path| if path.is_dir() { path.join(FILE) } else { path.clone() }) {
-            let fail = |cause: &dyn fmt::Display| bad(format!("cannot merge {}: {cause}", path.display()));
-            let part: Report = serde_json::from_str(&read_text(&path, 1 << 30)?).map_err(|e| fail(&e))?;
+        for path in paths.iter().map(|path| {
+            if path.is_dir() {
+                path.join(FILE)
+            } else {
+                path.clone()
+            }
+        }) {
+            let fail =
+                |cause: &dyn fmt::Display| bad(format!("cannot merge {}: {cause}", path.display()));
+            let part: Report =
+                serde_json::from_str(&read_text(&path, 1 << 30)?).map_err(|e| fail(&e))?;
             if part.format != FORMAT || part.version > VERSION {
                 return Err(fail(&"it is not a report that this release reads"));
             }
-            let all = merged.get_or_insert_with(|| Report { scenarios: Vec::new(), ..part.clone() });
+            let all = merged.get_or_insert_with(|| Report {
+                scenarios: Vec::new(),
+                ..part.clone()
+            });
             if (&all.set, &all.subject) != (&part.set, &part.subject) {
-                return Err(fail(&"it is of another set of scenarios, or another shield or pilot"));
+                return Err(fail(
+                    &"it is of another set of scenarios, or another shield or pilot",
+                ));
             }
             all.scenarios.extend(part.scenarios);
-            for (inner, into) in ["traces", "failures"].into_iter().filter_map(|inner| Some((inner, into?.join(inner))))
+            for (inner, into) in ["traces", "failures"]
+                .into_iter()
+                .filter_map(|inner| Some((inner, into?.join(inner))))
             {
                 super::make_folder(&into)?;
-                for file in std::fs::read_dir(path.with_file_name(inner)).into_iter().flatten().flatten() {
-                    write_atomic(&into.join(file.file_name()), &std::fs::read(file.path()).map_err(|e| fail(&e))?)?;
+                for file in std::fs::read_dir(path.with_file_name(inner))
+                    .into_iter()
+                    .flatten()
+                    .flatten()
+                {
+                    write_atomic(
+                        &into.join(file.file_name()),
+                        &std::fs::read(file.path()).map_err(|e| fail(&e))?,
+                    )?;
                 }
             }
         }
-        let Report { subject, set, set_size, mut scenarios, .. } =
-            merged.ok_or_else(|| bad("there is no report to merge"))?;
+        let Report {
+            subject,
+            set,
+            set_size,
+            mut scenarios,
+            ..
+        } = merged.ok_or_else(|| bad("there is no report to merge"))?;
         scenarios.sort_by(|a, b| (&a.name, b.outcome).cmp(&(&b.name, a.outcome)));
         scenarios.dedup_by(|a, b| a.name == b.name);
         let report = Report::new(&subject, set, set_size, set_size, scenarios);
-        into.into_iter().try_for_each(|folder| report.save(folder))?;
+        into.into_iter()
+            .try_for_each(|folder| report.save(folder))?;
         Ok(report)
     }
 
@@ -159,10 +202,18 @@ impl Report {
         let element = |entry: &Entry| match entry.outcome {
             Outcome::Passed => None,
             Outcome::Failed => Some("failure"),
-            _ => Some(if entry.as_expected { "skipped" } else { "error" }),
+            _ => Some(if entry.as_expected {
+                "skipped"
+            } else {
+                "error"
+            }),
         };
-        let [failures, errors, skipped] = ["failure", "error", "skipped"]
-            .map(|name| self.scenarios.iter().filter(|entry| element(entry) == Some(name)).count());
+        let [failures, errors, skipped] = ["failure", "error", "skipped"].map(|name| {
+            self.scenarios
+                .iter()
+                .filter(|entry| element(entry) == Some(name))
+                .count()
+        });
         let counts = format!(
             "tests=\"{}\" failures=\"{failures}\" errors=\"{errors}\" skipped=\"{skipped}\"",
             self.scenarios.len()
@@ -174,8 +225,11 @@ impl Report {
             let inner = element(entry)
                 .map(|name| format!("<{name} message=\"{}\"/>", escaped(&entry.detail)))
                 .unwrap_or_default();
-            let _ =
-                writeln!(text, "<testcase classname=\"drone2d\" name=\"{}\">{inner}</testcase>", escaped(&entry.name));
+            let _ = writeln!(
+                text,
+                "<testcase classname=\"drone2d\" name=\"{}\">{inner}</testcase>",
+                escaped(&entry.name)
+            );
         }
         text + "</testsuite>\n</testsuites>\n"
     }
@@ -188,17 +242,32 @@ impl Report {
 
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        for entry in self.scenarios.iter().filter(|entry| entry.outcome != Outcome::Passed) {
+        for entry in self
+            .scenarios
+            .iter()
+            .filter(|entry| entry.outcome != Outcome::Passed)
+        {
             let word = ["passed", "ASSUMPTION BROKEN", "FAILED", "ERROR"][entry.outcome as usize];
             writeln!(
                 f,
                 "{word} {}: {}{}",
                 entry.name,
                 entry.detail,
-                entry.shrunk.as_ref().map(|file| format!(" (shrunk to {file})")).unwrap_or_default()
+                entry
+                    .shrunk
+                    .as_ref()
+                    .map(|file| format!(" (shrunk to {file})"))
+                    .unwrap_or_default()
             )?;
         }
-        let Tally { episodes, steps, violations, goals, interventions, .. } = self.totals;
+        let Tally {
+            episodes,
+            steps,
+            violations,
+            goals,
+            interventions,
+            ..
+        } = self.totals;
         writeln!(
             f,
             "{} scenarios: {} passed, {} failed, {} with a broken assumption, {} in error",
@@ -218,7 +287,11 @@ impl fmt::Display for Report {
             100.0 * self.violation_rate[0],
             100.0 * self.violation_rate[1]
         )?;
-        if self.unfinished > 0 { writeln!(f, "{} scenarios have not run", self.unfinished) } else { Ok(()) }
+        if self.unfinished > 0 {
+            writeln!(f, "{} scenarios have not run", self.unfinished)
+        } else {
+            Ok(())
+        }
     }
 }
 

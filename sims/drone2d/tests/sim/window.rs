@@ -20,11 +20,20 @@ impl Bench {
     fn new(scene: &str, set: &str) -> Bench {
         let (folder, solving) = (
             tempfile::tempdir().unwrap(),
-            Solving { set: set.split_whitespace().map(Into::into).collect(), timeout: None },
+            Solving {
+                set: set.split_whitespace().map(Into::into).collect(),
+                timeout: None,
+            },
         );
-        let app =
-            App::new(&Window { scene: Some(scene.into()), solving, ..Window::default() }, folder.path().join("drafts"))
-                .unwrap();
+        let app = App::new(
+            &Window {
+                scene: Some(scene.into()),
+                solving,
+                ..Window::default()
+            },
+            folder.path().join("drafts"),
+        )
+        .unwrap();
         let mut bench = Bench {
             harness: Harness::builder()
                 .with_size(vec2(1280.0, 720.0))
@@ -42,9 +51,16 @@ impl Bench {
     fn settle(&mut self) {
         let (began, mut calm) = (Instant::now(), 0);
         while calm < 4 {
-            assert!(began.elapsed() < Duration::from_secs(200), "the window stays busy");
+            assert!(
+                began.elapsed() < Duration::from_secs(200),
+                "the window stays busy"
+            );
             self.harness.step();
-            calm = if self.app().is_busy() { (std::thread::sleep(Duration::from_millis(10)), 0).1 } else { calm + 1 };
+            calm = if self.app().is_busy() {
+                (std::thread::sleep(Duration::from_millis(10)), 0).1
+            } else {
+                calm + 1
+            };
         }
     }
 
@@ -54,17 +70,26 @@ impl Bench {
     }
 
     fn press(&mut self, keys: &[Key]) {
-        keys.iter().for_each(|key| (self.harness.key_press(*key), self.settle()).1);
+        keys.iter()
+            .for_each(|key| (self.harness.key_press(*key), self.settle()).1);
     }
 
     fn shows(&self, text: &str) -> bool {
-        self.harness.query_all_by_label_contains(text).next().is_some()
+        self.harness
+            .query_all_by_label_contains(text)
+            .next()
+            .is_some()
     }
 
     fn replace_text(&mut self, label: &str, text: &str) {
         self.harness
             .get_all_by_label_contains(label)
-            .find(|node| matches!(node.accesskit_node().role(), Role::TextInput | Role::MultilineTextInput))
+            .find(|node| {
+                matches!(
+                    node.accesskit_node().role(),
+                    Role::TextInput | Role::MultilineTextInput
+                )
+            })
             .unwrap()
             .focus();
         self.harness.step();
@@ -74,7 +99,10 @@ impl Bench {
     }
 
     fn at(&self, x: f32, y: f32) -> Pos2 {
-        self.harness.get_by_label("Arena").rect().lerp_inside(vec2(x / 21.0, 1.0 - y / 21.0))
+        self.harness
+            .get_by_label("Arena")
+            .rect()
+            .lerp_inside(vec2(x / 21.0, 1.0 - y / 21.0))
     }
 
     fn drag(&mut self, from: Pos2, to: Pos2) {
@@ -94,7 +122,10 @@ impl Bench {
             modifiers: Modifiers::NONE,
         };
         self.harness.hover_at(at);
-        self.harness.input_mut().events.extend([button(true), button(false)]);
+        self.harness
+            .input_mut()
+            .events
+            .extend([button(true), button(false)]);
         self.settle();
     }
 
@@ -117,8 +148,12 @@ fn the_replay_counts_down_and_then_rests() {
             && bench.shows("Violation in 17 steps")
             && bench.shows("Margin to the nearest zone")
     );
-    ["Step", "Step", "Back"].into_iter().for_each(|button| bench.click(button));
-    assert!(bench.shows("Violation in 16 steps") && bench.shows("rule now: look, and play wx = clamp("));
+    ["Step", "Step", "Back"]
+        .into_iter()
+        .for_each(|button| bench.click(button));
+    assert!(
+        bench.shows("Violation in 16 steps") && bench.shows("rule now: look, and play wx = clamp(")
+    );
     bench.click("Play");
     bench.harness.run_steps(200);
     assert!(bench.shows("`avoid` is broken at step 17"));
@@ -129,12 +164,24 @@ fn the_replay_counts_down_and_then_rests() {
 fn a_person_flies_and_the_witness_answers_each_move() {
     let mut bench = Bench::new("conditional", "sigma=1.5");
     bench.click("Fly it yourself");
-    assert!(!bench.app().flight.allowed.value.as_ref().unwrap().is_empty());
+    assert!(
+        !bench
+            .app()
+            .flight
+            .allowed
+            .value
+            .as_ref()
+            .unwrap()
+            .is_empty()
+    );
     let wind = |bench: &Bench| bench.app().flight.frame().unwrap().wind;
     bench.press(&[Key::Z]);
     let first = wind(&bench);
     bench.press(&[Key::Comma, Key::E]);
-    assert!(bench.app().flight.choices.moves == Some(vec![Vec2::new(1.0, 1.0)]) && wind(&bench) != first);
+    assert!(
+        bench.app().flight.choices.moves == Some(vec![Vec2::new(1.0, 1.0)])
+            && wind(&bench) != first
+    );
     bench.tap(bench.at(20.0, 20.0));
     bench.press(&[Key::ArrowUp, Key::S]);
     assert!(bench.shows("is broken at step 2"));
@@ -146,12 +193,26 @@ fn the_map_shows_the_region_and_clicks_move_goal_and_start() {
     bench.click("Winning region");
     let cells = &bench.app().flight.map.value.as_ref().unwrap().cells;
     assert!(cells.contains(&None) && cells.contains(&Some(1)) && bench.shows("Safe for ever"));
-    assert!(bench.app().flight.replay().unwrap().rows().iter().any(|row| row.intervened()));
+    assert!(
+        bench
+            .app()
+            .flight
+            .replay()
+            .unwrap()
+            .rows()
+            .iter()
+            .any(|row| row.intervened())
+    );
     bench.tap(bench.at(10.0, 2.0));
-    assert_eq!(bench.app().flight.replay().unwrap().goal, Vec2::new(10.0, 2.0));
+    assert_eq!(
+        bench.app().flight.replay().unwrap().goal,
+        Vec2::new(10.0, 2.0)
+    );
     bench.click("start");
     bench.tap(bench.at(5.0, 8.0));
-    assert!(bench.app().document.text.contains("x0 = 5\nconst y0 = 8\n") && bench.shows("Unrealizable"));
+    assert!(
+        bench.app().document.text.contains("x0 = 5\nconst y0 = 8\n") && bench.shows("Unrealizable")
+    );
 }
 
 #[test]
@@ -163,8 +224,16 @@ fn both_witnesses_are_shown_and_the_places_run_out() {
             && bench.shows("Conditional witness, length 3")
             && bench.shows("The shaded places")
     );
-    let places: Vec<usize> =
-        bench.app().flight.replays().next().unwrap().places.iter().map(|(_, places)| places.len()).collect();
+    let places: Vec<usize> = bench
+        .app()
+        .flight
+        .replays()
+        .next()
+        .unwrap()
+        .places
+        .iter()
+        .map(|(_, places)| places.len())
+        .collect();
     assert!(places[1] > 1 && places[2] == 0, "{places:?}");
 }
 
@@ -172,29 +241,57 @@ fn both_witnesses_are_shown_and_the_places_run_out() {
 fn sliders_zones_typing_and_repairs_edit_one_text() {
     let mut bench = Bench::new("balanced", "");
     bench.drag(bench.at(16.0, 14.0), bench.at(17.0, 16.0));
-    assert!(bench.app().document.text.contains("zone(15.5, 8) | zone(16.5, 15)"), "{}", bench.app().document.text);
+    assert!(
+        bench
+            .app()
+            .document
+            .text
+            .contains("zone(15.5, 8) | zone(16.5, 15)"),
+        "{}",
+        bench.app().document.text
+    );
     bench.click("Spec");
-    let slider = bench.harness.get_by_role_and_label(Role::Slider, "sigma").rect();
+    let slider = bench
+        .harness
+        .get_by_role_and_label(Role::Slider, "sigma")
+        .rect();
     bench.drag(slider.center(), slider.right_center());
     assert!(
         bench.app().document.text.contains("sigma = 1\n") && bench.shows("Unrealizable"),
         "{}",
         bench.app().document.text
     );
-    bench.replace_text("Spec text", "input x: int  output y: int  guarantee a: G (z > x)");
+    bench.replace_text(
+        "Spec text",
+        "input x: int  output y: int  guarantee a: G (z > x)",
+    );
     assert!(bench.shows("Line 1: `z` is not declared"));
-    bench.replace_text("Spec text", "input x: int  output y: int  guarantee a: G (x < y < 9)");
-    ["Repair", "Apply"].into_iter().for_each(|button| bench.click(button));
+    bench.replace_text(
+        "Spec text",
+        "input x: int  output y: int  guarantee a: G (x < y < 9)",
+    );
+    ["Repair", "Apply"]
+        .into_iter()
+        .for_each(|button| bench.click(button));
     assert!(
-        bench.app().solution.verdict() == Some(&Verdict::Realizable) && bench.app().document.text.contains("assume")
+        bench.app().solution.verdict() == Some(&Verdict::Realizable)
+            && bench.app().document.text.contains("assume")
     );
 }
 
 #[test]
 fn unsaved_text_is_kept_and_files_are_saved_opened_and_exported() {
     let mut bench = Bench::new("balanced", "");
-    assert!(std::fs::read_to_string(bench.file("Export", "Trace...", "t.csv")).unwrap().starts_with("episode,step"));
-    assert!(std::fs::read_to_string(bench.file("Export", "Picture...", "p.svg")).unwrap().starts_with("<svg"));
+    assert!(
+        std::fs::read_to_string(bench.file("Export", "Trace...", "t.csv"))
+            .unwrap()
+            .starts_with("episode,step")
+    );
+    assert!(
+        std::fs::read_to_string(bench.file("Export", "Picture...", "p.svg"))
+            .unwrap()
+            .starts_with("<svg")
+    );
     let (saved, scenario, flown) = (
         bench.file("File", "Save as...", "s.wb"),
         bench.file("Export", "Scenario...", "run.toml"),
@@ -229,7 +326,9 @@ fn a_spec_with_no_drone_is_played_in_a_table() {
     assert!(bench.shows("since y >= 0 at step 0"));
     bench.click("Take back");
     bench.replace_text("y =", "-1");
-    ["Reply", "Reply"].into_iter().for_each(|button| bench.click(button));
+    ["Reply", "Reply"]
+        .into_iter()
+        .for_each(|button| bench.click(button));
     assert!(bench.shows("You broke commit at step 1"));
 }
 
@@ -260,9 +359,14 @@ fn the_real_window_draws_a_replay() {
             .unwrap()
             .success()
     );
-    let pictures = ["0000.png", "0002.png"].map(|name| image::open(folder.path().join(name)).unwrap().into_rgb8());
+    let pictures = ["0000.png", "0002.png"]
+        .map(|name| image::open(folder.path().join(name)).unwrap().into_rgb8());
     assert!(
         pictures[0] != pictures[1]
-            && pictures[0].pixels().filter(|pixel| pixel.0 == [0xf5, 0xcd, 0xb4]).count() > 10_000
+            && pictures[0]
+                .pixels()
+                .filter(|pixel| pixel.0 == [0xf5, 0xcd, 0xb4])
+                .count()
+                > 10_000
     );
 }

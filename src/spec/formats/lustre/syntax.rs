@@ -109,7 +109,10 @@ pub(super) struct Program {
 struct Parser(Cursor);
 
 pub(super) fn program(text: &str) -> Checked<Program> {
-    let (mut parser, mut program) = (Parser(Cursor::new(DIALECT.tokens(text, 0))), Program::default());
+    let (mut parser, mut program) = (
+        Parser(Cursor::new(DIALECT.tokens(text, 0))),
+        Program::default(),
+    );
     while !parser.0.is_done() {
         if parser.0.eat("node") {
             program.nodes.push(parser.node()?);
@@ -139,17 +142,21 @@ impl Parser {
     fn foreign(&self, expected: &str) -> Fault {
         match self.0.spelling() {
             "(*@contract" | "/*@contract" | "contract" => {
-                unsupported(self.0.span(), "a Kind 2 contract").help("use `assert`, `--%PROPERTY` and `--%REALIZABLE`")
+                unsupported(self.0.span(), "a Kind 2 contract")
+                    .help("use `assert`, `--%PROPERTY` and `--%REALIZABLE`")
             }
-            word @ ("function" | "include" | "imported" | "when" | "current" | "merge" | "fby" | "automaton" | "^") => {
-                unsupported(self.0.span(), &format!("`{word}`"))
-            }
+            word @ ("function" | "include" | "imported" | "when" | "current" | "merge" | "fby"
+            | "automaton" | "^") => unsupported(self.0.span(), &format!("`{word}`")),
             _ => self.0.expected(expected),
         }
     }
 
     fn expect(&mut self, spelling: &str) -> Checked<()> {
-        if self.0.eat(spelling) { Ok(()) } else { Err(self.foreign(&format!("`{spelling}`"))) }
+        if self.0.eat(spelling) {
+            Ok(())
+        } else {
+            Err(self.foreign(&format!("`{spelling}`")))
+        }
     }
 
     fn name(&mut self) -> Checked<Name> {
@@ -157,7 +164,12 @@ impl Parser {
     }
 
     /// Items up to and including `close`.
-    fn list<T>(&mut self, separator: &str, close: &str, item: fn(&mut Parser) -> Checked<T>) -> Checked<Vec<T>> {
+    fn list<T>(
+        &mut self,
+        separator: &str,
+        close: &str,
+        item: fn(&mut Parser) -> Checked<T>,
+    ) -> Checked<Vec<T>> {
         let mut items = Vec::new();
         while !self.0.eat(close) {
             items.push(item(self)?);
@@ -186,10 +198,20 @@ impl Parser {
         let (word, span) = self.0.word("a type")?;
         let mut kind = match word.as_str() {
             "struct" => Kind::Record(self.groups("{", "}")?),
-            "enum" => Kind::Enum(self.expect("{").and_then(|()| self.list(",", "}", Parser::name))?),
+            "enum" => Kind::Enum(
+                self.expect("{")
+                    .and_then(|()| self.list(",", "}", Parser::name))?,
+            ),
             "subrange" => {
-                let (_, low, _, high) = (self.expect("[")?, self.term()?, self.expect(",")?, self.term()?);
-                ["]", "of", "int"].into_iter().try_for_each(|word| self.expect(word))?;
+                let (_, low, _, high) = (
+                    self.expect("[")?,
+                    self.term()?,
+                    self.expect(",")?,
+                    self.term()?,
+                );
+                ["]", "of", "int"]
+                    .into_iter()
+                    .try_for_each(|word| self.expect(word))?;
                 Kind::Subrange(low, high)
             }
             "bool" => Kind::Plain(Type::Bool),
@@ -207,7 +229,11 @@ impl Parser {
     }
 
     fn node(&mut self) -> Checked<Node> {
-        let mut node = Node { name: self.name()?, inputs: self.groups("(", ")")?, ..Node::default() };
+        let mut node = Node {
+            name: self.name()?,
+            inputs: self.groups("(", ")")?,
+            ..Node::default()
+        };
         self.expect("returns")?;
         node.outputs = self.groups("(", ")")?;
         self.0.eat(";");
@@ -223,7 +249,11 @@ impl Parser {
             } else if self.0.eat("--%PROPERTY") {
                 node.properties.extend(self.list(",", ";", Parser::name)?);
             } else if self.0.eat("--%REALIZABLE") {
-                node.environment.get_or_insert_default().extend(self.list(",", ";", Parser::name)?);
+                node.environment.get_or_insert_default().extend(self.list(
+                    ",",
+                    ";",
+                    Parser::name,
+                )?);
             } else if self.0.eat("--%IVC") {
                 self.list(",", ";", Parser::name)?;
             } else {
@@ -247,7 +277,11 @@ impl Parser {
     }
 
     fn since(&self, start: Span, form: Form, args: Vec<Term>) -> Term {
-        Term { form, args, span: start.to(self.0.last()) }
+        Term {
+            form,
+            args,
+            span: start.to(self.0.last()),
+        }
     }
 
     /// A row of one operator that associates to the left is one term, however long.
@@ -260,7 +294,9 @@ impl Parser {
                 .iter()
                 .enumerate()
                 .skip(floor)
-                .find_map(|(level, ops)| Some((level, *ops.iter().find(|op| **op == cursor.spelling())?)))
+                .find_map(|(level, ops)| {
+                    Some((level, *ops.iter().find(|op| **op == cursor.spelling())?))
+                })
         };
         while let Some((level, operator)) = next(&self.0) {
             let mut args = vec![left];
@@ -280,9 +316,14 @@ impl Parser {
 
     fn unary(&mut self) -> Checked<Term> {
         let start = self.0.span();
-        if let Some((_, operator)) = [("pre", "pre"), ("not", "not"), ("!", "not"), ("-", "negate")]
-            .into_iter()
-            .find(|(word, _)| self.0.eat(word))
+        if let Some((_, operator)) = [
+            ("pre", "pre"),
+            ("not", "not"),
+            ("!", "not"),
+            ("-", "negate"),
+        ]
+        .into_iter()
+        .find(|(word, _)| self.0.eat(word))
         {
             let operand = self.level(LEVELS.len())?;
             return Ok(self.since(start, Form::Operator(operator), vec![operand]));
@@ -293,7 +334,12 @@ impl Parser {
                 let field = self.name()?.0;
                 self.since(start, Form::Field(field), vec![term])
             } else if self.0.eat("{") {
-                let ((field, _), _, value, _) = (self.name()?, self.expect(":=")?, self.term()?, self.expect("}")?);
+                let ((field, _), _, value, _) = (
+                    self.name()?,
+                    self.expect(":=")?,
+                    self.term()?,
+                    self.expect("}")?,
+                );
                 self.since(start, Form::With(field), vec![term, value])
             } else if self.0.eat("[") {
                 let mut args = vec![term, self.term()?];
@@ -311,7 +357,10 @@ impl Parser {
         let start = self.0.span();
         let (form, args) = if let Token::Number(value, fractional) = self.0.peek().clone() {
             self.0.bump();
-            (Form::Number(value, if fractional { Type::Real } else { Type::Int }), Vec::new())
+            (
+                Form::Number(value, if fractional { Type::Real } else { Type::Int }),
+                Vec::new(),
+            )
         } else if self.0.eat("(") {
             match <[Term; 1]>::try_from(self.list(",", ")", Parser::term)?) {
                 Ok([inner]) => (inner.form, inner.args),
@@ -320,15 +369,24 @@ impl Parser {
         } else if self.0.eat("[") {
             (Form::Operator("array"), self.list(",", "]", Parser::term)?)
         } else if self.0.eat("if") {
-            let (condition, _, then, _) = (self.term()?, self.expect("then")?, self.term()?, self.expect("else")?);
+            let (condition, _, then, _) = (
+                self.term()?,
+                self.expect("then")?,
+                self.term()?,
+                self.expect("else")?,
+            );
             (Form::Operator("if"), vec![condition, then, self.term()?])
         } else {
             let (name, _) = self.0.word("a term")?;
             if self.0.eat("(") {
                 (Form::Call(name), self.list(",", ")", Parser::term)?)
             } else if *self.0.ahead(2) == Token::Symbol("=") && self.0.eat("{") {
-                let field =
-                    |parser: &mut Parser| Ok((parser.name()?.0, parser.expect("=").and_then(|()| parser.term())?));
+                let field = |parser: &mut Parser| {
+                    Ok((
+                        parser.name()?.0,
+                        parser.expect("=").and_then(|()| parser.term())?,
+                    ))
+                };
                 let (fields, values) = self.list(";", "}", field)?.into_iter().unzip();
                 (Form::Record(fields), values)
             } else {
