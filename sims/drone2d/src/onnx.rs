@@ -1,63 +1,63 @@
 //! A learned policy from an ONNX file: six `f32` observations in, two actions out.
 
+use std::fmt::Display;
 use std::path::Path;
+use std::sync::Arc;
 
-use tract_onnx::prelude::*;
+use rten::{Model, RunOptions, ThreadPool, Value};
 
 use crate::{Result, Vec2, bad};
 
 const SHIPPED: &[u8] = include_bytes!("../../../assets/policy.onnx");
 
-pub struct Policy(Arc<TypedRunnableModel>);
+pub struct Policy(Model);
+
+thread_local! {
+    /// A policy is too small to gain from more threads, and campaigns already use every core.
+    static POOL: Arc<ThreadPool> = Arc::new(ThreadPool::with_num_threads(1));
+}
 
 impl Policy {
     /// With no file, the policy that comes with the program.
     pub fn load(file: Option<&Path>) -> Result<Policy> {
-        let fail = |cause: &dyn std::fmt::Display| {
-            bad(format!(
-                "cannot use {} as a policy: {cause:#}",
-                file.unwrap_or(Path::new("learned")).display()
-            ))
+        let fail = |cause: &dyn Display| {
+            let name = file.unwrap_or(Path::new("learned")).display();
+            bad(format!("cannot use {name} as a policy: {cause}"))
         };
-        let build = || {
-            let model = file.map_or_else(
-                || tract_onnx::onnx().model_for_read(&mut &*SHIPPED),
-                |file| tract_onnx::onnx().model_for_path(file),
-            )?;
-            model
-                .with_input_fact(0, f32::fact([1, 6]).into())?
-                .into_optimized()?
-                .into_runnable()
+        let load_and_try = || {
+            let model = match file {
+                Some(file) => Model::load_file(file),
+                None => Model::load_static_slice(SHIPPED),
+            };
+            let policy = Policy(model.map_err(|cause| fail(&cause))?);
+            policy.act([0.0; 6]).map_err(|cause| fail(&cause))?;
+            Ok(policy)
         };
-        // The library panics on some damaged models.
-        let policy = Policy(
-            std::panic::catch_unwind(build)
-                .map_err(|_| fail(&"it is damaged"))?
-                .map_err(|e| fail(&e))?,
-        );
-        policy.act([0.0; 6]).map_err(|e| fail(&e))?;
-        Ok(policy)
+        // A damaged model can make the library panic.
+        std::panic::catch_unwind(load_and_try).map_err(|_| fail(&"it is damaged"))?
     }
 
     pub fn act(&self, observation: [f64; 6]) -> Result<Vec2> {
-        let run = || -> TractResult<Vec<f32>> {
-            let outputs = self.0.run(tvec!(
-                Tensor::from_shape(&[1, 6], &observation.map(|value| value as f32))?.into()
-            ))?;
-            Ok(outputs
-                .first()
-                .map(|first| first.to_plain_array_view::<f32>())
-                .transpose()?
-                .iter()
-                .flatten()
-                .copied()
-                .collect())
-        };
-        match run().map_err(|e| bad(format!("the policy failed: {e:#}")))?[..] {
+        let outputs = self
+            .first_output(observation)
+            .map_err(|cause| bad(format!("the policy failed: {cause}")))?;
+        match outputs[..] {
             [x, y] if (x + y).is_finite() => Ok(Vec2::new(x.into(), y.into())),
-            ref other => Err(bad(format!(
-                "its first output must be two finite actions, and is {other:.3?}"
+            _ => Err(bad(format!(
+                "its first output must be two finite actions, and is {outputs:.3?}"
             ))),
+        }
+    }
+
+    fn first_output(
+        &self,
+        observation: [f64; 6],
+    ) -> std::result::Result<Vec<f32>, Box<dyn std::error::Error>> {
+        let input = Value::from_shape([1, 6], observation.map(|value| value as f32).to_vec())?;
+        let options = RunOptions::default().with_thread_pool(Some(POOL.with(Arc::clone)));
+        match self.0.run_one(input.into(), Some(options))? {
+            Value::FloatTensor(actions) => Ok(actions.into_data()),
+            _ => Err("its first output is not of 32-bit floats".into()),
         }
     }
 }
