@@ -84,6 +84,13 @@ pub enum Unknown {
     GaveUp(String),
 }
 
+#[doc(hidden)]
+impl From<windbreak_support::Error> for Error {
+    fn from(cause: windbreak_support::Error) -> Error {
+        Error::Input(cause.to_string())
+    }
+}
+
 impl From<Unknown> for Error {
     fn from(reason: Unknown) -> Error {
         Error::Unknown(reason)

@@ -38,8 +38,7 @@ pub mod cli;
 mod error;
 #[cfg(feature = "solver")]
 mod explain;
-#[doc(hidden)]
-pub mod files;
+
 #[cfg(feature = "solver")]
 mod game;
 mod logic;

@@ -48,6 +48,20 @@ pub enum Event<'a> {
     Witness(&'a Witness),
 }
 
+impl fmt::Display for Event<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Event::Progress(message) => f.write_str(message),
+            Event::Witness(witness) => write!(
+                f,
+                "found a checked witness of length {}, with {} observation(s)",
+                witness.length(),
+                witness.observations()
+            ),
+        }
+    }
+}
+
 /// A flag that stops every call that was given a clone of it.
 #[derive(Debug, Clone, Default)]
 pub struct Cancel(Arc<AtomicBool>);

@@ -1,7 +1,8 @@
 //! The simulator behind `windbreak/Drone2D-v0`.
 
 use drone2d::Vec2;
-use drone2d::arena::{Arena, Bounds, GOAL_RADIUS};
+use drone2d::arena::{Arena, GOAL_RADIUS};
+use drone2d::bounds::Bounds;
 use drone2d::cli::Solving;
 use drone2d::episode::Episode;
 use drone2d::filter::Guard;
@@ -92,7 +93,7 @@ impl Simulator {
                 setup.script = Script::of(Wind::Witness(witness.into()));
             }
             Ok(Simulator {
-                episode: Episode::new(&setup, 0)?,
+                episode: setup.episode(0)?,
                 setup,
             })
         })
@@ -123,7 +124,7 @@ impl Simulator {
 
     fn reset(&mut self, seed: u64) -> PyResult<[f64; 6]> {
         self.setup.seed = seed;
-        self.episode = Episode::new(&self.setup, 0).map_err(raise)?;
+        self.episode = self.setup.episode(0).map_err(raise)?;
         Ok(self.episode.observation())
     }
 

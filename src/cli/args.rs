@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
+use windbreak_support::terminal::seconds;
 
 use crate::{Kind, Method, Number, Preference};
 
@@ -17,14 +18,6 @@ use crate::{Kind, Method, Number, Preference};
 pub(super) struct Cli {
     #[command(subcommand)]
     pub command: Command,
-}
-
-/// Reads `--timeout`.
-pub fn seconds(text: &str) -> Result<Duration, String> {
-    text.parse()
-        .ok()
-        .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
-        .ok_or_else(|| "expected a number of seconds, zero or more".into())
 }
 
 #[derive(Args)]

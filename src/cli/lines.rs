@@ -6,7 +6,7 @@ use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::json;
 
-use super::terminal::print;
+use super::session::print;
 use crate::error::{Error, Result};
 use crate::{Shield, Values, Witness};
 

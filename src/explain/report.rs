@@ -73,6 +73,13 @@ impl Verdict {
         }
     }
 
+    pub(crate) fn reason(&self) -> Option<String> {
+        match self {
+            Verdict::Unknown(reason) => Some(reason.to_string()),
+            _ => None,
+        }
+    }
+
     /// The exit status that the commands give for it.
     pub fn exit_status(&self) -> u8 {
         match self {
@@ -166,14 +173,10 @@ impl Explanation {
             .iter()
             .map(|absence| json!({"observations": absence.observations, "up_to": absence.up_to}))
             .collect();
-        let reason = if let Verdict::Unknown(reason) = &self.verdict {
-            Some(reason.to_string())
-        } else {
-            None
-        };
+
         json!({
             "verdict": self.verdict.as_str(),
-            "reason": reason,
+            "reason": self.verdict.reason(),
             "cause": self.cause.map(Cause::as_str),
             "guarantees": self.guarantees(),
             "witnesses": self.witnesses.iter().map(witness).collect::<Vec<_>>(),

@@ -3,13 +3,14 @@
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
+use windbreak_support::files;
 
 use super::{Piece, Region, Shield};
 use crate::error::{Error, Result};
 use crate::logic::{Cube, Expr, Lemma};
 use crate::spec::limits::on_deep_stack;
 use crate::spec::stored::{self, Reader, SavedLemma, SavedTerms};
-use crate::{Margin, Role, Spec, files};
+use crate::{Margin, Role, Spec};
 
 const FORMAT: &str = "windbreak-shield";
 const VERSION: u64 = 1;
@@ -96,7 +97,10 @@ impl Shield {
 
     /// Writes [`Shield::to_json`] to a file, atomically.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        files::write_atomic(path.as_ref(), self.to_json().as_bytes())
+        Ok(files::write_atomic(
+            path.as_ref(),
+            self.to_json().as_bytes(),
+        )?)
     }
 
     /// Reads a saved shield, with no solving. The checksum catches damage; against forgery, use `verify`.

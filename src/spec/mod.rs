@@ -453,7 +453,7 @@ impl Spec {
         let mut report = (*self.report).clone();
         report.files.push(report::File {
             name: "expression".into(),
-            text: crate::files::tidy(text),
+            text: windbreak_support::files::tidy(text),
         });
         let mut names = self.parts.names.clone();
         names.extend(

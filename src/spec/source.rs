@@ -8,7 +8,7 @@ use super::syntax::{self, Statement};
 use super::{Parts, Spec, formats, limits, lower};
 use crate::Number;
 use crate::error::{Error, Result, suggestion};
-use crate::files::{read_text, tidy};
+use windbreak_support::files::{read_text, tidy};
 
 /// A spec's text, before it is parsed. The name's ending picks the format: `.lus`, `.yaml`, `.rpg`, or else `.wb`.
 #[derive(Debug, Clone)]
@@ -217,7 +217,7 @@ impl Loader {
             };
             source.included.insert(
                 path.to_owned(),
-                read_text(path, limits::FILE_BYTES).map_err(fault)?,
+                read_text(path, limits::FILE_BYTES).map_err(|cause| fault(cause.into()))?,
             );
         }
         Ok(source.included.get(path).cloned())

@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
+use windbreak_support::files;
 
 use super::{Rule, Stage, Strategy, Witness};
 use crate::error::{Error, Result};
@@ -11,7 +12,7 @@ use crate::smt::Run;
 use crate::spec::Role;
 use crate::spec::machine::Machine;
 use crate::spec::stored::{self, Reader, SavedLemma, SavedTerms};
-use crate::{Options, Spec, Values, certify, files};
+use crate::{Options, Spec, Values, certify};
 
 const FORMAT: &str = "windbreak-witness";
 const VERSION: u64 = 1;
@@ -93,7 +94,10 @@ impl Witness {
 
     /// Writes [`Witness::to_json`] to a file, atomically.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        files::write_atomic(path.as_ref(), self.to_json().as_bytes())
+        Ok(files::write_atomic(
+            path.as_ref(),
+            self.to_json().as_bytes(),
+        )?)
     }
 
     /// Reads a saved witness and proves it again. One that fails, was edited, or is for another spec gives

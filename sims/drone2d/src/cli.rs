@@ -2,22 +2,23 @@
 
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::Duration;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
-use windbreak::cli::terminal::{note, on_interrupt, print, solving};
-use windbreak::cli::{report, seconds};
-use windbreak::files::write_atomic;
 use windbreak::{Event, Options};
+use windbreak_support::terminal::{self, Progress, note, seconds};
 
 use crate::campaign::report::Report;
 use crate::campaign::{self, Campaign};
-use crate::episode::{Crew, Tally};
+use crate::crew::{Crew, Tally};
+use crate::files::write_atomic;
 use crate::filter::{External, Guard};
+pub use crate::launch::{Solving, Window};
 use crate::pilot::Pilot;
 use crate::scenario::{Scenario, WindEntry, WindKind};
 use crate::setup::Hangar;
-use crate::{Result, bad, builtin, trace};
+use crate::{Error, Result, builtin, trace};
 
 /// Replays a witness as wind on a drone, and validates shields against adversarial scenarios.
 #[derive(Parser)]
@@ -27,36 +28,6 @@ struct Cli {
     command: Option<Command>,
     #[command(flatten)]
     window: Window,
-}
-
-#[derive(Args, Default)]
-pub struct Window {
-    /// A spec or a .toml scenario to open in the window [default: the paper's arena]
-    pub file: Option<String>,
-    #[command(flatten)]
-    pub solving: Solving,
-    /// Open a built-in scene: conditional, unconditional, calm, both, balanced, gusts, window or table
-    #[arg(long, conflicts_with = "file")]
-    pub scene: Option<String>,
-    /// goal, planner, random, graze, still, learned, or an .onnx file
-    #[arg(long)]
-    pub pilot: Option<String>,
-    /// Follow this theme, not the system's
-    #[arg(long, value_parser = ["light", "dark"])]
-    pub theme: Option<String>,
-    /// Save a picture of each step of the replay in this folder, and exit
-    #[arg(long, value_name = "FOLDER")]
-    pub frames: Option<PathBuf>,
-}
-
-#[derive(Args, Default)]
-pub struct Solving {
-    /// Override a constant
-    #[arg(long, value_name = "NAME=VALUE")]
-    pub set: Vec<String>,
-    /// Limit each call of the solver
-    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
-    pub timeout: Option<Duration>,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -204,9 +175,9 @@ fn shard(text: &str) -> std::result::Result<(usize, usize), String> {
 
 /// Runs the command with these arguments, the program's name first, and gives its exit status.
 pub fn main(args: impl IntoIterator<Item = OsString>) -> u8 {
-    let cli = match Cli::try_parse_from(args) {
+    let cli: Cli = match terminal::parse(args) {
         Ok(cli) => cli,
-        Err(usage) => return (usage.print(), if usage.use_stderr() { 2 } else { 0 }).1,
+        Err(status) => return status,
     };
     let outcome = match cli.command {
         None => window(cli.window),
@@ -240,39 +211,28 @@ pub fn main(args: impl IntoIterator<Item = OsString>) -> u8 {
             )
         }),
     };
-    outcome.unwrap_or_else(|error| report(&error))
+    outcome.unwrap_or_else(|error| {
+        match error {
+            Error::Spec(_) | Error::Unknown(_) => note(&error.to_string()),
+            _ => note(&format!("error: {error}")),
+        }
+        error.exit_status()
+    })
 }
 
-impl Solving {
-    fn options(&self) -> Options {
-        let mut options = Options::default();
-        (options.timeout, options.cancel) = (self.timeout, on_interrupt());
-        options
-    }
+/// Runs `work` with progress on stderr.
+fn solving<T>(options: &Options, work: impl FnOnce(&Options) -> T) -> T {
+    let progress = Progress::start();
+    let mut options = options.clone();
+    options.observer = Some(Arc::new(move |event: Event| match event {
+        Event::Progress(message) => progress.show(message),
+        news => progress.announce(&news.to_string()),
+    }));
+    work(&options)
+}
 
-    fn apply(&self, mut scenario: Scenario) -> Result<Scenario> {
-        for assignment in &self.set {
-            let (name, value) = assignment
-                .split_once('=')
-                .ok_or_else(|| bad(format!("cannot set `{assignment}`: write NAME=VALUE")))?;
-            scenario.set.insert(name.trim().into(), value.into());
-        }
-        Ok(scenario)
-    }
-
-    /// The scenario in a `.toml` file, or one of uniform wind for a spec.
-    pub fn scenario(&self, file: &str) -> Result<Scenario> {
-        let plain = || Scenario {
-            spec: Some(file.into()),
-            wind: vec![WindEntry::of(WindKind::Uniform, None)],
-            ..Scenario::default()
-        };
-        self.apply(if file.ends_with(".toml") {
-            Scenario::load(Path::new(file))?
-        } else {
-            plain()
-        })
-    }
+fn print(text: &str) -> Result<()> {
+    Ok(terminal::print(text)?)
 }
 
 /// A shield's file is named from here, and a scenario's paths from its own folder.

@@ -6,7 +6,7 @@ use windbreak::{Shield, Status};
 
 use crate::child::Child;
 pub use crate::child::External;
-use crate::episode::Episode;
+use crate::flight::Episode;
 use crate::{Result, Vec2};
 
 pub trait Filter {

@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use crate::Vec2;
-use crate::arena::Bounds;
+use crate::bounds::Bounds;
 
 pub const SIDE: usize = 64;
 

@@ -7,7 +7,8 @@ use rand::RngExt;
 use rand_chacha::ChaCha8Rng;
 
 use crate::child::{Child, External};
-use crate::episode::{Episode, stream};
+use crate::flight::Episode;
+use crate::random::{Purpose, stream};
 use crate::{Result, Vec2, bad};
 
 pub const NAMES: [&str; 6] = ["goal", "planner", "random", "graze", "still", "learned"];
@@ -85,7 +86,7 @@ impl Flyer {
         };
         Ok(Flyer {
             pilot: pilot.clone(),
-            rng: stream(0, 0, 0),
+            rng: stream(0, 0, Purpose::Pilot),
             costs: Vec::new(),
             slant: 0.0,
             child,
@@ -93,7 +94,7 @@ impl Flyer {
     }
 
     pub fn reset(&mut self, seed: u64, episode: u64) {
-        self.rng = stream(seed, episode, 2);
+        self.rng = stream(seed, episode, Purpose::Pilot);
         self.slant = self.rng.random_range(0.3..0.8) * if self.rng.random() { 1.0 } else { -1.0 };
         self.costs.clear();
         self.child.iter_mut().for_each(Child::reset);

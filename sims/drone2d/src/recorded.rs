@@ -7,7 +7,7 @@ use crate::{Result, Vec2, bad};
 const MAX_BYTES: usize = 64 << 20;
 
 pub(crate) fn read(path: &Path) -> Result<Vec<Vec2>> {
-    parse(&windbreak::files::read_text(path, MAX_BYTES)?)
+    parse(&crate::files::read_text(path, MAX_BYTES)?)
         .map_err(|cause| bad(format!("{}: {cause}", path.display())))
 }
 
@@ -158,7 +158,7 @@ fn mutated_files_cause_no_panic() {
             "wx", "wy", ",", ",", ";", "\t", "\n", "\n", "\"", "0", "1.5", "−", "é", "e999", " ",
             "wx,wy\n",
         ],
-        crate::episode::stream(0, 0, 0),
+        crate::random::stream(0, 0, crate::random::Purpose::StartAndGoal),
     );
     for _ in (0..).take_while(|runs| *runs < 2_000 || began.elapsed().as_secs() < seconds) {
         let text: String = (0..rng.random_range(0..24))

@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
-use windbreak::files::{read_text, write_atomic};
 use windbreak::{Source, Spec};
 
-use crate::episode::Row;
+use crate::files::{read_text, write_atomic};
+use crate::flight::Row;
 use crate::{Result, Vec2, bad, builtin};
 
 const VERSION: u32 = 1;

@@ -7,6 +7,7 @@ use windbreak::{Condition, Kind, Options, Shield, Spec, Verdict, Witness};
 
 use crate::arena::Arena;
 use crate::filter::Guard;
+use crate::flight::{Course, Episode};
 use crate::pilot::Pilot;
 use crate::scenario::{Point, Scenario, WindEntry, WindKind};
 use crate::wind::{Phase, Script, Wind};
@@ -27,6 +28,23 @@ pub struct Setup {
     pub seed: u64,
     pub steps: usize,
     pub stops_at_goal: bool,
+}
+
+impl Setup {
+    pub fn episode(&self, number: u64) -> Result<Episode> {
+        let course = Course {
+            arena: &self.arena,
+            start: self.start,
+            goal: self.goal,
+            guide: self.guide.as_ref(),
+            is_guarded: matches!(self.guard, Guard::Own),
+            script: &self.script,
+            seed: self.seed,
+            steps: self.steps,
+            stops_at_goal: self.stops_at_goal,
+        };
+        Episode::new(&course, number)
+    }
 }
 
 /// Results by key. Threads that want the same one wait for the first.

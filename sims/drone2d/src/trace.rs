@@ -4,7 +4,7 @@ use std::fmt::Write;
 
 use crate::Vec2;
 use crate::arena::Arena;
-use crate::episode::Row;
+use crate::flight::Row;
 
 pub const HEADER: &str = "episode,step,x,y,wx,wy,ax,ay,proposed_ax,proposed_ay,intervened,status,violated,assumption_broken\n";
 

@@ -5,7 +5,8 @@ use std::sync::Arc;
 use rand_chacha::ChaCha8Rng;
 use windbreak::{Condition, Monitor, Opponent, Shield, Witness};
 
-use crate::arena::{Arena, Bounds};
+use crate::arena::Arena;
+use crate::bounds::Bounds;
 use crate::{Result, Vec2, adversary, bad};
 
 #[derive(Clone)]

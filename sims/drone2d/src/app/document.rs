@@ -4,9 +4,9 @@ use std::path::{Path, PathBuf};
 use std::time::{SystemTime, UNIX_EPOCH};
 
 use windbreak::Source;
-use windbreak::files::{read_text, write_atomic};
 
 use crate::Result;
+use crate::files::{read_text, write_atomic};
 use crate::scenario::Scenario;
 
 const MAX_BYTES: usize = 4 << 20;

@@ -3,11 +3,11 @@
 use std::path::{Path, PathBuf};
 
 use eframe::egui::{Align, ColorImage, ComboBox, Context, Grid, Key, Layout, Modal, TextEdit, Ui};
-use windbreak::files::write_atomic;
 
 use super::scenes::SCENES;
 use super::{App, document};
-use crate::cli::Solving;
+use crate::files::write_atomic;
+use crate::launch::Solving;
 use crate::scenario::{Expect, Scenario};
 use crate::{Result, bad, trace};
 

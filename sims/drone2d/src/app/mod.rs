@@ -24,7 +24,7 @@ use std::time::Duration;
 use crossbeam::channel::{Receiver, Sender, unbounded};
 use eframe::egui::{CentralPanel, Context, Panel, Theme, Ui, ViewportBuilder, ViewportCommand};
 
-use crate::cli::{Solving, Window};
+use crate::launch::{Solving, Window};
 use crate::scenario::Scenario;
 use crate::{Result, Vec2, bad};
 use document::Document;

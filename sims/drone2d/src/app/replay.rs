@@ -5,8 +5,9 @@ use std::collections::BTreeMap;
 use windbreak::{Monitor, Shield};
 
 use crate::arena::Arena;
-use crate::episode::{Crew, Row};
+use crate::crew::Crew;
 use crate::filter::Guard;
+use crate::flight::Row;
 use crate::setup::Setup;
 use crate::wind::{Script, Wind};
 use crate::{Result, Vec2};
@@ -69,7 +70,7 @@ impl Replay {
                 None => Some(crew.flyer.propose(&episode)?),
             };
             frame.row = proposed
-                .map(|proposed| episode.advance(proposed, crew.filter.as_deref_mut()))
+                .map(|proposed| crew.advance(&mut episode, proposed))
                 .transpose()?;
             episode.is_over |= frame.row.is_none();
             frames.push(frame);

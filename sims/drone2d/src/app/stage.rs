@@ -165,7 +165,11 @@ impl App {
                 }),
             ) => canvas.notice(reason),
             _ => arena
-                .start(&mut crate::episode::stream(0, 0, 0))
+                .start(&mut crate::random::stream(
+                    0,
+                    0,
+                    crate::random::Purpose::StartAndGoal,
+                ))
                 .into_iter()
                 .for_each(|start| {
                     mark(

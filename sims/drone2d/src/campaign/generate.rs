@@ -6,13 +6,14 @@ use std::path::Path;
 use rand::RngExt;
 use rand::seq::SliceRandom;
 use serde::Serialize;
-use windbreak::files::write_atomic;
 use windbreak::{Kind, Options};
 
 use super::boundary::Survey;
 use super::{in_parallel, make_folder};
 use crate::arena::Arena;
-use crate::episode::{Crew, stream};
+use crate::crew::Crew;
+use crate::files::write_atomic;
+use crate::random::{Purpose, stream};
 use crate::scenario::{Expect, Scenario, WindEntry, WindKind};
 use crate::setup::Hangar;
 use crate::{Result, Vec2, bad};
@@ -80,7 +81,7 @@ fn witness_starts(
     seed: u64,
 ) -> Vec<(Vec2, WindEntry)> {
     let mut losing = survey.losing.clone();
-    losing.shuffle(&mut stream(seed, 0, 3));
+    losing.shuffle(&mut stream(seed, 0, Purpose::Scenario));
     let within = |steps: usize, unconditional: bool, count: usize| {
         losing
             .iter()
@@ -111,7 +112,10 @@ pub fn generate(hangar: &Hangar, base: &Scenario, count: usize, seed: u64) -> Re
     }
     let arena = hangar.arena(base)?;
     let mut shield = hangar.shield(&arena.spec)?;
-    let (survey, mut rng) = (Survey::new(&arena, shield.clone()), stream(seed, 0, 0));
+    let (survey, mut rng) = (
+        Survey::new(&arena, shield.clone()),
+        stream(seed, 0, Purpose::StartAndGoal),
+    );
     let witnesses = witness_starts(
         hangar,
         &arena,

@@ -10,10 +10,11 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use windbreak::files::write_atomic;
 use windbreak::{Status, Unknown};
 
-use crate::episode::{Crew, Row, Tally};
+use crate::crew::{Crew, Tally};
+use crate::files::write_atomic;
+use crate::flight::Row;
 use crate::scenario::{Expect, Scenario};
 use crate::setup::{Hangar, Setup};
 use crate::{Error, Result, bad, trace};
@@ -195,10 +196,7 @@ impl Campaign {
         let (Some(folder), Some(number)) = (&self.folder, shown) else {
             return Ok(());
         };
-        let (goal, rows) = (
-            crate::episode::Episode::new(&setup, number)?.goal,
-            crew.record(number)?,
-        );
+        let (goal, rows) = (setup.episode(number)?.goal, crew.record(number)?);
         let plain: String = entry
             .name
             .chars()

@@ -5,9 +5,9 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 use statrs::function::beta::beta_reg;
-use windbreak::files::{read_text, write_atomic};
 
-use crate::episode::Tally;
+use crate::crew::Tally;
+use crate::files::{read_text, write_atomic};
 use crate::trace::escaped;
 use crate::{Result, bad};
 

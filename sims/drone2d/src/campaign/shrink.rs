@@ -3,7 +3,8 @@
 use windbreak::Shield;
 
 use crate::Vec2;
-use crate::episode::{Crew, Row};
+use crate::crew::Crew;
+use crate::flight::Row;
 use crate::pilot::Pilot;
 use crate::setup::Setup;
 use crate::wind::{Script, Wind};

@@ -6,15 +6,14 @@ use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-use crate::error::{Error, Result};
+use crate::{Error, Result};
 
 /// Reads a text file of at most `max_bytes` in UTF-8, UTF-16 or Windows-1252, with any line endings.
 ///
 /// The result has `\n` line ends, no byte-order mark, and plain spaces in place of no-break ones.
 pub fn read_text(path: &Path, max_bytes: usize) -> Result<String> {
-    let fail = |cause: &dyn std::fmt::Display| {
-        Error::input(format!("cannot read {}: {cause}", path.display()))
-    };
+    let fail =
+        |cause: &dyn std::fmt::Display| Error(format!("cannot read {}: {cause}", path.display()));
     let mut bytes = Vec::new();
     File::open(path)
         .and_then(|file| file.take(max_bytes as u64 + 1).read_to_end(&mut bytes))
@@ -29,28 +28,32 @@ pub fn read_text(path: &Path, max_bytes: usize) -> Result<String> {
 }
 
 fn decode(bytes: &[u8]) -> std::result::Result<String, String> {
-    let zeros = |offset: usize| {
-        bytes
-            .iter()
-            .skip(offset)
-            .step_by(2)
-            .filter(|&&byte| byte == 0)
-            .count()
-    };
-    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| match () {
-        () if zeros(1) * 4 > bytes.len() => (UTF_16LE, 0),
-        () if zeros(0) * 4 > bytes.len() => (UTF_16BE, 0),
-        () if std::str::from_utf8(bytes).is_ok() => (UTF_8, 0),
-        () => (WINDOWS_1252, 0),
-    });
+    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| (guess_encoding(bytes), 0));
     match encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark..]) {
         Some(text) if !text.contains('\0') => Ok(tidy(&text)),
         _ => Err("it is not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8".into()),
     }
 }
 
+/// For text with no byte-order mark. In UTF-16, every other byte of a Latin letter is zero.
+fn guess_encoding(bytes: &[u8]) -> &'static Encoding {
+    let is_mostly_zero = |offset: usize| {
+        let every_other = bytes.iter().skip(offset).step_by(2);
+        every_other.filter(|&&byte| byte == 0).count() * 4 > bytes.len()
+    };
+    if is_mostly_zero(1) {
+        UTF_16LE
+    } else if is_mostly_zero(0) {
+        UTF_16BE
+    } else if std::str::from_utf8(bytes).is_ok() {
+        UTF_8
+    } else {
+        WINDOWS_1252
+    }
+}
+
 /// Normalises line ends and the invisible characters that editors and word processors add.
-pub(crate) fn tidy(text: &str) -> String {
+pub fn tidy(text: &str) -> String {
     let plain = |c: char| match c {
         '\r' => Some('\n'),
         '\u{a0}' | '\u{2000}'..='\u{200a}' | '\u{202f}' | '\u{3000}' => Some(' '),
@@ -85,5 +88,5 @@ pub fn write_atomic(path: &Path, contents: &[u8]) -> Result<()> {
         }
         draft.persist(&target).map(drop).map_err(|e| e.error)
     };
-    write().map_err(|e| Error::input(format!("cannot write {}: {e}", path.display())))
+    write().map_err(|e| Error(format!("cannot write {}: {e}", path.display())))
 }

@@ -2,24 +2,12 @@
 
 use std::sync::Arc;
 
-use rand::SeedableRng;
-use rand_chacha::ChaCha8Rng;
-use serde::{Deserialize, Serialize};
 use windbreak::{Breach, Monitor, Opponent, Shield, Status};
 
 use crate::arena::{Arena, GOAL_RADIUS};
-use crate::filter::{Filter, Guard};
-use crate::pilot::Flyer;
-use crate::setup::Setup;
-use crate::wind::Weather;
+use crate::random::{Purpose, stream};
+use crate::wind::{Script, Weather};
 use crate::{Result, Vec2};
-
-/// Independent random numbers for each episode and purpose, so that changing the shield does not change the wind.
-pub(crate) fn stream(seed: u64, episode: u64, purpose: u64) -> ChaCha8Rng {
-    let mut rng = ChaCha8Rng::seed_from_u64(seed);
-    rng.set_stream(episode.wrapping_mul(4).wrapping_add(purpose));
-    rng
-}
 
 /// One step: the position at its start, and what was played there.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -48,6 +36,20 @@ impl Row {
     }
 }
 
+/// What an episode is flown under. A start or goal that is left open is drawn at random.
+pub(crate) struct Course<'a> {
+    pub arena: &'a Arc<Arena>,
+    pub start: Option<Vec2>,
+    pub goal: Option<Vec2>,
+    pub guide: Option<&'a Shield>,
+    /// Whether the guide's corrections are applied.
+    pub is_guarded: bool,
+    pub script: &'a Script,
+    pub seed: u64,
+    pub steps: usize,
+    pub stops_at_goal: bool,
+}
+
 pub struct Episode {
     pub arena: Arc<Arena>,
     pub step: usize,
@@ -68,28 +70,30 @@ pub struct Episode {
 }
 
 impl Episode {
-    pub fn new(setup: &Setup, number: u64) -> Result<Episode> {
-        let (arena, mut rng) = (setup.arena.clone(), stream(setup.seed, number, 0));
-        let position = setup.start.map_or_else(|| arena.start(&mut rng), Ok)?;
+    pub(crate) fn new(course: &Course, number: u64) -> Result<Episode> {
+        let arena = course.arena.clone();
+        let mut rng = stream(course.seed, number, Purpose::StartAndGoal);
+        let position = course.start.map_or_else(|| arena.start(&mut rng), Ok)?;
+        let witness_length = course.script.witness().map(|witness| witness.length());
         let mut episode = Episode {
-            goal: setup.goal.unwrap_or_else(|| arena.goal(position, &mut rng)),
+            goal: course
+                .goal
+                .unwrap_or_else(|| arena.goal(position, &mut rng)),
             state: arena.state_at(position),
-            guide: setup.guide.clone(),
+            guide: course.guide.cloned(),
             monitor: arena.monitor.clone(),
-            weather: Weather::new(&setup.script, stream(setup.seed, number, 1)),
-            is_guarded: matches!(setup.guard, Guard::Own),
-            last_step: setup
-                .steps
-                .max(setup.script.witness().map_or(0, |witness| witness.length()))
-                - 1,
-            stops_at_goal: setup.stops_at_goal && setup.script.witness().is_none(),
+            weather: Weather::new(course.script, stream(course.seed, number, Purpose::Wind)),
+            is_guarded: course.is_guarded,
+            last_step: course.steps.max(witness_length.unwrap_or(0)) - 1,
+            stops_at_goal: course.stops_at_goal && witness_length.is_none(),
             step: 0,
             wind: Vec2::zeros(),
             is_over: false,
             position,
             arena,
         };
-        episode.begin_step().map(|()| episode)
+        episode.begin_step()?;
+        Ok(episode)
     }
 
     fn begin_step(&mut self) -> Result<()> {
@@ -144,14 +148,13 @@ impl Episode {
             .all(fails)
     }
 
-    /// Plays one step.
+    /// Plays one step. `filtered` is what a filter made of the proposal: its action, and its status if it gives one.
     pub fn advance(
         &mut self,
         proposed: Vec2,
-        filter: Option<&mut (dyn Filter + '_)>,
+        filtered: Option<(Vec2, Option<Status>)>,
     ) -> Result<Row> {
-        let (mut action, mut status) =
-            filter.map_or(Ok((proposed, None)), |filter| filter.apply(self, proposed))?;
+        let (mut action, mut status) = filtered.unwrap_or((proposed, None));
         let (arena, wind) = (&*self.arena, self.arena.wind.ordered(self.wind));
         if let Some(guide) = &mut self.guide {
             let mut own = arena.action.ordered(action);
@@ -190,82 +193,5 @@ impl Episode {
             .for_each(|(own, tracked)| *own = tracked);
         arena.place(&mut self.state, self.position);
         self.begin_step().map(|()| row)
-    }
-}
-
-/// Counts over any number of episodes.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Tally {
-    pub episodes: u64,
-    pub steps: u64,
-    pub violations: u64,
-    pub goals: u64,
-    pub interventions: u64,
-    /// Episodes in which the wind left the spec.
-    pub assumptions_broken: u64,
-}
-
-impl std::ops::AddAssign for Tally {
-    fn add_assign(&mut self, other: Tally) {
-        let sum = |field: fn(&Tally) -> u64| field(self).saturating_add(field(&other));
-        *self = Tally {
-            episodes: sum(|tally| tally.episodes),
-            steps: sum(|tally| tally.steps),
-            violations: sum(|tally| tally.violations),
-            goals: sum(|tally| tally.goals),
-            interventions: sum(|tally| tally.interventions),
-            assumptions_broken: sum(|tally| tally.assumptions_broken),
-        };
-    }
-}
-
-/// A pilot and a filter, which last for many episodes.
-pub struct Crew<'a> {
-    setup: &'a Setup,
-    pub flyer: Flyer,
-    pub filter: Option<Box<dyn Filter>>,
-}
-
-impl<'a> Crew<'a> {
-    pub fn new(setup: &'a Setup) -> Result<Crew<'a>> {
-        Ok(Crew {
-            setup,
-            flyer: Flyer::new(&setup.pilot)?,
-            filter: setup.guard.start()?,
-        })
-    }
-
-    pub fn begin(&mut self, number: u64) -> Result<Episode> {
-        self.flyer.reset(self.setup.seed, number);
-        self.filter.iter_mut().for_each(|filter| filter.reset());
-        Episode::new(self.setup, number)
-    }
-
-    /// Flies a whole episode, and shows each row to `watch`.
-    pub fn fly(&mut self, number: u64, mut watch: impl FnMut(&Row)) -> Result<Tally> {
-        let (mut episode, mut tally) = (
-            self.begin(number)?,
-            Tally {
-                episodes: 1,
-                ..Tally::default()
-            },
-        );
-        while !episode.is_over {
-            let row = episode.advance(self.flyer.propose(&episode)?, self.filter.as_deref_mut())?;
-            (tally.steps, tally.interventions) = (
-                tally.steps + 1,
-                tally.interventions + u64::from(row.intervened()),
-            );
-            (tally.violations, tally.assumptions_broken) =
-                (row.is_violation().into(), row.breach.is_some().into());
-            tally.goals |= u64::from(row.at_goal && row.broken.is_none());
-            watch(&row);
-        }
-        Ok(tally)
-    }
-
-    pub fn record(&mut self, number: u64) -> Result<Vec<Row>> {
-        let mut rows = Vec::new();
-        self.fly(number, |row| rows.push(*row)).map(|_| rows)
     }
 }

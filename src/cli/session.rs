@@ -1,0 +1,53 @@
+//! What every subcommand does around its work: load the spec, show progress, and deliver the result.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use windbreak_support::files;
+use windbreak_support::terminal::{self, Progress, note};
+
+use super::args::Common;
+use crate::error::Result;
+use crate::{Event, Options, Source, Spec};
+
+impl Common {
+    pub fn load(&self) -> Result<(Spec, Options)> {
+        let spec = Source::file(&self.spec)?.set_all(&self.set)?.parse()?;
+        for warning in spec.warnings() {
+            note(&format!("{warning}\n"));
+        }
+        let options = Options {
+            timeout: self.timeout,
+            memory_limit: Some(self.memory.saturating_mul(1 << 20)),
+            ..Options::default()
+        };
+        let cancel = options.cancel.clone();
+        terminal::on_interrupt(move || cancel.cancel());
+        Ok((spec, options))
+    }
+}
+
+/// Runs `work` with progress on stderr.
+pub(super) fn solving<T>(options: &Options, work: impl FnOnce(&Options) -> T) -> T {
+    let progress = Progress::start();
+    let observer = move |event: Event| match event {
+        Event::Progress(message) => progress.show(message),
+        news => progress.announce(&news.to_string()),
+    };
+    work(&Options {
+        observer: Some(Arc::new(observer)),
+        ..options.clone()
+    })
+}
+
+pub(super) fn print(text: &str) -> Result<()> {
+    Ok(terminal::print(text)?)
+}
+
+/// Writes to the file, or else to stdout.
+pub(super) fn deliver(text: &str, output: Option<&Path>) -> Result<()> {
+    match output {
+        Some(path) => Ok(files::write_atomic(path, text.as_bytes())?),
+        None => print(text),
+    }
+}

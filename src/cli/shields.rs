@@ -1,0 +1,115 @@
+//! `synth`, `shield` and `verify`: making, running and proving saved files.
+
+use std::path::Path;
+
+use windbreak_support::files;
+
+use super::args::{Common, ShieldArgs};
+use super::lines;
+use super::session::{print, solving};
+use crate::error::{Error, Result};
+use crate::spec::stored::MAX_BYTES;
+use crate::{Margin, Options, Shield, Spec, Witness};
+
+fn synthesise(common: &Common, args: &ShieldArgs) -> Result<Shield> {
+    let (spec, mut options) = common.load()?;
+    options.best_effort = args.best_effort;
+    options.margin = Margin::new(args.sensor_margin.clone(), args.actuator_margin.clone());
+    match solving(&options, |options| crate::synthesise(&spec, options)) {
+        Err(Error::Unrealizable(cause)) => Err(Error::Unrealizable(format!(
+            "{cause}\n`windbreak explain` shows why, and --best-effort goes on regardless"
+        ))),
+        other => other,
+    }
+}
+
+/// The shield in the file, or `None` if the file is of another kind. A pipe is left unread.
+fn saved_shield(path: &Path) -> Result<Option<Shield>> {
+    if !path.is_file() {
+        return Ok(None);
+    }
+    let text = files::read_text(path, MAX_BYTES).unwrap_or_default();
+    if !text.trim_start().starts_with('{') || !text.contains("\"windbreak-shield\"") {
+        return Ok(None);
+    }
+    let shield = Shield::from_json(&text).map_err(|error| error.about(path))?;
+    Ok(Some(shield))
+}
+
+pub(super) fn synth(common: &Common, args: &ShieldArgs, output: &Path) -> Result<u8> {
+    let shield = synthesise(common, args)?;
+    shield.save(output)?;
+    let kind = if shield.is_realizable() {
+        "checked"
+    } else {
+        "best-effort"
+    };
+    print(&format!("saved a {kind} shield to {}\n", output.display()))?;
+    Ok(0)
+}
+
+/// The shield that the arguments ask for: the file under `load`, SPEC if that is a saved shield, or a new one.
+fn obtain(common: &Common, args: &ShieldArgs, load: Option<&Path>) -> Result<Shield> {
+    let saved = if let Some(path) = load {
+        let shield = Shield::load(path)?;
+        shield.require_spec(&common.load()?.0)?;
+        shield
+    } else if let Some(shield) = saved_shield(&common.spec)? {
+        if !common.set.is_empty() {
+            return Err(Error::input(
+                "a saved shield has no constants to set; give --set to `windbreak synth`",
+            ));
+        }
+        shield
+    } else {
+        return synthesise(common, args);
+    };
+    let margin = saved.margin();
+    if margin.sensor < args.sensor_margin || margin.actuator < args.actuator_margin {
+        return Err(Error::input(
+            "the saved shield is proved for a smaller margin; give the margin to `windbreak synth`",
+        ));
+    }
+    Ok(saved)
+}
+
+pub(super) fn filter(common: &Common, args: &ShieldArgs, load: Option<&Path>) -> Result<u8> {
+    let shield = obtain(common, args, load)?;
+    if !shield.is_realizable() && !args.best_effort {
+        return Err(Error::Unrealizable(
+            "this is a best-effort shield; give --best-effort to use it".into(),
+        ));
+    }
+    lines::filter(shield)
+}
+
+pub(super) fn verify(common: &Common, path: &Path) -> Result<u8> {
+    let (spec, options) = common.load()?;
+    match solving(&options, |options| proved_claim(&spec, path, options)) {
+        Ok(claim) => print(&format!("valid: {claim}\n")).map(|()| 0),
+        Err(Error::Invalid(cause)) => print(&format!("invalid: {cause}\n")).map(|()| 1),
+        Err(other) => Err(other),
+    }
+}
+
+/// Proves a saved shield or witness, and says what that shows.
+fn proved_claim(spec: &Spec, path: &Path, options: &Options) -> Result<String> {
+    let Some(shield) = saved_shield(path)? else {
+        let witness = Witness::load(spec, path, options)?;
+        return Ok(format!(
+            "the witness wins within {} step(s), with {} observation(s)",
+            witness.length(),
+            witness.observations()
+        ));
+    };
+    shield
+        .require_spec(spec)
+        .map_err(|error| Error::Invalid(error.to_string()))?;
+    shield.verify(options)?;
+    let starts = if shield.is_realizable() {
+        "every allowed start"
+    } else {
+        "its winning states"
+    };
+    Ok(format!("the shield keeps the guarantees from {starts}"))
+}
