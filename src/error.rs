@@ -24,7 +24,7 @@ pub enum Error {
     /// The work ended with no answer.
     #[error("unknown: {0}")]
     Unknown(Unknown),
-    /// Z3 is missing or too old.
+    /// Z3 is missing or too old. An error that Z3 reports is [`Error::Internal`].
     #[error("{0}")]
     Z3(String),
     /// A result failed its own check. This is a bug in Windbreak, and never a verdict.

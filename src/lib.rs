@@ -42,6 +42,7 @@ mod explain;
 #[cfg(feature = "solver")]
 mod game;
 mod logic;
+mod meter;
 mod number;
 #[cfg(feature = "solver")]
 mod options;

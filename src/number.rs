@@ -9,6 +9,8 @@ use dashu_int::ops::BitTest;
 use dashu_int::{IBig, UBig};
 use dashu_ratio::RBig;
 
+use crate::meter;
+
 /// The most digits, and the largest exponent, that a written number may have.
 const MAX_DIGITS: usize = 1200;
 
@@ -63,6 +65,14 @@ impl Number {
         format!("{value:e}").parse().ok()
     }
 
+    /// Reads `-3` or `2/3` in any number of digits, for text that a program wrote.
+    pub(crate) fn from_fraction(text: &str) -> Option<Number> {
+        let (numerator, denominator) = text.split_once('/').unwrap_or((text, "1"));
+        let numerator: IBig = numerator.parse().ok()?;
+        let denominator: UBig = denominator.parse().ok()?;
+        (!denominator.is_zero()).then(|| Number::from_big(RBig::from_parts(numerator, denominator)))
+    }
+
     /// The nearest float.
     pub fn to_f64(&self) -> f64 {
         match self.0 {
@@ -95,7 +105,10 @@ impl Number {
             i64::try_from(big.denominator()),
         ) {
             (Ok(n), Ok(d)) if n != i64::MIN => Number(Small(n, d)),
-            _ => Number(Big(Box::new(big))),
+            _ => {
+                meter::made_number(big.numerator().bit_len() + big.denominator().bit_len());
+                Number(Big(Box::new(big)))
+            }
         }
     }
 

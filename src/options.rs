@@ -31,7 +31,7 @@ pub struct Options {
     pub best_effort: bool,
     /// Stops the call from another thread.
     pub cancel: Cancel,
-    /// Hears of progress, on the solver's thread.
+    /// Hears of progress, on the solver's threads.
     pub observer: Option<Observer>,
 }
 

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use rustc_hash::FxHashMap;
 
 use super::{Evaluator, Expr, Linear, Op, Type, Var};
-use crate::Number;
+use crate::{Number, meter};
 
 /// `linear <= 0`, or `linear < 0`. The coefficients are coprime whole numbers, so parallel faces share them.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
@@ -16,6 +16,7 @@ pub(crate) struct Face {
 
 impl Face {
     pub fn new(linear: Linear, strict: bool) -> Face {
+        meter::spend(2 + 2 * linear.terms.len());
         let unit = linear
             .terms
             .iter()

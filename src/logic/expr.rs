@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::Number;
+use crate::{Number, meter};
 
 /// The type of a variable.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -143,6 +143,7 @@ impl Hasher for Bytes {
 
 impl Expr {
     fn node(op: Op, args: Vec<Expr>) -> Expr {
+        meter::spend(2 + args.len());
         let mut bytes = Bytes(Vec::with_capacity(48 + 16 * args.len()));
         op.hash(&mut bytes);
         args.iter().for_each(|arg| bytes.write_u128(arg.0.key));

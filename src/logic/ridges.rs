@@ -70,6 +70,7 @@ impl Ridges {
 
     pub fn meet(&mut self, one: usize, other: usize) -> bool {
         let count = self.rows.count() / 2;
+        crate::meter::spend(count);
         self.wanted.truncate(count);
         self.wanted.extend([count + one, count + other]);
         self.projector

@@ -6,7 +6,7 @@
 use rustc_hash::FxHashMap;
 
 use super::{Cube, Expr, Face};
-use crate::Number;
+use crate::{Number, meter};
 
 /// `.0 + .1 * ε` for an infinitesimal ε, which is how a strict bound is met.
 #[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -48,6 +48,7 @@ impl Tableau {
             columns.entry(base).or_insert(next);
         }
         let (height, width) = (faces.len(), columns.len());
+        meter::spend(height * (1 + width));
         let mut rows = vec![vec![Number::ZERO; width]; height];
         let mut values = vec![Nudged::default(); height + width];
         for (at, face) in faces.iter().enumerate() {
@@ -105,6 +106,7 @@ impl Tableau {
     }
 
     fn pivot(&mut self, at: usize, column: usize) {
+        meter::spend(self.rows.len() * (1 + self.free.len()) / 2);
         let inverse = Number::ONE / &self.rows[at][column];
         let mut solved: Vec<Number> = self.rows[at]
             .iter()

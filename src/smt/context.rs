@@ -1,262 +1,197 @@
-//! A Z3 context, and the translation of expressions into it and of models out of it.
+//! A thread's Z3: its terms, its errors, and checks that another thread can interrupt.
 
-use std::cell::RefCell;
-use std::ffi::{CStr, CString};
+use std::cell::{Cell, RefCell};
+use std::ffi::CStr;
 
-use rustc_hash::FxHashMap;
+use z3::ast::{Bool, Dynamic};
+use z3::{SatResult, StatisticsValue};
 
-use super::library::{Api, Handle, api};
-use crate::Number;
-use crate::error::Result;
-use crate::logic::{Expr, Linear, Op, Point, Type, Var};
+use super::library;
+use super::translate::Translator;
+use super::watch::Limits;
+use crate::error::{Error, Result, Unknown};
+use crate::logic::{Expr, Point, Var};
+use crate::meter;
 
-/// Calls a Z3 function on a context.
-macro_rules! z3 {
-    ($context:expr, $name:ident $(, $arg:expr)*) => {
-        match ($context.api.$name, $context.handle, ($($arg,)*)) {
-            (function, handle, args) => $crate::smt::context::Call::call(function, handle, args),
-        }
-    };
-}
-pub(super) use z3;
+/// The meter's units for starting a check, and for each of Z3's own resource units.
+const WORK_FOR_A_CHECK: u64 = 300;
+const WORK_FOR_A_RESOURCE: u64 = 3;
+/// Reading Z3's resource count costs as much as a small check, so it is read after this many.
+const CHECKS_BETWEEN_READINGS: u64 = 8;
 
-/// The one place where Z3 is called.
-pub(super) trait Call<Args> {
-    type Result;
-    fn call(self, context: Handle, args: Args) -> Self::Result;
+thread_local! {
+    /// The first error that Z3 reported on this thread.
+    static FAILURE: RefCell<Option<String>> = const { RefCell::new(None) };
 }
 
-macro_rules! calls {
-    ($(($($arg:ident: $kind:ident),*))*) => {$(
-        impl<$($kind,)* R> Call<($($kind,)*)> for unsafe extern "C" fn(Handle $(, $kind)*) -> R {
-            type Result = R;
-            fn call(self, context: Handle, ($($arg,)*): ($($kind,)*)) -> R {
-                // SAFETY: the `smt` module passes only handles of this context. Its terms live as long as it does,
-                // and solvers, models and vectors are counted while in use.
-                unsafe { self(context $(, $arg)*) }
-            }
-        }
-    )*};
+/// The `z3` crate turns Z3's error handler off and reads no error code, so a formula that Z3 refused to take would
+/// go unnoticed.
+unsafe extern "C" fn record_failure(context: z3_sys::Z3_context, code: z3_sys::ErrorCode) {
+    // SAFETY: Z3 calls this with its live context, and gives a terminated string for every code.
+    let message = unsafe { CStr::from_ptr(z3_sys::Z3_get_error_msg(context, code)) };
+    let message = message.to_string_lossy().into_owned();
+    let _ = FAILURE.try_with(|failure| {
+        failure.borrow_mut().get_or_insert(message);
+    });
 }
-calls! { () (a: A) (a: A, b: B) (a: A, b: B, c: C) (a: A, b: B, c: C, d: D, e: E, f: F) }
 
 pub(super) struct Context {
-    pub api: &'static Api,
-    pub handle: Handle,
-    terms: RefCell<FxHashMap<Expr, Handle>>,
-    declarations: RefCell<FxHashMap<Handle, Var>>,
-}
-
-/// `floor(term)` as a whole-number division, which solvers handle far better than rounding a real.
-pub(super) fn as_division(term: &Expr) -> Option<(Expr, Number)> {
-    let linear = Linear::of(term);
-    let unit = linear.terms.iter().fold(
-        linear.constant.gcd(&Number::ONE),
-        |unit, (_, coefficient)| unit.gcd(coefficient),
-    );
-    linear.has_whole_bases().then(|| {
-        (
-            linear.scaled(&unit.denominator()).expr(),
-            unit.denominator(),
-        )
-    })
+    z3: z3::Context,
+    translator: RefCell<Translator>,
+    checks: Cell<u64>,
+    resources_counted: Cell<u64>,
 }
 
 impl Context {
     pub fn new() -> Result<Context> {
-        let api = api()?;
-        // SAFETY: the configuration is used once and freed.
-        let handle = unsafe {
-            (api.Z3_toggle_warning_messages)(false);
-            let config = (api.Z3_mk_config)();
-            let handle = (api.Z3_mk_context)(config);
-            (api.Z3_del_config)(config);
-            handle
+        library::require()?;
+        let z3 = z3::Context::thread_local();
+        // SAFETY: the context is alive, and the handler does not unwind.
+        unsafe {
+            z3_sys::Z3_toggle_warning_messages(false);
+            z3_sys::Z3_set_error_handler(z3.get_z3_context(), Some(record_failure));
+        }
+        Ok(Context {
+            z3,
+            translator: RefCell::default(),
+            checks: Cell::new(0),
+            resources_counted: Cell::new(0),
+        })
+    }
+
+    pub fn formula(&self, formula: &Expr) -> Bool {
+        self.translator.borrow_mut().formula(formula)
+    }
+
+    pub fn variable(&self, var: Var) -> Dynamic {
+        self.translator.borrow_mut().variable(var)
+    }
+
+    /// Settings that every solver needs. Z3 would otherwise take over Ctrl-C for the time of a check.
+    pub fn settings(&self) -> z3::Params {
+        let mut settings = z3::Params::new();
+        settings.set_bool("ctrl_c", false);
+        settings
+    }
+
+    /// Fails if Z3 has reported an error. It then fails for good, as any solver may have lost a formula.
+    fn require_health(&self) -> Result<()> {
+        match FAILURE.with_borrow(Clone::clone) {
+            Some(message) => Err(Error::Internal(format!("Z3 reported: {message}"))),
+            None => Ok(()),
+        }
+    }
+
+    /// Whether the solver's formulas have a model. Z3's "unknown" is an error, never an answer.
+    pub fn check(
+        &self,
+        limits: &Limits,
+        solver: &z3::Solver,
+        assumptions: &[Bool],
+    ) -> Result<bool> {
+        limits.tick()?;
+        self.require_health()?;
+        let busy = limits.register(&self.z3);
+        let answer = solver.check_assumptions(assumptions);
+        if busy.finish() {
+            // An interrupt stays in force until a check begins, and would fail whatever call came before that.
+            FAILURE.take();
+            z3::Tactic::new("skip").solver().check();
+            FAILURE.take();
+            return Err(limits.stop_reason().unwrap_or(Unknown::Timeout).into());
+        }
+        if answer == SatResult::Unknown {
+            // A tactic that does not apply reports an error, which concerns this check alone.
+            let reason = FAILURE.take().or_else(|| solver.get_reason_unknown());
+            let reason = reason.unwrap_or_default();
+            return Err(Unknown::GaveUp(format!("Z3 answered unknown: {reason}")).into());
+        }
+        self.require_health()?;
+        self.count_work(solver);
+        Ok(answer == SatResult::Sat)
+    }
+
+    fn count_work(&self, solver: &z3::Solver) {
+        meter::record(WORK_FOR_A_CHECK);
+        self.checks.set(self.checks.get() + 1);
+        if !self.checks.get().is_multiple_of(CHECKS_BETWEEN_READINGS) {
+            return;
+        }
+        let total = match solver.get_statistics().value("rlimit count") {
+            Some(StatisticsValue::UInt(count)) => u64::from(count),
+            Some(StatisticsValue::Double(count)) => count as u64,
+            None => return,
         };
-        let context = Context {
-            api,
-            handle,
-            terms: RefCell::default(),
-            declarations: RefCell::default(),
-        };
-        z3!(context, Z3_set_error_handler, None);
-        Ok(context)
+        let before = self.resources_counted.replace(total);
+        meter::record(WORK_FOR_A_RESOURCE * total.saturating_sub(before));
     }
 
-    pub fn symbol(&self, name: &str) -> Handle {
-        let name = CString::new(name).unwrap_or_default();
-        z3!(self, Z3_mk_string_symbol, name.as_ptr())
+    /// The model of a solver that has just answered "sat".
+    pub fn model(&self, solver: &z3::Solver) -> Result<Point> {
+        let point = solver
+            .get_model()
+            .and_then(|model| self.translator.borrow().point(&model));
+        self.require_health()?;
+        point.ok_or_else(|| Unknown::GaveUp("Z3 gave no model that could be read".into()).into())
     }
 
-    /// Copies a string that Z3 has just returned.
-    pub fn text(pointer: *const std::ffi::c_char) -> String {
-        // SAFETY: Z3's strings are terminated, and stay valid until its next call.
-        if pointer.is_null() {
-            String::new()
-        } else {
-            unsafe { CStr::from_ptr(pointer) }
-                .to_string_lossy()
-                .into_owned()
-        }
-    }
-
-    fn sort(&self, sort: Type) -> Handle {
-        match sort {
-            Type::Bool => z3!(self, Z3_mk_bool_sort),
-            Type::Int => z3!(self, Z3_mk_int_sort),
-            Type::Real => z3!(self, Z3_mk_real_sort),
-        }
-    }
-
-    fn numeral(&self, value: &Number, sort: Type) -> Handle {
-        if let Some(whole) = value.to_i64() {
-            return z3!(self, Z3_mk_int64, whole, self.sort(sort));
-        }
-        let text = CString::new(value.to_string()).unwrap_or_default();
-        z3!(self, Z3_mk_numeral, text.as_ptr(), self.sort(sort))
-    }
-
-    fn widened(&self, expr: &Expr, sort: Type) -> Handle {
-        match expr.as_number() {
-            Some(value) => self.numeral(value, sort),
-            None if expr.sort() == Type::Int && sort == Type::Real => {
-                z3!(self, Z3_mk_int2real, self.term(expr))
-            }
-            None => self.term(expr),
-        }
-    }
-
-    pub fn term(&self, expr: &Expr) -> Handle {
-        if let Some(&known) = self.terms.borrow().get(expr) {
-            return known;
-        }
-        let term = self.translate(expr);
-        assert!(
-            !term.is_null(),
-            "Z3 refused a term with the operator {:?}",
-            expr.op()
-        );
-        self.terms.borrow_mut().insert(expr.clone(), term);
-        term
-    }
-
-    fn translate(&self, expr: &Expr) -> Handle {
-        if *expr.op() == Op::Floor {
-            return match as_division(&expr.args()[0]) {
-                Some((whole, divisor)) => z3!(
-                    self,
-                    Z3_mk_div,
-                    self.term(&whole),
-                    self.numeral(&divisor, Type::Int)
-                ),
-                None => z3!(self, Z3_mk_real2int, self.term(&expr.args()[0])),
-            };
-        }
-        let sort = expr
-            .args()
-            .iter()
-            .map(Expr::sort)
-            .fold(expr.sort(), Type::max);
-        let args: Vec<Handle> = expr
-            .args()
-            .iter()
-            .map(|arg| self.widened(arg, sort))
-            .collect();
-        let count = args.len() as u32;
-        match expr.op() {
-            Op::Bool(true) => z3!(self, Z3_mk_true),
-            Op::Bool(false) => z3!(self, Z3_mk_false),
-            Op::Const(value) => self.numeral(value, sort),
-            Op::Var(var) => {
-                let constant = z3!(
-                    self,
-                    Z3_mk_const,
-                    self.symbol(&format!("v{}@{:?}", var.index, var.step)),
-                    self.sort(sort)
-                );
-                self.declarations
-                    .borrow_mut()
-                    .insert(z3!(self, Z3_get_app_decl, constant), *var);
-                constant
-            }
-            Op::Not => z3!(self, Z3_mk_not, args[0]),
-            Op::And => z3!(self, Z3_mk_and, count, args.as_ptr()),
-            Op::Or => z3!(self, Z3_mk_or, count, args.as_ptr()),
-            Op::Iff | Op::Eq => z3!(self, Z3_mk_eq, args[0], args[1]),
-            Op::Ite => z3!(self, Z3_mk_ite, args[0], args[1], args[2]),
-            Op::Le => z3!(self, Z3_mk_le, args[0], args[1]),
-            Op::Lt => z3!(self, Z3_mk_lt, args[0], args[1]),
-            Op::Add => z3!(self, Z3_mk_add, count, args.as_ptr()),
-            Op::Mul => z3!(self, Z3_mk_mul, count, args.as_ptr()),
-            Op::Pow(exponent) => {
-                let factors = vec![args[0]; *exponent as usize];
-                z3!(self, Z3_mk_mul, *exponent, factors.as_ptr())
-            }
-            Op::Div => {
-                let zero = self.numeral(&Number::ZERO, sort);
-                z3!(
-                    self,
-                    Z3_mk_ite,
-                    z3!(self, Z3_mk_eq, args[1], zero),
-                    zero,
-                    z3!(self, Z3_mk_div, args[0], args[1])
-                )
-            }
-            Op::Min => z3!(
-                self,
-                Z3_mk_ite,
-                z3!(self, Z3_mk_le, args[0], args[1]),
-                args[0],
-                args[1]
-            ),
-            Op::Max => z3!(
-                self,
-                Z3_mk_ite,
-                z3!(self, Z3_mk_le, args[1], args[0]),
-                args[0],
-                args[1]
-            ),
-            other => unreachable!("{other:?} is not a formula about one step"),
-        }
-    }
-
-    /// The model of a solver that has just answered "sat". An irrational value is cut to twelve decimals.
-    pub fn model(&self, solver: Handle) -> Option<Point> {
-        let model =
-            Some(z3!(self, Z3_solver_get_model, solver)).filter(|model| !model.is_null())?;
-        z3!(self, Z3_model_inc_ref, model);
-        let declarations = self.declarations.borrow();
-        let entry = |at: u32| {
-            let declaration = z3!(self, Z3_model_get_const_decl, model, at);
-            let var = *declarations.get(&declaration)?;
-            let mut value = Some(z3!(self, Z3_model_get_const_interp, model, declaration))
-                .filter(|value| !value.is_null())?;
-            if var.sort == Type::Bool {
-                return Some((
-                    var,
-                    i64::from(z3!(self, Z3_get_bool_value, value) > 0).into(),
-                ));
-            }
-            if z3!(self, Z3_is_algebraic_number, value) {
-                value = z3!(self, Z3_get_algebraic_number_lower, value, 12);
-            }
-            Some((
-                var,
-                Context::text(z3!(self, Z3_get_numeral_string, value))
-                    .parse()
-                    .ok()?,
-            ))
-        };
-        let point = (0..z3!(self, Z3_model_get_num_consts, model))
-            .filter_map(entry)
-            .collect();
-        z3!(self, Z3_model_dec_ref, model);
-        Some(point)
+    /// The assumptions that a solver used in answering "unsat".
+    pub fn core(&self, solver: &z3::Solver) -> Result<Vec<Bool>> {
+        let core = solver.get_unsat_core();
+        self.require_health()?;
+        Ok(core)
     }
 }
 
-impl Drop for Context {
-    fn drop(&mut self) {
-        z3!(self, Z3_del_context);
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use super::*;
+    use crate::Options;
+    use crate::logic::Type;
+    use crate::smt::{Run, Solver};
+
+    #[test]
+    fn an_error_of_z3_is_ours_and_no_answer() {
+        let outcome = Run::start(&Options::default(), |run| {
+            let context = run.context()?;
+            let solver = z3::Solver::new();
+            solver.pop(1);
+            context.check(&run.limits, &solver, &[])
+        });
+        assert!(matches!(outcome, Err(Error::Internal(text)) if text.contains("Z3 reported")));
+    }
+
+    /// Eleven pigeons in ten holes.
+    fn too_hard() -> Expr {
+        let sits = |pigeon: usize, hole: usize| Var::new(10 * pigeon + hole, Type::Bool).expr();
+        let mut clauses = Vec::new();
+        for pigeon in 0..11 {
+            clauses.push(Expr::any((0..10).map(|hole| sits(pigeon, hole))));
+            for other in 0..pigeon {
+                clauses
+                    .extend((0..10).map(|hole| sits(pigeon, hole).and(&sits(other, hole)).not()));
+            }
+        }
+        Expr::all(clauses)
+    }
+
+    #[test]
+    fn an_interrupt_leaves_other_solvers_working() {
+        let options = Options {
+            timeout: Some(Duration::from_secs(60)),
+            ..Options::default()
+        };
+        let x = Var::new(500, Type::Int).expr();
+        Run::start(&options, |run| {
+            let mut bystander = Solver::new(run, &[Expr::number(3).le(&x)])?;
+            let cut_short = run.within(0.02).is_satisfiable(&too_hard());
+            assert!(matches!(cut_short, Err(Error::Unknown(Unknown::Timeout))));
+            assert!(bystander.allows(&x.le(&Expr::number(3)))?);
+            assert!(!bystander.allows(&x.le(&Expr::number(2)))?);
+            Ok(())
+        })
+        .unwrap();
     }
 }

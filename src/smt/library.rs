@@ -1,67 +1,31 @@
-//! Finding and loading Z3's shared library. It is loaded, not linked, so that a missing or old Z3 is an error
-//! message, and so that one binary works with any Z3 on any machine.
+//! Finding Z3's shared library, and pointing the `z3` crate at it. `build.rs` says why it is not linked.
 
-use std::ffi::{c_char, c_int, c_uint, c_void};
+use std::ffi::c_void;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::sync::OnceLock;
+use std::sync::atomic::{AtomicPtr, Ordering};
 
 use libloading::Library;
 
 use crate::error::{Error, Result};
 
-const OLDEST: [c_uint; 2] = [4, 13];
+/// The oldest Z3 that `z3-sys` supports.
+const OLDEST: [u32; 3] = [4, 13, 3];
 
-/// Any of Z3's opaque handles.
-pub(super) type Handle = *mut c_void;
-type H = Handle;
+/// The names that `z3-sys` imports, one to a line.
+const SYMBOLS: &str = include_str!("symbols.txt");
+/// Room for them all, and for those that later releases add.
+const SLOTS: usize = 1024;
 
-macro_rules! api {
-    ($($name:ident($($arg:ty),*) $(-> $result:ty)?;)*) => {
-        /// The functions in use, with the signatures of `z3_api.h`.
-        #[allow(non_snake_case)]
-        pub(super) struct Api {
-            $(pub $name: unsafe extern "C" fn($($arg),*) $(-> $result)?,)*
-            _library: Library,
-        }
+/// For each symbol, its address in the loaded library.
+static TABLE: [AtomicPtr<c_void>; SLOTS] =
+    [const { AtomicPtr::new(unbound as *mut c_void) }; SLOTS];
 
-        impl Api {
-            fn bind(library: Library) -> std::result::Result<Api, libloading::Error> {
-                // SAFETY: the types match the header, and the pointers live no longer than the library beside them.
-                unsafe { Ok(Api { $($name: *library.get(concat!(stringify!($name), "\0").as_bytes())?,)* _library: library }) }
-            }
-        }
-    };
-}
+std::arch::global_asm!(include_str!(concat!(env!("OUT_DIR"), "/jumps.s")), table = sym TABLE);
 
-api! {
-    Z3_get_version(*mut c_uint, *mut c_uint, *mut c_uint, *mut c_uint);
-    Z3_mk_config() -> H; Z3_del_config(H); Z3_mk_context(H) -> H; Z3_del_context(H);
-    Z3_set_error_handler(H, Option<unsafe extern "C" fn(H, c_int)>); Z3_toggle_warning_messages(bool);
-    Z3_mk_bool_sort(H) -> H; Z3_mk_int_sort(H) -> H; Z3_mk_real_sort(H) -> H;
-    Z3_mk_string_symbol(H, *const c_char) -> H; Z3_mk_const(H, H, H) -> H; Z3_get_app_decl(H, H) -> H;
-    Z3_mk_true(H) -> H; Z3_mk_false(H) -> H; Z3_mk_numeral(H, *const c_char, H) -> H; Z3_mk_int64(H, i64, H) -> H;
-    Z3_mk_not(H, H) -> H; Z3_mk_and(H, c_uint, *const H) -> H; Z3_mk_or(H, c_uint, *const H) -> H;
-    Z3_mk_implies(H, H, H) -> H; Z3_mk_ite(H, H, H, H) -> H;
-    Z3_mk_eq(H, H, H) -> H; Z3_mk_le(H, H, H) -> H; Z3_mk_lt(H, H, H) -> H;
-    Z3_mk_add(H, c_uint, *const H) -> H; Z3_mk_mul(H, c_uint, *const H) -> H; Z3_mk_div(H, H, H) -> H;
-    Z3_mk_int2real(H, H) -> H; Z3_mk_real2int(H, H) -> H;
-    Z3_mk_forall_const(H, c_uint, c_uint, *const H, c_uint, *const H, H) -> H;
-    Z3_mk_exists_const(H, c_uint, c_uint, *const H, c_uint, *const H, H) -> H;
-    Z3_mk_params(H) -> H; Z3_params_inc_ref(H, H); Z3_params_dec_ref(H, H); Z3_params_set_uint(H, H, H, c_uint);
-    Z3_params_set_bool(H, H, H, bool);
-    Z3_mk_tactic(H, *const c_char) -> H; Z3_tactic_inc_ref(H, H); Z3_tactic_dec_ref(H, H);
-    Z3_mk_solver(H) -> H; Z3_mk_simple_solver(H) -> H; Z3_mk_solver_from_tactic(H, H) -> H;
-    Z3_solver_inc_ref(H, H); Z3_solver_dec_ref(H, H); Z3_solver_set_params(H, H, H); Z3_solver_interrupt(H, H);
-    Z3_solver_push(H, H); Z3_solver_pop(H, H, c_uint); Z3_solver_assert(H, H, H);
-    Z3_solver_check_assumptions(H, H, c_uint, *const H) -> c_int; Z3_solver_get_reason_unknown(H, H) -> *const c_char;
-    Z3_solver_get_model(H, H) -> H; Z3_solver_get_unsat_core(H, H) -> H;
-    Z3_ast_vector_inc_ref(H, H); Z3_ast_vector_dec_ref(H, H); Z3_ast_vector_size(H, H) -> c_uint;
-    Z3_ast_vector_get(H, H, c_uint) -> H;
-    Z3_model_inc_ref(H, H); Z3_model_dec_ref(H, H); Z3_model_get_num_consts(H, H) -> c_uint;
-    Z3_model_get_const_decl(H, H, c_uint) -> H; Z3_model_get_const_interp(H, H, H) -> H;
-    Z3_get_bool_value(H, H) -> c_int; Z3_is_algebraic_number(H, H) -> bool;
-    Z3_get_algebraic_number_lower(H, H, c_uint) -> H; Z3_get_numeral_string(H, H) -> *const c_char;
+extern "C" fn unbound() {
+    panic!("a Z3 function was called before Windbreak had loaded a Z3 that has it");
 }
 
 static PREFERRED: OnceLock<PathBuf> = OnceLock::new();
@@ -71,35 +35,100 @@ pub fn use_z3_from(path: impl Into<PathBuf>) {
     let _ = PREFERRED.set(path.into());
 }
 
-/// `Ok(None)` if nothing loads from there.
-fn open(place: &Path) -> std::result::Result<Option<Api>, String> {
-    let name = format!("libz3.{}", std::env::consts::DLL_EXTENSION);
+/// Loads Z3, once. This must succeed before the `z3` crate is called.
+pub(super) fn require() -> Result<()> {
+    static LOADED: OnceLock<std::result::Result<Library, String>> = OnceLock::new();
+    let Err(cause) = LOADED.get_or_init(search) else {
+        return Ok(());
+    };
+    let [major, minor, patch] = OLDEST;
+    Err(Error::Z3(format!(
+        "{cause}. Windbreak needs Z3 {major}.{minor}.{patch} or later: run `python3 -m pip install z3-solver`, \
+         or set WINDBREAK_Z3 to Z3's shared library or its folder"
+    )))
+}
+
+fn search() -> std::result::Result<Library, String> {
+    if let Some(place) = std::env::var_os("WINDBREAK_Z3").filter(|place| !place.is_empty()) {
+        let nothing = format!(
+            "WINDBREAK_Z3 is {}, and no Z3 loads from there",
+            place.display()
+        );
+        return bind(place.as_ref())?.ok_or(nothing);
+    }
+    let preferred = PREFERRED.get().cloned();
+    // The checkout that this was built from, while it exists, has the Z3 that scripts/setup installed.
+    let pinned = Path::new(env!("CARGO_MANIFEST_DIR")).join(".tools/z3/z3/lib");
+    let python = ["python3", "python"].into_iter().filter_map(from_python);
+    let system = [
+        "libz3.so",
+        "libz3.so.4",
+        "libz3.dylib",
+        "/opt/homebrew/lib/libz3.dylib",
+        "libz3.dll",
+    ];
+    let places = preferred
+        .into_iter()
+        .chain([pinned])
+        .chain(python)
+        .chain(system.map(PathBuf::from));
+    let mut cause = "Z3 was not found".to_owned();
+    for place in places {
+        match bind(&place) {
+            Ok(Some(library)) => return Ok(library),
+            Ok(None) => {}
+            Err(reason) => cause = reason,
+        }
+    }
+    Err(cause)
+}
+
+/// Fills the table from the library at `place`. `Ok(None)` if nothing loads from there.
+fn bind(place: &Path) -> std::result::Result<Option<Library>, String> {
     let file = if place.is_dir() {
-        place.join(name)
+        place.join(format!("libz3.{}", std::env::consts::DLL_EXTENSION))
     } else {
         place.to_owned()
     };
-    // SAFETY: loading Z3 runs only its own initialisers, and the version call writes four integers.
-    #[cfg(not(all(target_os = "linux", target_env = "gnu")))]
-    let loaded = unsafe { Library::new(&file) };
-    // Mesa brings the system's older Z3 into a process that has a window. Ours must not bind to its symbols.
-    #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    let loaded = unsafe {
-        libloading::os::unix::Library::open(Some(&file), libc::RTLD_LAZY | libc::RTLD_DEEPBIND)
+    let Ok(library) = open(&file) else {
+        return Ok(None);
+    };
+    // SAFETY: the address is only stored. `z3-sys` gives it its type when it is called.
+    let address =
+        |name: &str| unsafe { library.get::<*mut c_void>(name.as_bytes()) }.map(|found| *found);
+    if address("Z3_get_version").is_err() {
+        return Err(format!("{} is not Z3", file.display()));
     }
-    .map(Library::from);
-    let Ok(library) = loaded else { return Ok(None) };
-    let api =
-        Api::bind(library).map_err(|e| format!("{} is not a usable Z3: {e}", file.display()))?;
-    let [mut major, mut minor, mut build, mut revision] = [0; 4];
-    unsafe { (api.Z3_get_version)(&mut major, &mut minor, &mut build, &mut revision) };
-    match [major, minor] >= OLDEST {
-        true => Ok(Some(api)),
-        false => Err(format!(
-            "{} is Z3 {major}.{minor}.{build}, which is too old",
+    for (slot, name) in TABLE.iter().zip(SYMBOLS.lines()) {
+        slot.store(
+            address(name).unwrap_or(unbound as *mut c_void),
+            Ordering::SeqCst,
+        );
+    }
+    let [mut major, mut minor, mut patch, mut revision] = [0; 4];
+    // SAFETY: the call writes four integers.
+    unsafe { z3_sys::Z3_get_version(&mut major, &mut minor, &mut patch, &mut revision) };
+    if [major, minor, patch] < OLDEST {
+        return Err(format!(
+            "{} is Z3 {major}.{minor}.{patch}, which is too old",
             file.display()
-        )),
+        ));
     }
+    Ok(Some(library))
+}
+
+/// Mesa brings the system's older Z3 into a process that has a window. Ours must not bind to its symbols.
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+fn open(file: &Path) -> std::result::Result<Library, libloading::Error> {
+    let flags = libc::RTLD_LAZY | libc::RTLD_DEEPBIND;
+    // SAFETY: loading Z3 runs only its own initialisers.
+    unsafe { libloading::os::unix::Library::open(Some(file), flags) }.map(Library::from)
+}
+
+#[cfg(not(all(target_os = "linux", target_env = "gnu")))]
+fn open(file: &Path) -> std::result::Result<Library, libloading::Error> {
+    // SAFETY: loading Z3 runs only its own initialisers.
+    unsafe { Library::new(file) }
 }
 
 fn from_python(interpreter: &str) -> Option<PathBuf> {
@@ -116,55 +145,39 @@ fn from_python(interpreter: &str) -> Option<PathBuf> {
         .then(|| Path::new(String::from_utf8_lossy(&output.stdout).trim()).join("lib"))
 }
 
-fn search() -> std::result::Result<Api, String> {
-    if let Some(place) = std::env::var_os("WINDBREAK_Z3").filter(|place| !place.is_empty()) {
-        return open(place.as_ref())?.ok_or_else(|| {
-            format!(
-                "WINDBREAK_Z3 is {}, and no Z3 loads from there",
-                place.display()
-            )
-        });
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use super::*;
+
+    fn z3_sys_folder() -> PathBuf {
+        let output = Command::new(env!("CARGO"))
+            .args(["metadata", "--format-version", "1", "--locked"])
+            .output()
+            .unwrap();
+        let metadata: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
+        let packages = metadata["packages"].as_array().unwrap();
+        let z3_sys = packages
+            .iter()
+            .find(|package| package["name"] == "z3-sys")
+            .unwrap();
+        Path::new(z3_sys["manifest_path"].as_str().unwrap()).with_file_name("src")
     }
-    // The checkout that this was built from, while it exists, has the pinned Z3 that scripts/setup installed.
-    let pinned = Path::new(env!("CARGO_MANIFEST_DIR")).join(".tools/z3/z3/lib");
-    let beside = std::env::current_exe()
-        .ok()
-        .and_then(|exe| Some(exe.parent()?.join("../../.tools/z3/z3/lib")));
-    let python = ["python3", "python"].into_iter().filter_map(from_python);
-    let system = [
-        "libz3.so",
-        "libz3.so.4",
-        "libz3.dylib",
-        "/opt/homebrew/lib/libz3.dylib",
-        "libz3.dll",
-    ]
-    .map(PathBuf::from);
-    let mut cause = "Z3 was not found".to_owned();
-    for place in PREFERRED
-        .get()
-        .cloned()
-        .into_iter()
-        .chain(beside)
-        .chain([pinned])
-        .chain(python)
-        .chain(system)
-    {
-        match open(&place) {
-            Ok(Some(api)) => return Ok(api),
-            Ok(None) => {}
-            Err(reason) => cause = reason,
+
+    /// A symbol that is left out would be taken from whatever Z3 the linker finds.
+    #[test]
+    fn every_import_of_z3_sys_has_a_slot() {
+        let ours: BTreeSet<&str> = SYMBOLS.lines().collect();
+        assert!(ours.len() <= SLOTS);
+        for file in ["generated/functions.rs", "functions_patched.rs"] {
+            let text = std::fs::read_to_string(z3_sys_folder().join(file)).unwrap();
+            let declared = text
+                .lines()
+                .filter_map(|line| line.trim().strip_prefix("pub fn "));
+            for name in declared.filter_map(|rest| rest.split('(').next()) {
+                assert!(ours.contains(name), "add {name} to symbols.txt");
+            }
         }
     }
-    Err(cause)
-}
-
-pub(super) fn api() -> Result<&'static Api> {
-    static API: OnceLock<std::result::Result<Api, String>> = OnceLock::new();
-    API.get_or_init(search).as_ref().map_err(|cause| {
-        Error::Z3(format!(
-            "{cause}. Windbreak needs Z3 {}.{} or later: run `python3 -m pip install z3-solver`, \
-             or set WINDBREAK_Z3 to Z3's shared library or its folder",
-            OLDEST[0], OLDEST[1]
-        ))
-    })
 }

@@ -6,7 +6,11 @@ mod library;
 mod run;
 pub(crate) mod smtlib;
 mod solver;
+mod translate;
+mod watch;
+mod whole;
 
 pub use library::use_z3_from;
-pub(crate) use run::{Run, attempt};
-pub(crate) use solver::{Answer, Block, Solver, decide_quantified};
+pub(crate) use run::{Fork, Run, attempt};
+pub(crate) use solver::{Answer, Solver, decide_quantified};
+pub(crate) use whole::Block;

@@ -2,46 +2,44 @@
 
 use std::cell::{OnceCell, RefCell};
 use std::rc::Rc;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Mutex, PoisonError, mpsc};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::context::{Call, Context};
-use super::library::{Handle, api};
+use crossbeam::channel::{RecvTimeoutError, bounded};
+
+use super::context::Context;
+use super::watch::{GRACE, Limits, Watch};
+use super::whole::Helper;
 use crate::error::{Error, Result, Unknown};
+use crate::meter;
 use crate::spec::limits::on_deep_stack;
-use crate::{Event, Options};
+use crate::{Cancel, Event, Options};
 
-const DEFAULT_MEMORY: usize = 4 << 30;
+/// How often the watcher looks at the clock and the memory.
+const PATROL_EVERY: Duration = Duration::from_millis(20);
 
-/// The Z3 call in progress. The addresses are only handed back to Z3, while the lock is held.
-struct Busy {
-    context: usize,
-    solver: usize,
-    deadline: Option<Instant>,
-}
-
-#[derive(Default)]
-struct Watch {
-    busy: Mutex<Option<Busy>>,
-    out_of_memory: AtomicBool,
-}
-
+/// What the runs of one thread share.
 #[derive(Default)]
 pub(super) struct Workspace {
+    /// Empty solvers that are free for reuse, since making one costs more than most queries.
+    pub spare_over_reals: RefCell<Vec<z3::Solver>>,
+    pub spare_over_wholes: RefCell<Vec<z3::Solver>>,
+    pub helper: RefCell<Option<Helper>>,
     context: OnceCell<Context>,
-    /// Empty solvers, of each of two kinds, that are free for reuse, since making one costs more than most queries.
-    pub spare: RefCell<[Vec<Handle>; 2]>,
 }
 
 #[derive(Clone)]
 pub(crate) struct Run<'a> {
     pub options: &'a Options,
-    deadline: Option<Instant>,
-    /// The caller's own deadline.
-    timeout: Option<Instant>,
-    watch: &'a Watch,
+    pub(super) limits: Limits,
     pub(super) workspace: Rc<Workspace>,
+}
+
+/// A run on its way to another thread.
+#[derive(Clone)]
+pub(crate) struct Fork<'a> {
+    options: &'a Options,
+    limits: Limits,
 }
 
 /// `None` if the work gave no answer in its time. Real errors pass through.
@@ -52,57 +50,75 @@ pub(crate) fn attempt<T>(result: Result<T>) -> Result<Option<T>> {
     }
 }
 
-impl Run<'_> {
+impl<'a> Run<'a> {
     pub fn start<T: Send>(
         options: &Options,
         work: impl FnOnce(&Run) -> Result<T> + Send,
     ) -> Result<T> {
-        let watch = &Watch::default();
-        let deadline = options
-            .timeout
-            .and_then(|timeout| Instant::now().checked_add(timeout));
-        let (running, finished) = mpsc::channel::<()>();
+        let watch = Arc::new(Watch::new(options));
+        let limits = Limits {
+            watch: watch.clone(),
+            deadline: watch.timeout,
+            last_work: u64::MAX,
+            halt: Cancel::default(),
+        };
+        let (running, finished) = bounded::<()>(0);
         let worker = move || {
             let _running = running;
-            work(&Run {
-                options,
-                deadline,
-                timeout: deadline,
-                watch,
-                workspace: Rc::default(),
-            })
+            let run = Fork { options, limits }.into_run();
+            run.guard_until_overdue(|| work(&run))
         };
-        let limit = options
-            .memory_limit
-            .unwrap_or(DEFAULT_MEMORY)
-            .saturating_add(resident_memory().unwrap_or(0));
         on_deep_stack(worker, || {
-            while finished.recv_timeout(Duration::from_millis(20))
-                == Err(mpsc::RecvTimeoutError::Timeout)
-            {
-                watch.patrol(options, limit);
+            while finished.recv_timeout(PATROL_EVERY) == Err(RecvTimeoutError::Timeout) {
+                watch.patrol();
             }
         })?
+    }
+
+    /// The same limits for another thread, which can be halted alone.
+    pub fn fork(&self) -> Fork<'a> {
+        Fork {
+            options: self.options,
+            limits: Limits {
+                halt: Cancel::default(),
+                last_work: u64::MAX,
+                ..self.limits.clone()
+            },
+        }
+    }
+
+    fn until(&self, deadline: Option<Instant>) -> Self {
+        let mut run = self.clone();
+        run.limits.deadline = deadline;
+        run
     }
 
     /// The same run, ending after `seconds` at the latest.
     pub fn within(&self, seconds: f64) -> Self {
         let end = Instant::now() + Duration::from_secs_f64(seconds.clamp(0.0, 1e8));
-        Run {
-            deadline: Some(self.deadline.map_or(end, |deadline| deadline.min(end))),
-            ..self.clone()
-        }
+        self.until(Some(
+            self.limits
+                .deadline
+                .map_or(end, |deadline| deadline.min(end)),
+        ))
+    }
+
+    /// The same run, ending once this thread has done so much more [work](meter::work).
+    pub fn with_budget(&self, work: u64) -> Self {
+        let mut run = self.clone();
+        run.limits.last_work = meter::work()
+            .saturating_add(work)
+            .min(self.limits.last_work);
+        run
     }
 
     /// The same run, with only this fraction of the time that is left.
     pub fn share(&self, fraction: f64) -> Self {
-        let left = self
-            .deadline
-            .map(|deadline| deadline.saturating_duration_since(Instant::now()));
-        left.map_or_else(
-            || self.clone(),
-            |left| self.within(left.as_secs_f64() * fraction),
-        )
+        let Some(deadline) = self.limits.deadline else {
+            return self.clone();
+        };
+        let left = deadline.saturating_duration_since(Instant::now());
+        self.within(left.as_secs_f64() * fraction)
     }
 
     /// The same run, limited to `seconds` unless the caller has set a timeout.
@@ -116,53 +132,46 @@ impl Run<'_> {
 
     /// The same run, for side work: it gets `seconds`, or a tenth of the caller's timeout if that is more.
     pub fn briefly(&self, seconds: f64) -> Self {
-        self.within(
-            seconds.max(
-                self.options
-                    .timeout
-                    .map_or(0.0, |timeout| timeout.as_secs_f64() / 10.0),
-            ),
-        )
+        let timeout = self.options.timeout.unwrap_or_default();
+        self.within(seconds.max(timeout.as_secs_f64() / 10.0))
     }
 
-    /// The same run, with at least `seconds` left to finish what it has found, but never more than a second past
+    /// The same run, with at least `seconds` left to finish what it has found, but never more than the grace past
     /// the caller's timeout.
     pub fn extended(&self, seconds: f64) -> Self {
-        let end = Instant::now() + Duration::from_secs_f64(seconds);
-        let end = self
-            .timeout
-            .map_or(end, |timeout| end.min(timeout + Duration::from_secs(1)));
-        Run {
-            deadline: self.deadline.map(|deadline| deadline.max(end)),
-            ..self.clone()
+        let mut end = Instant::now() + Duration::from_secs_f64(seconds);
+        if let Some(timeout) = self.limits.watch.timeout {
+            end = end.min(timeout + GRACE);
         }
+        self.until(self.limits.deadline.map(|deadline| deadline.max(end)))
     }
 
     /// Fails once the run must stop.
     pub fn tick(&self) -> Result<()> {
-        Err(match () {
-            () if self.options.cancel.is_cancelled() => Unknown::Cancelled,
-            () if self.watch.out_of_memory.load(Ordering::Relaxed) => Unknown::Memory,
-            () if self
-                .deadline
-                .is_some_and(|deadline| Instant::now() >= deadline) =>
-            {
-                Unknown::Timeout
-            }
-            () => return Ok(()),
-        }
-        .into())
+        self.limits.tick()
+    }
+
+    /// Runs `work`, and stops it as soon as this run must stop, also in the middle of our own arithmetic.
+    pub fn guard<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
+        let limits = self.limits.clone();
+        let supervisor = move || match limits.tick() {
+            Err(Error::Unknown(reason)) => Some(reason),
+            _ => None,
+        };
+        meter::guarded(Rc::new(supervisor), work)
+    }
+
+    /// The last resort, for work that tells what has been found, and so goes on through the grace.
+    fn guard_until_overdue<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
+        let watch = self.limits.watch.clone();
+        meter::guarded(Rc::new(move || watch.overdue()), work)
     }
 
     /// Fails unless this much time is left.
     pub fn reserve(&self, time: Duration) -> Result<()> {
-        if self
-            .deadline
-            .is_some_and(|deadline| Instant::now() + time >= deadline)
-        {
-            Err(Unknown::Timeout.into())
-        } else {
-            self.tick()
+        match self.limits.deadline {
+            Some(deadline) if Instant::now() + time >= deadline => Err(Unknown::Timeout.into()),
+            _ => self.tick(),
         }
     }
 
@@ -185,63 +194,21 @@ impl Run<'_> {
         let context = Context::new()?;
         Ok(self.workspace.context.get_or_init(|| context))
     }
-
-    /// Runs a Z3 check that the watcher may interrupt.
-    pub(super) fn watched<T>(
-        &self,
-        context: &Context,
-        solver: Handle,
-        check: impl FnOnce() -> T,
-    ) -> T {
-        let set = |busy| {
-            *self
-                .watch
-                .busy
-                .lock()
-                .unwrap_or_else(PoisonError::into_inner) = busy
-        };
-        set(Some(Busy {
-            context: context.handle as usize,
-            solver: solver as usize,
-            deadline: self.deadline,
-        }));
-        let result = check();
-        set(None);
-        result
-    }
 }
 
-impl Watch {
-    fn patrol(&self, options: &Options, limit: usize) {
-        let full = resident_memory().is_some_and(|used| used > limit);
-        self.out_of_memory.fetch_or(full, Ordering::Relaxed);
-        if let Some(busy) = &*self.busy.lock().unwrap_or_else(PoisonError::into_inner)
-            && (full
-                || options.cancel.is_cancelled()
-                || busy
-                    .deadline
-                    .is_some_and(|deadline| Instant::now() >= deadline))
-            && let Ok(api) = api()
-        {
-            api.Z3_solver_interrupt
-                .call(busy.context as Handle, (busy.solver as Handle,));
+impl<'a> Fork<'a> {
+    /// To be called on the thread that does the work. It gets a Z3 of its own when it first needs one.
+    pub fn into_run(self) -> Run<'a> {
+        Run {
+            options: self.options,
+            limits: self.limits,
+            workspace: Rc::default(),
         }
     }
-}
 
-fn resident_memory() -> Option<usize> {
-    memory_stats::memory_stats().map(|stats| stats.physical_mem)
-}
-
-impl Drop for Workspace {
-    fn drop(&mut self) {
-        if let Some(context) = self.context.get() {
-            self.spare.take().into_iter().flatten().for_each(|solver| {
-                context
-                    .api
-                    .Z3_solver_dec_ref
-                    .call(context.handle, (solver,))
-            });
-        }
+    /// Stops the runs that were made from this fork or its clones.
+    pub fn halt(&self) {
+        self.limits.halt.cancel();
+        self.limits.watch.interrupt_late_checks();
     }
 }

@@ -6,7 +6,7 @@ use std::fmt::Write;
 use rustc_hash::FxHashMap;
 
 use super::Block;
-use super::context::as_division;
+use super::translate::as_division;
 use crate::logic::{Expr, Op, Type, Var};
 use crate::{Number, Spec};
 

@@ -18,7 +18,10 @@ pub(crate) const MONITOR_WORK: usize = 300_000;
 /// Errors reported in one run.
 pub(crate) const ERRORS: usize = 20;
 
-/// Runs `work` on a stack that holds any recursion within these limits, while `meanwhile` runs on this thread.
+/// A stack that holds any recursion within these limits. Only the part that is used takes memory.
+pub(crate) const DEEP_STACK: usize = 512 << 20;
+
+/// Runs `work` on a [deep stack](DEEP_STACK), while `meanwhile` runs on this thread.
 pub(crate) fn on_deep_stack<T: Send>(
     work: impl FnOnce() -> T + Send,
     meanwhile: impl FnOnce(),
@@ -26,7 +29,7 @@ pub(crate) fn on_deep_stack<T: Send>(
     std::thread::scope(|scope| {
         let worker = std::thread::Builder::new()
             .name("windbreak".into())
-            .stack_size(512 << 20)
+            .stack_size(DEEP_STACK)
             .spawn_scoped(scope, work);
         let worker =
             worker.map_err(|e| crate::Error::Internal(format!("cannot start a thread: {e}")))?;
