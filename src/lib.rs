@@ -35,6 +35,8 @@ mod certify;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
+#[cfg(feature = "solver")]
+mod engine;
 mod error;
 #[cfg(feature = "solver")]
 mod explain;
@@ -46,11 +48,14 @@ mod meter;
 mod number;
 #[cfg(feature = "solver")]
 mod options;
+mod proof;
 mod shield;
 #[cfg(feature = "solver")]
 mod smt;
 mod spec;
 mod value;
+#[cfg(feature = "solver")]
+mod verify;
 #[cfg(feature = "solver")]
 mod witness;
 
@@ -63,11 +68,11 @@ pub use spec::{Ball, Constant, Judgement, Role, Source, Spec, Variable};
 pub use value::{Value, Values};
 #[cfg(feature = "solver")]
 pub use {
+    engine::synthesise,
     explain::{
         Absence, Cause, Explanation, Format, Repair, RepairKind, Threshold, Verdict, check,
         explain, export, reactions, repair, vary,
     },
-    game::synthesise::synthesise,
     options::{Cancel, Event, Kind, Method, Observer, Options, Preference},
     smt::use_z3_from,
     witness::{Opponent, Witness},

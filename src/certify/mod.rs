@@ -10,7 +10,6 @@ pub(crate) use region::check_region;
 pub(crate) use witness::{beats, check_witness, obligations};
 
 use crate::Error;
-pub(crate) use crate::shield::Region;
 
 /// A result of our own that fails its check is a bug, and never a verdict.
 pub(crate) fn own_fault(error: Error) -> Error {

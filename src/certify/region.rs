@@ -3,14 +3,15 @@
 
 use std::collections::BTreeSet;
 
-use super::Region;
 use super::prover::{counterexample, prove};
 use crate::error::{Error, Result};
-use crate::logic::{Expr, Substitution, Type, Var};
+use crate::logic::{Cube, Expr, Substitution, Type, Var};
+use crate::proof::Region;
 use crate::smt::{Block, Run, Solver, decide_quantified};
 use crate::spec::Role;
 use crate::spec::machine::{Machine, linked, unfold};
 use crate::spec::monitor::Side;
+use crate::spec::shortcuts::Unshadowed;
 
 fn require(holds: bool, otherwise: &str) -> Result<()> {
     if holds {
@@ -18,6 +19,24 @@ fn require(holds: bool, otherwise: &str) -> Result<()> {
     } else {
         Err(Error::Invalid(otherwise.into()))
     }
+}
+
+/// The search's smaller formulas for the pieces, once they are proved against the plain ones.
+fn proved_shortcuts(run: &Run, machine: &Machine, pieces: &[&Cube]) -> Result<Vec<Unshadowed>> {
+    let short = machine.unshadowed(pieces);
+    let entering = Expr::any(short.iter().map(|piece| piece.entering.clone()));
+    for (piece, own) in pieces.iter().zip(&short) {
+        let plain_entering = machine.drift.widen(piece).expr().substitute(&machine.next);
+        let claims_more = own.inside != piece.expr()
+            && run.is_satisfiable(&own.inside.and(&piece.expr().not()))?;
+        let misses_a_step = own.entering != plain_entering
+            && run.is_satisfiable(&plain_entering.and(&entering.not()))?;
+        require(
+            !claims_more && !misses_a_step,
+            "a shortcut changes the losing set",
+        )?;
+    }
+    Ok(short)
 }
 
 pub(crate) fn check_region(run: &Run, region: &Region, from_start: bool) -> Result<()> {
@@ -44,15 +63,16 @@ pub(crate) fn check_region(run: &Run, region: &Region, from_start: bool) -> Resu
         )?;
     }
     let machine = Machine::with_margin(spec, &region.leaves, &region.margin)?;
-    let pieces = machine.unshadowed(
-        &region
-            .pieces
-            .iter()
-            .filter(|piece| piece.superseded.is_none())
-            .map(|piece| &piece.cube)
-            .collect::<Vec<_>>(),
-    );
-    let winning = Expr::all(pieces.iter().map(|[inside, _]| inside.not())).and(&region.invariant);
+    let live = region
+        .pieces
+        .iter()
+        .filter(|piece| piece.superseded.is_none());
+    let pieces = proved_shortcuts(
+        run,
+        &machine,
+        &live.map(|piece| &piece.cube).collect::<Vec<_>>(),
+    )?;
+    let winning = Expr::all(pieces.iter().map(|piece| piece.inside.not())).and(&region.invariant);
     if from_start && winning.as_truth() != Some(true) {
         require(
             !run.is_satisfiable(&machine.start().and(&winning.not()))?,
@@ -79,7 +99,7 @@ pub(crate) fn check_region(run: &Run, region: &Region, from_start: bool) -> Resu
 
     let failures = machine.failures().into_iter().map(|(_, failure)| failure);
     let threats: Vec<Expr> = failures
-        .chain(pieces.into_iter().map(|[_, entering]| entering))
+        .chain(pieces.into_iter().map(|piece| piece.entering))
         .collect();
     let outputs: Vec<BTreeSet<Var>> = threats
         .iter()

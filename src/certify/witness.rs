@@ -6,11 +6,12 @@ use crate::Spec;
 use crate::error::{Error, Result, Unknown};
 use crate::logic::eval::fixing;
 use crate::logic::{Expr, Substitution, Type};
+use crate::proof::Strategy;
 use crate::smt::{Block, Run, decide_quantified};
 use crate::spec::Role;
 use crate::spec::machine::Machine;
 use crate::spec::unroll::Unrolling;
-use crate::witness::{Strategy, Witness};
+use crate::witness::{Conflict, Witness};
 
 /// What must be impossible for one rule.
 pub(crate) struct Obligation {
@@ -228,7 +229,10 @@ pub(crate) fn check_witness(run: &Run, spec: &Spec, strategy: Strategy) -> Resul
         spec: spec.clone(),
         strategy,
         shortest: false,
-        conflict: (breaks.clone(), breaks.len() == 1),
+        conflict: Conflict {
+            guarantees: breaks.clone(),
+            is_minimal: breaks.len() == 1,
+        },
         breaks,
     };
     cross_check(&witness)?;

@@ -8,11 +8,11 @@ use rustc_hash::FxHashMap;
 
 use super::report::counted;
 use crate::error::{Error, Result, Unknown};
-use crate::game::levels::ranged;
 use crate::logic::implicant::implicant;
 use crate::logic::project::{Goal, project};
+use crate::logic::ranged::in_range;
 use crate::logic::{Evaluator, Expr, Face, Linear, Op, Point, Substitution, Type, Var};
-use crate::smt::choice::{Choice, in_range};
+use crate::smt::choice::Choice;
 use crate::smt::{Run, Solver};
 use crate::spec::machine::{Machine, linked};
 use crate::{Options, Role, Spec};
@@ -78,8 +78,8 @@ impl Cluster {
             .into());
         }
         let (legal, possible) = (
-            in_range(&ranged(machine, inputs.clone())),
-            in_range(&ranged(machine, outputs.clone())),
+            in_range(&machine.spec.ranged(inputs.clone())),
+            in_range(&machine.spec.ranged(outputs.clone())),
         );
         let mut cluster = Cluster {
             atoms,
@@ -149,7 +149,7 @@ impl Cluster {
             if all || !dominated {
                 let inputs = Choice::new(
                     run,
-                    ranged(machine, inputs.clone()),
+                    machine.spec.ranged(inputs.clone()),
                     &cluster.condition(choices),
                     Vec::new(),
                     &Expr::truth(true),

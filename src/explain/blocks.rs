@@ -12,15 +12,16 @@ use crate::error::{Result, Unknown};
 use crate::game::bracket::Bracket;
 use crate::game::extract::{Extractor, Layer};
 use crate::game::force::{Round, Trap};
-use crate::game::levels::{Effort, ranged};
+use crate::game::levels::Effort;
 use crate::game::pull_back::pull_back;
+use crate::logic::ranged::in_range;
 use crate::logic::{Cube, Expr, Face, Lemma, Linear, Op, Point, Substitution, Var};
-use crate::smt::choice::{Choice, in_range};
+use crate::proof::Strategy;
+use crate::smt::choice::Choice;
 use crate::smt::{Run, Solver, attempt};
 use crate::spec::machine::Machine;
 use crate::spec::monitor::Side;
 use crate::spec::unroll::Unrolling;
-use crate::witness::Strategy;
 use crate::{Margin, Role, Spec};
 
 /// How closely discs are followed, in turn, while the two games disagree.
@@ -190,8 +191,7 @@ impl Game {
             let play = played(machine, Substitution::default(), steps);
             let bad = play.lost_or_in(&Expr::any(later.iter().map(|trap| trap.guard.expr())));
             let copies = |role: Role| {
-                ranged(
-                    machine,
+                machine.spec.ranged(
                     bad.vars()
                         .into_iter()
                         .filter(|&var| machine.spec.role(var) == role),
@@ -232,7 +232,7 @@ impl Game {
         let run = &run.clone();
         if self.effort == Effort::Quick {
             for trap in self.region(run, blocks)?.iter() {
-                if let Some(start) = crate::game::levels::start_in(run, &self.machine, &trap.guard)?
+                if let Some(start) = crate::game::start::start_in(run, &self.machine, &trap.guard)?
                 {
                     return Ok(Some((start, trap.clone())));
                 }
@@ -251,12 +251,14 @@ impl Game {
             .into_iter()
             .filter(|var| used.contains(var))
             .collect();
-        let chosen = ranged(machine, open.into_iter().chain(inputs.iter().copied()));
+        let chosen = machine
+            .spec
+            .ranged(open.into_iter().chain(inputs.iter().copied()));
         let mut choice = Choice::new(
             run,
             chosen,
             &machine.spec.start().substitute(&state),
-            ranged(machine, play.copies(Role::Output)),
+            machine.spec.ranged(play.copies(Role::Output)),
             &goal,
         )?;
         let Some(mut point) = choice.find(&Expr::truth(true))? else {

@@ -2,16 +2,17 @@
 
 use rustc_hash::FxHashMap;
 
-use super::Cause;
 use super::blocks::opening;
+use super::report::Cause;
 use crate::certify::beats;
+use crate::engine::{Decision, Question, decide};
 use crate::error::Result;
-use crate::game::decide::{Decision, Question, decide};
 use crate::logic::{Expr, Point, Substitution};
 use crate::smt::{Run, attempt};
 use crate::spec::Parts;
 use crate::spec::machine::Machine;
 use crate::spec::unroll::Unrolling;
+use crate::witness::Conflict;
 use crate::{Role, Spec, Witness};
 
 /// Seconds for each question about a part of the spec.
@@ -50,8 +51,8 @@ impl Conflicts {
         Ok(*self.0.entry(set.to_vec()).or_insert(answer))
     }
 
-    /// A subset of the witness's guarantees that has no shield, and whether it is proved minimal.
-    pub fn minimise(&mut self, run: &Run, witness: &Witness) -> Result<(Vec<usize>, bool)> {
+    /// A subset of the witness's guarantees that has no shield.
+    pub fn minimise(&mut self, run: &Run, witness: &Witness) -> Result<Conflict> {
         let (mut set, mut minimal) = (witness.breaks.clone(), true);
         for guarantee in witness.breaks.iter().rev() {
             let rest: Vec<usize> = set
@@ -64,7 +65,10 @@ impl Conflicts {
                 answer => minimal &= answer.is_some(),
             }
         }
-        Ok((set, minimal))
+        Ok(Conflict {
+            guarantees: set,
+            is_minimal: minimal,
+        })
     }
 }
 

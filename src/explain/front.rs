@@ -2,11 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use super::{Absence, Explanation, Verdict};
 use crate::certify::{check_witness, own_fault};
 use crate::error::{Error, Result, Unknown};
+use crate::explain::report::{Absence, Explanation, Verdict};
+use crate::proof::Strategy;
 use crate::smt::Run;
-use crate::witness::Strategy;
 use crate::{Event, Kind, Spec, Witness};
 
 /// As a number of observations, no limit. As a length, every length.
@@ -178,7 +178,8 @@ impl Front {
             });
         let conflict = self
             .best(ANY)
-            .map_or((Vec::new(), false), |witness| witness.conflict.clone());
+            .map(|witness| witness.conflict.clone())
+            .unwrap_or_default();
         let (notes, within) = (notes.collect(), self.best(ANY).map(Witness::length));
         Explanation {
             spec: self.spec.clone(),

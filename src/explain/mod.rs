@@ -21,10 +21,12 @@ pub use report::{Absence, Cause, Explanation, Verdict};
 pub use threshold::{Threshold, vary};
 
 use crate::certify::check_spec;
+use crate::engine::{Question, decide};
 use crate::error::{Error, Result, Unknown};
-use crate::game::decide::{Question, decide};
+use crate::logic::Expr;
+use crate::meter::catching;
 use crate::smt::{Run, attempt};
-use crate::{Kind, Method, Options, Preference, Spec};
+use crate::{Kind, Method, Options, Preference, Spec, Witness};
 use front::{ANY, Front};
 
 /// Seconds for the witnesses that look less: beside the first, and when they are asked for.
@@ -37,8 +39,11 @@ const VERDICT_SECONDS: f64 = 10.0;
 pub fn check(spec: &Spec, options: &Options) -> Result<Explanation> {
     Run::start(options, |run| {
         let mut front = Front::new(spec, options.max_depth, None);
-        let verdict = conclude(verdict(run, &mut front, false), &front)?;
-        let warnings = vacuity::warnings(run, spec, verdict == Verdict::Realizable)?;
+        let outcome = catching(|| verdict(run, &mut front, false));
+        let verdict = conclude(outcome, &front)?;
+        let is_realizable = verdict == Verdict::Realizable;
+        let warnings =
+            attempt(catching(|| vacuity::warnings(run, spec, is_realizable)))?.unwrap_or_default();
         Ok(Explanation {
             warnings,
             ..front.into_explanation(verdict, Kind::Conditional)
@@ -59,30 +64,43 @@ pub fn explain(spec: &Spec, options: &Options) -> Result<Explanation> {
     };
     Run::start(options, |run| {
         let mut front = Front::new(spec, options.max_depth, Some(most));
-        let outcome = search(run, &mut front, most);
+        let outcome = catching(|| search(run, &mut front, most));
         let verdict = conclude(outcome, &front)?;
         let any = front.best(ANY).cloned();
         let mut explanation = front.into_explanation(verdict, options.kind);
         // What is proved is told in full even when the search has used up its time.
         let run = &run.extended(1.0);
-        for witness in &mut explanation.witnesses {
-            if options.prefer != Preference::Simple {
-                explanation
-                    .notes
-                    .extend(polish::apply(run, witness, cost.as_ref())?);
-            }
-        }
-        let mut conflicts = conflict::Conflicts::default();
-        for witness in &mut explanation.witnesses {
-            witness.conflict = conflicts.minimise(run, witness)?;
-            explanation.stories.push(story::tell(run, witness)?);
-        }
-        if let Some(witness) = explanation.witnesses.first().or(any.as_ref()) {
-            explanation.conflict = conflicts.minimise(run, witness)?;
-            explanation.cause = conflict::cause(run, spec)?;
+        if attempt(catching(|| tell(run, &mut explanation, any, cost.as_ref())))?.is_none() {
+            explanation
+                .notes
+                .push("The story was cut short. A longer --timeout may tell more.".into());
         }
         Ok(explanation)
     })
+}
+
+/// Adds the preferred moves, the conflicts, the stories and the cause. `any` is the shortest witness of any kind.
+fn tell(
+    run: &Run,
+    explanation: &mut Explanation,
+    any: Option<Witness>,
+    cost: Option<&Expr>,
+) -> Result<()> {
+    if run.options.prefer != Preference::Simple {
+        for witness in &mut explanation.witnesses {
+            explanation.notes.extend(polish::apply(run, witness, cost)?);
+        }
+    }
+    let mut conflicts = conflict::Conflicts::default();
+    for witness in &mut explanation.witnesses {
+        witness.conflict = conflicts.minimise(run, witness)?;
+        explanation.stories.push(story::tell(run, witness)?);
+    }
+    if let Some(witness) = explanation.witnesses.first().or(any.as_ref()) {
+        explanation.conflict = conflicts.minimise(run, witness)?;
+        explanation.cause = conflict::cause(run, &explanation.spec)?;
+    }
+    Ok(())
 }
 
 /// A checked witness decides the spec, whatever ended the search.

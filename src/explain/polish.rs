@@ -3,15 +3,14 @@
 use crate::certify::{check_witness, own_fault};
 use crate::error::{Error, Result};
 use crate::game::bracket::Bracket;
-use crate::game::levels::ranged;
 use crate::logic::eval::fixing;
 use crate::logic::{Expr, Point, Substitution, Type, Var};
+use crate::proof::{Rule, Stage, Strategy};
 use crate::smt::choice::Choice;
 use crate::smt::{Run, attempt};
 use crate::spec::machine::Machine;
 use crate::spec::monitor::Side;
 use crate::spec::unroll::Unrolling;
-use crate::witness::{Rule, Stage, Strategy};
 use crate::{Margin, Preference, Role, Spec, Witness};
 
 const SECONDS: f64 = 20.0;
@@ -100,10 +99,9 @@ fn cheapest(
         .substitute(&known);
     let goal = spec.narrowed(&given.implies(&play.lost_or_in(&onward.and(&strategy.invariant))));
     let inputs = play.copies(Role::Input);
-    let replies = ranged(
-        machine,
-        goal.vars().into_iter().filter(|var| !inputs.contains(var)),
-    );
+    let replies = machine
+        .spec
+        .ranged(goal.vars().into_iter().filter(|var| !inputs.contains(var)));
     let now: Point = rules[0]
         .moves
         .iter()
@@ -119,7 +117,7 @@ fn cheapest(
         .and_then(|earlier| strategy.stages[earlier].fixed_moves()?.last());
     let mut choice = Choice::new(
         run,
-        ranged(machine, inputs),
+        machine.spec.ranged(inputs),
         &Expr::truth(true),
         replies,
         &goal,

@@ -21,9 +21,9 @@ use crate::error::{Error, Result, Unknown};
 use crate::game::extract::follow;
 use crate::logic::eval::fixing;
 use crate::logic::{Expr, Op, Point, Substitution, Var};
+use crate::proof::{Rule, Stage, Strategy};
 use crate::smt::Run;
 use crate::spec::machine::{Machine, linked};
-use crate::witness::{Rule, Stage, Strategy};
 
 const NODES: usize = 1 << 22;
 const CACHE: usize = 1 << 17;

@@ -3,14 +3,13 @@
 use super::blocks::{Blocks, opening, played};
 use super::front::{ANY, Front, schedules};
 use crate::Role;
+use crate::engine::{Question, decide};
 use crate::error::{Error, Result, Unknown};
-use crate::game::decide::{Question, decide};
-use crate::game::levels::ranged;
 use crate::logic::{Expr, Point};
+use crate::proof::{Rule, Stage, Strategy};
 use crate::smt::choice::Choice;
 use crate::smt::{Block, Run, attempt, decide_quantified};
 use crate::spec::machine::Machine;
-use crate::witness::{Rule, Stage, Strategy};
 
 /// Seconds for one depth, when no timeout is given.
 const DEPTH_SECONDS: f64 = 30.0;
@@ -60,9 +59,9 @@ fn fixed_strategy(
     let short = run.within(2.0);
     let mut choice = Choice::new(
         &short,
-        ranged(machine, prefix[0].vars.clone()),
+        machine.spec.ranged(prefix[0].vars.clone()),
         &prefix[0].range,
-        ranged(machine, prefix[1].vars.clone()),
+        machine.spec.ranged(prefix[1].vars.clone()),
         lost,
     )?;
     choice.patience = 40;

@@ -3,12 +3,13 @@
 use super::threshold::{self, is_realizable};
 use super::{conflict, vacuity};
 use crate::certify::check_spec;
+use crate::engine::{Question, decide};
 use crate::error::Result;
 use crate::game::bracket::Bracket;
-use crate::game::decide::{Question, decide};
-use crate::game::levels::{Effort, Levels, ranged};
+use crate::game::levels::{Effort, Levels, Until};
 use crate::logic::eval::fixing;
 use crate::logic::{Expr, Point, Type};
+use crate::meter::catching;
 use crate::smt::choice::Choice;
 use crate::smt::{Run, attempt};
 use crate::spec::machine::Machine;
@@ -94,17 +95,18 @@ pub fn repair(spec: &Spec, options: &Options) -> Result<Option<Vec<Repair>>> {
             repairs: Vec::new(),
         };
         for (at, constant) in spec.constants().iter().enumerate() {
-            attempt(
-                shop.constant(
-                    &run.share(0.6 / (spec.constants().len() - at) as f64)
-                        .briefly(CONSTANT_SECONDS),
-                    constant,
-                ),
-            )?;
+            let share = run.share(0.6 / (spec.constants().len() - at) as f64);
+            attempt(catching(|| {
+                shop.constant(&share.briefly(CONSTANT_SECONDS), constant)
+            }))?;
         }
-        attempt(shop.drops(&run.share(0.3).briefly(KIND_SECONDS)))?;
-        attempt(shop.assumptions(&run.share(0.6).briefly(KIND_SECONDS)))?;
-        attempt(shop.start(&run.briefly(CONSTANT_SECONDS)))?;
+        attempt(catching(|| {
+            shop.drops(&run.share(0.3).briefly(KIND_SECONDS))
+        }))?;
+        attempt(catching(|| {
+            shop.assumptions(&run.share(0.6).briefly(KIND_SECONDS))
+        }))?;
+        attempt(catching(|| shop.start(&run.briefly(CONSTANT_SECONDS))))?;
         shop.repairs.sort_by(|a, b| a.cost.total_cmp(&b.cost));
         Ok(Some(shop.repairs))
     })
@@ -174,7 +176,7 @@ impl Workshop<'_> {
             &self.spec.parts.guarantees,
             conflict::Conflicts::default()
                 .minimise(run, self.witness)?
-                .0,
+                .guarantees,
         );
         let spec = self.spec;
         let mut offer = |dropped: &[usize]| {
@@ -414,7 +416,7 @@ impl Workshop<'_> {
             Bracket::new(spec, 1).machine(Side::System, &Margin::default())?,
             Expr::truth(true),
         );
-        levels.grow(&run.share(0.7), usize::MAX, Effort::Exact, false)?;
+        levels.grow(&run.share(0.7), usize::MAX, Effort::Exact, Until::Settled)?;
         let first = levels.machine.begin(&Point::default());
         let winning = levels
             .region()
@@ -452,8 +454,14 @@ impl Workshop<'_> {
                 .map(|state| state.var),
         );
         let (chosen, open) = (
-            ranged(&levels.machine, movable.iter().map(|state| state.var)),
-            ranged(&levels.machine, super::blocks::opening(&levels.machine).1),
+            levels
+                .machine
+                .spec
+                .ranged(movable.iter().map(|state| state.var)),
+            levels
+                .machine
+                .spec
+                .ranged(super::blocks::opening(&levels.machine).1),
         );
         let allowed = Expr::all(spec.parts.init.iter().map(|(init, _)| init.clone()));
         let mut choice = Choice::new(

@@ -5,7 +5,7 @@ use std::fmt;
 use serde_json::json;
 
 use crate::error::Unknown;
-use crate::witness::quoted;
+use crate::witness::{Conflict, quoted};
 use crate::{Spec, Witness};
 
 /// Whether a spec has a shield.
@@ -57,7 +57,7 @@ pub struct Explanation {
     /// What was cut short.
     pub notes: Vec<String>,
     pub(super) spec: Spec,
-    pub(super) conflict: (Vec<usize>, bool),
+    pub(super) conflict: Conflict,
     /// The length of the shortest witness of any kind that was found.
     pub(super) within: Option<usize>,
     pub(super) stories: Vec<String>,
@@ -124,7 +124,7 @@ impl Explanation {
     /// Guarantees that have no shield together. Empty unless the spec is unrealizable.
     pub fn guarantees(&self) -> Vec<&str> {
         self.conflict
-            .0
+            .guarantees
             .iter()
             .map(|&at| self.spec.parts.guarantees[at].name.as_str())
             .collect()
@@ -155,7 +155,7 @@ impl Explanation {
                 "observations": witness.observations(),
                 "shortest": witness.is_shortest(),
                 "guarantees": witness.guarantees(),
-                "minimal": witness.conflict.1,
+                "minimal": witness.conflict.is_minimal,
                 "looks": looks,
                 "strategy": witness.to_tree().lines().collect::<Vec<_>>(),
             });
@@ -194,13 +194,13 @@ impl fmt::Display for Explanation {
         if self.verdict == Verdict::Unrealizable {
             let (names, minimal) = (
                 quoted(self.guarantees()),
-                if self.conflict.1 {
+                if self.conflict.is_minimal {
                     "Leave out any one, and the others have."
                 } else {
                     "It is not proved that each is needed."
                 },
             );
-            match self.conflict.0.len() {
+            match self.conflict.guarantees.len() {
                 1 => writeln!(f, "The guarantee {names} has no shield, even alone.")?,
                 _ => writeln!(
                     f,

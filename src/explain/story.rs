@@ -5,7 +5,6 @@ use std::fmt::Write;
 use super::report::counted;
 use crate::error::Result;
 use crate::game::force::corners;
-use crate::game::levels::ranged;
 use crate::logic::eval::fixing;
 use crate::logic::{Expr, Point, Var};
 use crate::smt::choice::Choice;
@@ -47,7 +46,7 @@ fn resist(run: &Run, machine: &Machine, witness: &Witness, habit: &Point) -> Res
             let kept = Expr::all(demands(machine, &step));
             let choice = Choice::new(
                 run,
-                ranged(machine, kept.vars()),
+                machine.spec.ranged(kept.vars()),
                 &kept,
                 Vec::new(),
                 &Expr::truth(true),
@@ -174,7 +173,7 @@ pub(super) fn tell(run: &Run, witness: &Witness) -> Result<String> {
             "  The system may answer with any {outputs}. One play in which it resists:"
         ),
     };
-    let habits = corners(&ranged(&machine, spec.vars(Role::Output)))
+    let habits = corners(&machine.spec.ranged(spec.vars(Role::Output)))
         .into_iter()
         .map(|corner| {
             corner

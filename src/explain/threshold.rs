@@ -1,8 +1,8 @@
 //! Where the verdict flips as one constant varies.
 
 use crate::certify::check_spec;
+use crate::engine::{Question, decide};
 use crate::error::{Error, Result, Unknown, suggestion};
-use crate::game::decide::{Question, decide};
 use crate::smt::{Run, attempt};
 use crate::{Number, Options, Spec};
 
@@ -28,7 +28,8 @@ pub struct Threshold {
 /// `None` if the spec is not valid or cannot be decided.
 pub(super) fn is_realizable(run: &Run, spec: Result<Spec>) -> Result<Option<bool>> {
     let decided = spec.and_then(|spec| {
-        check_spec(run, &spec).and_then(|()| decide(run, &spec, &Question::default()))
+        run.guard(|| check_spec(run, &spec))
+            .and_then(|()| decide(run, &spec, &Question::default()))
     });
     match decided {
         Err(Error::Spec(_) | Error::Unknown(_)) => Ok(None),

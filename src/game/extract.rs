@@ -3,18 +3,18 @@
 use rustc_hash::FxHashMap;
 
 use super::force::Trap;
-use super::levels::{Levels, ranged};
+use super::levels::{Levels, LostStart};
 use super::steer;
 use crate::error::{Error, Result};
 use crate::logic::eval::fixing;
 use crate::logic::project::{Goal, project};
 use crate::logic::{Cube, Evaluator, Expr, Point, Substitution, Var};
+use crate::proof::{Rule, Stage, Strategy};
 use crate::smt::choice::Choice;
 use crate::smt::{Run, Solver, attempt};
 use crate::spec::Role;
 use crate::spec::machine::Machine;
 use crate::spec::unroll::Unrolling;
-use crate::witness::{Rule, Stage, Strategy};
 
 /// The steps between two observations, and the traps that may be used there, best first.
 pub(crate) struct Layer {
@@ -32,12 +32,8 @@ pub(crate) struct Extractor<'a> {
 }
 
 /// The witness for the start that `levels` has lost.
-pub(crate) fn strategy(
-    run: &Run,
-    levels: &Levels,
-    first: usize,
-    start: &Point,
-) -> Result<Strategy> {
+pub(crate) fn strategy(run: &Run, levels: &Levels, lost: &LostStart) -> Result<Strategy> {
+    let first = lost.piece;
     let length = levels.pieces[first].level;
     let layer = |step: usize| match step {
         0 => Layer {
@@ -54,7 +50,11 @@ pub(crate) fn strategy(
         },
     };
     let traps = levels.pieces.iter().map(|piece| &piece.trap).collect();
-    Extractor::new(run, &levels.machine, &levels.invariant, traps).strategy(start, length, &layer)
+    Extractor::new(run, &levels.machine, &levels.invariant, traps).strategy(
+        &lost.state,
+        length,
+        &layer,
+    )
 }
 
 /// Terms over the state that satisfy the trap's moves anywhere in its guard.
@@ -304,9 +304,9 @@ impl<'a> Extractor<'a> {
                 .partition(|var| inputs.contains(var));
             let mut choice = Choice::new(
                 self.run,
-                ranged(self.machine, own),
+                self.machine.spec.ranged(own),
                 &Expr::truth(true),
-                ranged(self.machine, state),
+                self.machine.spec.ranged(state),
                 &goal,
             )?;
             choice.patience = 6;

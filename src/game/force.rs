@@ -10,8 +10,9 @@ use crate::error::{Result, Unknown};
 use crate::logic::eval::fixing;
 use crate::logic::implicant::implicant;
 use crate::logic::project::{Goal, project};
+use crate::logic::ranged::{Ranged, in_range};
 use crate::logic::{Cube, Expr, Face, Point, Substitution, Type, Var};
-use crate::smt::choice::{Ranged, in_range, skolem_terms};
+use crate::smt::choice::skolem_terms;
 use crate::smt::{Answer, Block, Run, Solver, decide_quantified};
 
 /// Outputs nonlinear in the game have responses only as constants, of which there is no end. After this many, the

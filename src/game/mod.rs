@@ -1,13 +1,11 @@
 //! The safety game: the states from which the environment wins, level by level, as unions of convex pieces.
 
 pub(crate) mod bracket;
-pub(crate) mod decide;
+pub(crate) mod critical;
 pub(crate) mod extract;
 pub(crate) mod force;
-mod invariant;
+mod grow;
 pub(crate) mod levels;
 pub(crate) mod pull_back;
-mod refine;
+pub(crate) mod start;
 mod steer;
-pub(crate) mod synthesise;
-mod widen;

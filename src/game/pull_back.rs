@@ -1,10 +1,9 @@
 //! The quick step: states from which the environment can force one convex part of a threat. It needs no solver.
 
 use super::force::Trap;
-use super::levels::ranged;
 use crate::logic::implicant::convex_parts;
+use crate::logic::ranged::in_range;
 use crate::logic::{Cube, Expr, Face, Linear, Type, Var};
-use crate::smt::choice::in_range;
 use crate::spec::Role;
 use crate::spec::machine::Machine;
 
@@ -45,10 +44,9 @@ pub(crate) fn pull_back(machine: &Machine, threat: &Expr, context: &[Face]) -> V
             .copied()
             .filter(|&var| spec.role(var) == Role::Input)
             .collect();
-        let moves = moves.and(&Cube::of(&in_range(&ranged(
-            machine,
-            inputs.iter().copied(),
-        )))?)?;
+        let moves = moves.and(&Cube::of(&in_range(
+            &machine.spec.ranged(inputs.iter().copied()),
+        ))?)?;
         let answerable = used
             .iter()
             .any(|&var| var.sort == Type::Bool && spec.role(var) == Role::Output);

@@ -11,6 +11,8 @@ pub(crate) mod print;
 pub(crate) mod project;
 pub(crate) mod quadratic;
 #[cfg(feature = "solver")]
+pub(crate) mod ranged;
+#[cfg(feature = "solver")]
 mod ridges;
 pub(crate) mod simplex;
 

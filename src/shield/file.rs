@@ -5,9 +5,10 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 use windbreak_support::files;
 
-use super::{Piece, Region, Shield};
+use super::Shield;
 use crate::error::{Error, Result};
 use crate::logic::{Cube, Expr, Lemma};
+use crate::proof::{Piece, Region};
 use crate::spec::limits::on_deep_stack;
 use crate::spec::stored::{self, Reader, SavedLemma, SavedTerms};
 use crate::{Margin, Role, Spec};
@@ -138,21 +139,6 @@ impl Shield {
             )),
             None => Ok(()),
         }
-    }
-
-    /// Proves the shield again, against the spec that it carries.
-    #[cfg(feature = "solver")]
-    pub fn verify(&self, options: &crate::Options) -> Result<()> {
-        let region = &self.layout.region;
-        if !region.closed || region.spec.monitors.has_liveness {
-            return Err(Error::Invalid(
-                "it is a best-effort shield, which promises nothing".into(),
-            ));
-        }
-        crate::smt::Run::start(options, |run| {
-            crate::certify::check_spec(run, &region.spec)?;
-            crate::certify::check_region(run, region, region.realizable)
-        })
     }
 }
 

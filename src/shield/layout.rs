@@ -3,7 +3,6 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use super::Region;
 use super::circuit::{Id, Polytope};
 use super::frame::Frame;
 use super::search::Axis;
@@ -11,6 +10,7 @@ use super::tracker::Wiring;
 use crate::Number;
 use crate::error::Result;
 use crate::logic::{Cube, Expr, Point, Type, Var};
+use crate::proof::{Piece, Region};
 use crate::spec::Role;
 use crate::spec::machine::{Machine, linked};
 
@@ -216,7 +216,7 @@ impl Layout {
             }
         };
         let groups = linked(&sets).into_iter().map(group).collect();
-        let shape = |piece: &super::Piece| Shape {
+        let shape = |piece: &Piece| Shape {
             bits: piece
                 .cube
                 .bits

@@ -20,38 +20,12 @@ pub use inspect::{Allowed, Edge};
 pub use monitor::{Condition, Monitor};
 
 use crate::error::Result;
-use crate::logic::{Cube, Expr, Lemma, Point, Substitution};
+use crate::logic::Point;
+use crate::proof::Region;
 use crate::spec::limits::on_deep_stack;
 use crate::{Margin, Role, Spec, Values};
 use frame::Frame;
 use layout::Layout;
-
-/// States from which the environment wins within `level` steps.
-#[derive(Debug, Clone)]
-pub(crate) struct Piece {
-    pub cube: Cube,
-    pub level: usize,
-    /// The level from which a larger piece stands in for it.
-    pub superseded: Option<usize>,
-    pub guarantee: usize,
-}
-
-/// What a shield keeps the play out of, and what the checker needs to prove that it can.
-#[derive(Debug, Clone)]
-pub(crate) struct Region {
-    pub spec: Spec,
-    /// What stands for the monitors' leaves, with polytopes for discs.
-    pub leaves: Vec<Expr>,
-    pub lemmas: Vec<Lemma>,
-    pub margin: Margin,
-    pub invariant: Expr,
-    pub pieces: Vec<Piece>,
-    /// Outputs as terms over the state and the inputs. Outside the pieces, one of them is always safe.
-    pub responses: Vec<Substitution>,
-    /// Whether the system can stay outside the pieces for ever.
-    pub closed: bool,
-    pub realizable: bool,
-}
 
 /// What the shield can promise of a step.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -126,6 +100,10 @@ impl Shield {
         };
         shield.reset();
         Ok(shield)
+    }
+
+    pub(crate) fn region(&self) -> &Region {
+        &self.layout.region
     }
 
     /// The spec that it enforces, with its constants folded in.

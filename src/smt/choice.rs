@@ -1,30 +1,18 @@
 //! "There are values such that, whatever the reply, the goal holds", by counterexample-guided search.
 
-use super::{Run, Solver, attempt};
+use super::run::{Run, attempt};
+use super::solver::Solver;
 use crate::Number;
 use crate::error::{Result, Unknown};
 use crate::logic::eval::fixing;
 use crate::logic::implicant::implicant;
 use crate::logic::project::{Goal, project};
+use crate::logic::ranged::{Ranged, in_range};
 use crate::logic::{Expr, Point, Substitution, Type, Var};
-
-/// Variables with their ranges.
-pub(crate) type Ranged = Vec<(Var, Option<(Number, Number)>)>;
 
 /// Counterexamples are tried as they are for this many rounds, since constants keep the formulas small. After that
 /// they become terms, of which only finitely many exist.
 const ROUNDS_OF_CONSTANTS: usize = 150;
-
-pub(crate) fn in_range(vars: &[(Var, Option<(Number, Number)>)]) -> Expr {
-    let bounds = vars
-        .iter()
-        .filter_map(|(var, range)| Some((var.expr(), range.clone()?)));
-    Expr::all(
-        bounds.flat_map(|(var, (low, high))| {
-            [Expr::number(low).le(&var), var.le(&Expr::number(high))]
-        }),
-    )
-}
 
 /// Terms for `vars` over the other variables, which keep `formula` true at `point` and in a region around it.
 pub(crate) fn skolem_terms(formula: &Expr, vars: &[Var], point: &Point) -> Substitution {

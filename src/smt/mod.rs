@@ -11,6 +11,6 @@ mod watch;
 mod whole;
 
 pub use library::use_z3_from;
-pub(crate) use run::{Fork, Run, attempt};
+pub(crate) use run::{Run, attempt};
 pub(crate) use solver::{Answer, Solver, decide_quantified};
 pub(crate) use whole::Block;

@@ -5,8 +5,8 @@ use std::fmt::Write;
 
 use rustc_hash::FxHashMap;
 
-use super::Block;
 use super::translate::as_division;
+use super::whole::Block;
 use crate::logic::{Expr, Op, Type, Var};
 use crate::{Number, Spec};
 

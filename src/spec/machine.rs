@@ -8,8 +8,7 @@ use super::margin::{Drift, Margin};
 use super::monitor::Side;
 use super::{Role, Spec};
 use crate::error::Result;
-use crate::logic::simplex::shadows;
-use crate::logic::{Cube, Evaluator, Expr, Face, Op, Point, Substitution, Type, Var};
+use crate::logic::{Evaluator, Expr, Op, Point, Substitution, Type, Var};
 
 #[derive(Debug, Clone)]
 pub(crate) struct Machine {
@@ -98,32 +97,6 @@ pub(crate) fn map_comparisons(
         result
     }
     walk(formula, true, replace, &mut Done::default())
-}
-
-/// The update without the outer `min` and `max` whose constants a face of `piece` keeps clear of. The clamped value
-/// is in the piece exactly when the free one is, and solvers are spared the cases.
-fn inside_walls(piece: &Cube, state: Var, update: &Expr) -> Expr {
-    let (Op::Min | Op::Max, [inner, wall]) = (update.op(), update.args()) else {
-        return update.clone();
-    };
-    let (inner, wall) = if wall.as_number().is_some() {
-        (inner, wall)
-    } else {
-        (wall, inner)
-    };
-    let Some(value) = wall.as_number() else {
-        return update.clone();
-    };
-    let excludes = |face: &Face| {
-        matches!(&face.linear.terms[..], [(base, slope)] if base.as_var() == Some(state)
-            && slope.is_positive() == (*update.op() == Op::Min)
-            && (slope * value + &face.linear.constant).is_positive())
-    };
-    if piece.faces.iter().any(excludes) {
-        inside_walls(piece, state, inner)
-    } else {
-        update.clone()
-    }
 }
 
 impl Machine {
@@ -267,40 +240,6 @@ impl Machine {
             .iter()
             .map(|var| (*var, at.value(&self.next[var])))
             .collect()
-    }
-
-    /// That this step may lead into `piece`.
-    pub fn leads_into(&self, piece: &Cube) -> Expr {
-        let (piece, updates) = self.approach(piece);
-        piece.expr().substitute(&updates)
-    }
-
-    /// The piece with room for drift, and the updates by which a step leads into it.
-    pub fn approach(&self, piece: &Cube) -> (Cube, Substitution) {
-        let piece = self.drift.widen(piece);
-        let update = |var: Var| Some((var, inside_walls(&piece, var, self.next.get(&var)?)));
-        let updates = piece.vars().into_iter().filter_map(update).collect();
-        (piece, updates)
-    }
-
-    /// For each piece, that the state is in it and that this step may lead into it, wherever no other piece
-    /// stands in for it. Their unions are those of the pieces.
-    pub fn unshadowed(&self, pieces: &[&Cube]) -> Vec<[Expr; 2]> {
-        let shadows = if self.drift.is_none() {
-            shadows(pieces)
-        } else {
-            vec![Expr::truth(false); pieces.len()]
-        };
-        let both = |(piece, shadow): (&&Cube, Expr)| {
-            [
-                shadow.not().and(&piece.expr()),
-                shadow
-                    .substitute(&self.next)
-                    .not()
-                    .and(&self.leads_into(piece)),
-            ]
-        };
-        pieces.iter().zip(shadows).map(both).collect()
     }
 
     pub fn outputs_of(&self, expr: &Expr) -> BTreeSet<Var> {

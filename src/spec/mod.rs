@@ -10,6 +10,7 @@ mod narrow;
 mod reference;
 pub(crate) mod report;
 mod scope;
+pub(crate) mod shortcuts;
 mod source;
 pub(crate) mod stored;
 mod syntax;
@@ -365,6 +366,18 @@ impl Spec {
             self.variables(role)
                 .map(|variable| variable.admits(&variable.var.expr())),
         )
+    }
+
+    #[cfg(feature = "solver")]
+    pub(crate) fn ranged(
+        &self,
+        vars: impl IntoIterator<Item = Var>,
+    ) -> crate::logic::ranged::Ranged {
+        let range = |var: Var| {
+            self.variable(var)
+                .and_then(|variable| variable.range.clone())
+        };
+        vars.into_iter().map(|var| (var, range(var))).collect()
     }
 
     /// That the declared state is an allowed start.

@@ -5,26 +5,27 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 use windbreak_support::files;
 
-use super::{Rule, Stage, Strategy, Witness};
-use crate::error::{Error, Result};
+use super::Witness;
+use crate::error::Result;
 use crate::logic::{Lemma, Substitution};
-use crate::smt::Run;
+use crate::proof::{Rule, Stage, Strategy};
+
 use crate::spec::Role;
 use crate::spec::machine::Machine;
 use crate::spec::stored::{self, Reader, SavedLemma, SavedTerms};
-use crate::{Options, Spec, Values, certify};
+use crate::{Spec, Values};
 
 const FORMAT: &str = "windbreak-witness";
 const VERSION: u64 = 1;
 
 #[derive(Serialize, Deserialize)]
-struct File {
-    length: usize,
-    observations: usize,
+pub(crate) struct File {
+    pub length: usize,
+    pub observations: usize,
     #[serde(default)]
-    shortest: bool,
+    pub shortest: bool,
     #[serde(default)]
-    guarantees: Vec<String>,
+    pub guarantees: Vec<String>,
     #[serde(default)]
     start: Values,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -34,7 +35,7 @@ struct File {
     invariant: Option<String>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     lemmas: Vec<SavedLemma>,
-    spec: Vec<String>,
+    pub spec: Vec<String>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -99,60 +100,15 @@ impl Witness {
             self.to_json().as_bytes(),
         )?)
     }
-
-    /// Reads a saved witness and proves it again. One that fails, was edited, or is for another spec gives
-    /// [`Error::Invalid`].
-    pub fn from_json(spec: &Spec, json: &str, options: &Options) -> Result<Witness> {
-        let (file, intact): (File, _) = stored::unseal(FORMAT, VERSION, json)?;
-        let invalid = |error: Error| match error {
-            Error::Spec(_) | Error::Input(_) => Error::Invalid(error.to_string()),
-            other => other,
-        };
-        Run::start(options, |run| {
-            if let Some(difference) = spec.difference(&file.spec).map_err(invalid)? {
-                return Err(Error::Invalid(format!(
-                    "the witness was made for another spec: {difference}"
-                )));
-            }
-            let mut witness =
-                certify::check_witness(run, spec, file.strategy(spec).map_err(invalid)?)?;
-            let (length, observations) = (witness.length(), witness.observations());
-            if (length, observations) != (file.length, file.observations) {
-                return Err(Error::Invalid(format!(
-                    "its rules have length {length} and {observations} observation(s), and the file says otherwise"
-                )));
-            }
-            if intact == Some(false) {
-                return Err(Error::Invalid(
-                    "the file was changed after it was saved; to check an edit of your own, remove its \"checksum\""
-                        .into(),
-                ));
-            }
-            // Only the strategy is proved again. The other claims are taken from a file that is as it was saved.
-            let conflict: Vec<usize> = (spec.guarantees().enumerate())
-                .filter(|(_, name)| file.guarantees.iter().any(|own| own == name))
-                .map(|(at, _)| at)
-                .collect();
-            if intact.is_some() {
-                (witness.shortest, witness.conflict.0) = (file.shortest, conflict);
-            }
-            Ok(witness)
-        })
-    }
-
-    /// As [`Witness::from_json`], from a file.
-    pub fn load(spec: &Spec, path: impl AsRef<Path>, options: &Options) -> Result<Witness> {
-        Witness::from_json(
-            spec,
-            &files::read_text(path.as_ref(), stored::MAX_BYTES)?,
-            options,
-        )
-        .map_err(|error| error.about(path.as_ref()))
-    }
 }
 
 impl File {
-    fn strategy(&self, spec: &Spec) -> Result<Strategy> {
+    /// The file, and whether its checksum matches if it has one.
+    pub fn read(json: &str) -> Result<(File, Option<bool>)> {
+        stored::unseal(FORMAT, VERSION, json)
+    }
+
+    pub fn strategy(&self, spec: &Spec) -> Result<Strategy> {
         let reader = Reader::new(spec, &self.definitions)?;
         let rule = |saved: &SavedRule| {
             let moves = saved

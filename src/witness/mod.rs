@@ -1,64 +1,16 @@
-//! Witnesses as data: rules from what the environment observed to its inputs. They replay with no solver.
+//! Checked strategies. They replay with no solver.
 
-mod file;
+pub(crate) mod file;
 mod opponent;
 mod tree;
 
 pub use opponent::Opponent;
 pub(crate) use tree::{listed, quoted, shortened};
 
-use crate::logic::{Expr, Lemma, Point, Substitution};
+use crate::logic::Substitution;
+use crate::proof::{Stage, Strategy};
 use crate::spec::Role;
 use crate::{Spec, Values};
-
-#[derive(Debug, Clone)]
-pub(crate) struct Rule {
-    /// Over the state at the start of the stage, the monitors' bits included.
-    pub when: Expr,
-    /// For each step of the stage, every input as a term over that same state.
-    pub moves: Vec<Substitution>,
-}
-
-/// The environment looks at the state, takes the first rule that applies, and plays its moves.
-#[derive(Debug, Clone)]
-pub(crate) struct Stage {
-    pub rules: Vec<Rule>,
-}
-
-/// What a search claims to be a witness.
-#[derive(Debug, Clone)]
-pub(crate) struct Strategy {
-    pub start: Point,
-    /// Holds at the start of every stage, beside the rule's own condition.
-    pub invariant: Expr,
-    pub lemmas: Vec<Lemma>,
-    pub stages: Vec<Stage>,
-}
-
-impl Stage {
-    pub fn steps(&self) -> usize {
-        self.rules.first().map_or(0, |rule| rule.moves.len())
-    }
-
-    /// The stage's moves, if they do not depend on the state.
-    pub fn fixed_moves(&self) -> Option<&[Substitution]> {
-        let first = &self.rules.first()?.moves;
-        let constant = first
-            .iter()
-            .flat_map(|moves| moves.values())
-            .all(|term| term.args().is_empty() && term.as_var().is_none());
-        (constant && self.rules.iter().all(|rule| rule.moves == *first)).then_some(first)
-    }
-}
-
-impl Strategy {
-    /// Each stage with the step at which it starts.
-    pub fn timed(&self) -> impl Iterator<Item = (usize, &Stage)> {
-        self.stages.iter().scan(0, |step, stage| {
-            Some((std::mem::replace(step, *step + stage.steps()), stage))
-        })
-    }
-}
 
 /// A strategy that makes the system lose whatever it plays. One exists only once the checker has proved that.
 #[derive(Debug, Clone)]
@@ -68,8 +20,16 @@ pub struct Witness {
     pub(crate) shortest: bool,
     /// The guarantees that the proof needs, by place.
     pub(crate) breaks: Vec<usize>,
-    /// A subset of those that has no shield either, and whether it is proved minimal.
-    pub(crate) conflict: (Vec<usize>, bool),
+    /// A subset of those.
+    pub(crate) conflict: Conflict,
+}
+
+/// Guarantees that have no shield together.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Conflict {
+    pub guarantees: Vec<usize>,
+    /// Whether it is proved that the others have a shield once any one is left out.
+    pub is_minimal: bool,
 }
 
 impl Witness {
@@ -105,7 +65,7 @@ impl Witness {
     /// Guarantees that have no shield together. From [`explain`](crate::explain) they are a minimal such set,
     /// unless its notes say that time ran out.
     pub fn guarantees(&self) -> Vec<&str> {
-        self.names(&self.conflict.0)
+        self.names(&self.conflict.guarantees)
     }
 
     fn names(&self, guarantees: &[usize]) -> Vec<&str> {

@@ -3,21 +3,21 @@
 use super::bracket::Bracket;
 use super::extract::general_moves;
 use super::force::{corners, restricted};
-use super::levels::{Levels, ranged};
+use super::levels::{Levels, LostStart};
 use crate::Number;
+use crate::logic::ranged::in_range;
 use crate::logic::{Cube, Evaluator, Face, Point};
-use crate::smt::choice::in_range;
 use crate::spec::Role;
 
 /// Plays each way in which `levels` loses its start against a system that flees, and returns the steps played.
-pub(super) fn critical_steps(levels: &Levels, bracket: &Bracket) -> Vec<Point> {
-    let Some((_, start)) = &levels.start else {
+pub(crate) fn critical_steps(levels: &Levels, bracket: &Bracket) -> Vec<Point> {
+    let Some(LostStart { state: start, .. }) = &levels.start else {
         return Vec::new();
     };
     let (machine, spec) = (&levels.machine, &levels.machine.spec);
     let (inputs, outputs) = (
         spec.vars(Role::Input),
-        ranged(machine, spec.vars(Role::Output)),
+        machine.spec.ranged(spec.vars(Role::Output)),
     );
     let mut responses = corners(&outputs);
     responses.extend(
@@ -88,7 +88,7 @@ pub(super) fn critical_steps(levels: &Levels, bracket: &Bracket) -> Vec<Point> {
 }
 
 /// For each of the latest pieces, the `count` faces that the first state is farthest beyond.
-pub(super) fn faces_towards_start(levels: &Levels, count: usize) -> Vec<Face> {
+pub(crate) fn faces_towards_start(levels: &Levels, count: usize) -> Vec<Face> {
     let start = levels.machine.begin(&Point::default());
     let mut at = Evaluator::new(&start);
     let mut farthest = |piece: &Cube| {

@@ -5,15 +5,51 @@
 
 use std::collections::BTreeSet;
 
+use super::turn::{Engine, Finding, Known};
 use crate::Number;
-use crate::error::Result;
+use crate::error::{Error, Result, Unknown};
 use crate::logic::{Evaluator, Expr, Linear, Type};
 use crate::smt::{Run, Solver};
 use crate::spec::Role;
 use crate::spec::machine::Machine;
+use crate::spec::monitor::Side;
 
+/// The candidates number states times modes times bounds, and each round of weakening reads them all.
 const MAX_MODES: usize = 12;
 const MAX_BOUNDS: usize = 16;
+/// A whole number with fewer values than this is taken for a mode.
+const FEW_VALUES: u64 = 8;
+
+#[derive(Default)]
+pub(super) struct Invariant {
+    is_done: bool,
+}
+
+impl Engine for Invariant {
+    fn is_ready(&self, known: &Known) -> bool {
+        let mut states = known.spec.variables(Role::State);
+        !self.is_done
+            && known.witness_length.is_none()
+            && known.question.margin.is_none()
+            && states.any(|state| state.kind() != Type::Bool && state.range().is_none())
+    }
+
+    fn advance(&mut self, run: &Run, known: &Known, found: &mut Vec<Finding>) -> Result<()> {
+        let machine = known
+            .bracket
+            .machine(Side::System, &known.question.margin)?;
+        match infer(run, &machine) {
+            Ok(invariant) if invariant.as_truth().is_none() => {
+                found.push(Finding::Invariant(invariant))
+            }
+            // The games go on without one, so this is no reason to give for `unknown`.
+            Ok(_) | Err(Error::Unknown(Unknown::GaveUp(_))) => {}
+            Err(stopped) => return Err(stopped),
+        }
+        self.is_done = true;
+        Ok(())
+    }
+}
 
 /// Each list goes from its strongest claim to its weakest, and only its first that stands is used.
 fn candidates(machine: &Machine) -> Vec<Vec<Expr>> {
@@ -36,7 +72,7 @@ fn candidates(machine: &Machine) -> Vec<Vec<Expr>> {
                 .and_then(|(low, high)| low.to_i64().zip(high.to_i64())),
         ) {
             (Type::Bool, _) => modes.extend([state.var.expr(), state.var.expr().not()]),
-            (Type::Int, Some((low, high))) if high.abs_diff(low) < 8 => {
+            (Type::Int, Some((low, high))) if high.abs_diff(low) < FEW_VALUES => {
                 modes.extend((low..=high).map(|value| state.var.is(&value.into())))
             }
             _ => {}
@@ -118,7 +154,7 @@ fn candidates(machine: &Machine) -> Vec<Vec<Expr>> {
     lists
 }
 
-pub(super) fn infer(run: &Run, machine: &Machine) -> Result<Expr> {
+fn infer(run: &Run, machine: &Machine) -> Result<Expr> {
     let spec = &machine.spec;
     // The lists are reversed, so the strongest claim is the last.
     let mut lists = candidates(machine);

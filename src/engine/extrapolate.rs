@@ -1,16 +1,55 @@
-//! Acceleration: where a piece returns level after level with its faces moved, jump to where they are heading.
+//! Extrapolation: where a piece returns level after level with its faces moved, jump to where they are heading.
 //!
 //! The result may be too large, so it can prove a spec realizable, and never unrealizable.
 
-use super::force::Trap;
-use super::levels::{Effort, Levels, start_in};
+use super::turn::{Engine, Finding, Known};
 use crate::Number;
 use crate::error::Result;
+use crate::game::force::Trap;
+use crate::game::levels::{Effort, Levels, Until};
+use crate::game::start::start_in;
 use crate::logic::{Cube, Face};
 use crate::smt::Run;
 
 /// How many further levels a guess is given to settle.
 const PATIENCE: usize = 12;
+/// A trend shows in three levels, after a first that is unlike the others.
+const FIRST_DEPTH: usize = 4;
+/// A shield should forbid no more than it must, so there the exact game is given longer to end.
+const FIRST_DEPTH_FOR_A_SHIELD: usize = 64;
+/// A guess whose pieces multiply by this much is running away.
+const MAX_GROWTH: usize = 4;
+
+#[derive(Default)]
+pub(super) struct Extrapolate {
+    /// The edition and the depth of the game that was last tried to the end.
+    tried: Option<(usize, usize)>,
+}
+
+impl Engine for Extrapolate {
+    fn is_ready(&self, known: &Known) -> bool {
+        let first_depth = match known.question.shield_fineness {
+            Some(_) => FIRST_DEPTH_FOR_A_SHIELD,
+            None => FIRST_DEPTH,
+        };
+        let is_ripe = |outer: &Levels| {
+            outer.start.is_none()
+                && outer.depth >= known.depth.max(first_depth)
+                && self.tried != Some((known.edition, outer.depth))
+        };
+        known.witness_length.is_none()
+            && known.may_diverge()
+            && known.game.as_deref().is_some_and(is_ripe)
+    }
+
+    fn advance(&mut self, run: &Run, known: &Known, found: &mut Vec<Finding>) -> Result<()> {
+        if let Some(outer) = &known.game {
+            found.extend(accelerate(run, outer)?.map(|closed| known.region_of(&closed)));
+            self.tried = Some((known.edition, outer.depth));
+        }
+        Ok(())
+    }
+}
 
 fn offsets(piece: &Cube, like: &Cube) -> Option<Vec<Number>> {
     let offset = |face: &Face| {
@@ -40,13 +79,13 @@ fn limit(levels: &Levels, latest: usize) -> Option<Cube> {
     let face = |(at, face): (usize, &Face)| {
         let (before, last) = (&old[at] - &middle[at], &middle[at] - &new[at]);
         let moved = |by: Number, strict: bool| Face::new(face.linear.clone().shifted(&-by), strict);
-        match () {
-            () if !last.is_positive() => {
-                Some(moved(Number::ZERO.max(&new[at] - &old[at]), face.strict))
-            }
+        if !last.is_positive() {
+            Some(moved(Number::ZERO.max(&new[at] - &old[at]), face.strict))
+        } else if last < before {
             // Steps that shrink by a constant ratio add up to a bound, which no level reaches.
-            () if last < before => Some(moved(&last * &last / (before - &last), true)),
-            () => None,
+            Some(moved(&last * &last / (before - &last), true))
+        } else {
+            None
         }
     };
     Some(Cube {
@@ -56,7 +95,7 @@ fn limit(levels: &Levels, latest: usize) -> Option<Cube> {
 }
 
 /// A closed set that holds the losing set and no allowed start, if one is found.
-pub(super) fn accelerate(run: &Run, levels: &Levels) -> Result<Option<Levels>> {
+fn accelerate(run: &Run, levels: &Levels) -> Result<Option<Levels>> {
     let mut guess = levels.clone();
     for round in 0..PATIENCE {
         let newest: Vec<usize> = guess
@@ -87,8 +126,10 @@ pub(super) fn accelerate(run: &Run, levels: &Levels) -> Result<Option<Levels>> {
         if round == 0 && guess.pieces.len() == before {
             break;
         }
-        guess.grow(run, guess.depth + 1, Effort::Exact, true)?;
-        if guess.start.is_some() || guess.live().count() > 4 * levels.live().count() + 16 {
+        guess.grow(run, guess.depth + 1, Effort::Exact, Until::StartIsLost)?;
+        if guess.start.is_some()
+            || guess.live().count() > MAX_GROWTH * (levels.live().count() + MAX_GROWTH)
+        {
             break;
         }
         if guess.settled {

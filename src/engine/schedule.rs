@@ -1,0 +1,317 @@
+//! Gives the engines their turns, and has what they find checked.
+//!
+//! A turn's budget is counted in work and not in time, and findings are taken in the order of the schedule. So the
+//! answer does not depend on which thread is the quicker.
+
+use super::exact::Exact;
+use super::extrapolate::Extrapolate;
+use super::facing::Facing;
+use super::invariant::Invariant;
+use super::quick::Quick;
+use super::refine::Refine;
+use super::turn::{Draft, Engine, Finding, Known, Question};
+use crate::certify;
+use crate::error::{Error, Result, Unknown};
+use crate::game::bracket::Bracket;
+use crate::logic::Expr;
+use crate::proof::Region;
+use crate::smt::Run;
+use crate::spec::limits::DEEP_STACK;
+use crate::{Event, Spec, Witness};
+
+/// Most small games end within this many levels. Each time that proves too few, it is doubled.
+const FIRST_DEPTH: usize = 3;
+/// About half a second's [work](crate::meter::work) for each turn. It is doubled after a round in which it ran out.
+const FIRST_BUDGET: u64 = 5_000_000;
+
+/// The engines of a row take their turns side by side. The first has this thread, and with it our Z3 context.
+fn schedule() -> Vec<Vec<Box<dyn Engine>>> {
+    vec![
+        vec![Box::new(Facing::default())],
+        vec![Box::new(Exact::default()), Box::new(Quick::default())],
+        vec![Box::new(Refine::default())],
+        vec![Box::new(Invariant::default())],
+        vec![Box::new(Extrapolate::default())],
+    ]
+}
+
+/// What has been proved. It stays true when the search is cut short.
+#[derive(Default)]
+pub(crate) struct Decision {
+    pub witness: Option<Witness>,
+    /// No witness is this short.
+    pub none_up_to: usize,
+    /// Closed, checked, and free of every allowed start.
+    pub region: Option<Region>,
+    /// Why the question was not answered in full.
+    pub stopped: Option<Unknown>,
+    /// With a margin, that the start is lost. No witness is made, since the errors are not the spec's inputs.
+    pub margin_too_wide: bool,
+}
+
+impl Decision {
+    /// Whether the spec is realizable, if that is known.
+    pub fn is_realizable(&self) -> Option<bool> {
+        self.witness
+            .as_ref()
+            .map(|_| false)
+            .or(self.region.as_ref().map(|_| true))
+    }
+
+    /// As [`Decision::is_realizable`], for the safety part alone.
+    pub fn is_safe(&self) -> Option<bool> {
+        self.is_realizable()
+            .or((self.stopped == Some(Unknown::Liveness)).then_some(true))
+    }
+}
+
+struct Seat {
+    engine: Box<dyn Engine>,
+    has_given_up: bool,
+}
+
+/// What came of one turn.
+struct Turn {
+    found: Vec<Finding>,
+    outcome: Result<()>,
+}
+
+struct Scheduler<'a> {
+    run: &'a Run<'a>,
+    known: Known<'a>,
+    decision: Decision,
+    budget: u64,
+    /// Whether a turn of this round has used up its budget.
+    is_short: bool,
+    /// Why the first engine to give up did so.
+    gave_up: Option<Unknown>,
+}
+
+pub(crate) fn decide(run: &Run, spec: &Spec, question: &Question) -> Result<Decision> {
+    let mut decision = Decision::default();
+    let outcome = run.guard(|| {
+        let mut scheduler = Scheduler::new(run, spec, question);
+        let outcome = crate::meter::catching(|| scheduler.rounds());
+        decision = Decision {
+            none_up_to: scheduler.known.none_up_to,
+            ..scheduler.decision
+        };
+        outcome
+    });
+    match outcome {
+        Err(Error::Unknown(reason)) => decision.stopped = Some(reason),
+        other => other?,
+    }
+    if let Some(witness) = &mut decision.witness {
+        witness.shortest = witness.length() == decision.none_up_to + 1;
+    }
+    Ok(decision)
+}
+
+impl Seat {
+    fn take_turn(&mut self, run: &Run, known: &Known, budget: u64) -> Turn {
+        let run = run.with_budget(budget);
+        let mut found = Vec::new();
+        let outcome = run.guard(|| self.engine.advance(&run, known, &mut found));
+        self.has_given_up = matches!(outcome, Err(Error::Unknown(Unknown::GaveUp(_))));
+        Turn { found, outcome }
+    }
+}
+
+impl Turn {
+    fn is_decisive(&self) -> bool {
+        let decides =
+            |finding: &Finding| matches!(finding, Finding::Strategy { .. } | Finding::Region(_));
+        self.found.iter().any(decides)
+    }
+}
+
+impl<'a> Scheduler<'a> {
+    fn new(run: &'a Run<'a>, spec: &'a Spec, question: &'a Question) -> Self {
+        let known = Known {
+            spec,
+            question,
+            bracket: Bracket::new(spec, question.shield_fineness.unwrap_or(1)),
+            invariant: Expr::truth(true),
+            edition: 0,
+            depth: FIRST_DEPTH,
+            game: None,
+            witness_length: None,
+            none_up_to: 0,
+        };
+        Scheduler {
+            run,
+            known,
+            decision: Decision::default(),
+            budget: FIRST_BUDGET,
+            is_short: false,
+            gave_up: None,
+        }
+    }
+
+    /// Ends well once the question is answered.
+    fn rounds(&mut self) -> Result<()> {
+        let seat = |engine| Seat {
+            engine,
+            has_given_up: false,
+        };
+        let mut rows: Vec<Vec<Seat>> = schedule()
+            .into_iter()
+            .map(|row| row.into_iter().map(seat).collect())
+            .collect();
+        loop {
+            let mut is_idle = true;
+            let witness_before = self.known.witness_length;
+            for row in &mut rows {
+                for turn in self.side_by_side(row)? {
+                    is_idle = false;
+                    self.take_in(turn)?;
+                }
+                if self.is_answered() {
+                    return Ok(());
+                }
+                if self.known.none_up_to >= self.known.horizon() {
+                    return Err(Unknown::Depth(self.known.horizon()).into());
+                }
+                if self.known.witness_length != witness_before {
+                    break;
+                }
+            }
+            if is_idle {
+                let reason = self.gave_up.take();
+                return Err(reason
+                    .unwrap_or(Unknown::Depth(self.known.none_up_to))
+                    .into());
+            }
+            if self.known.none_up_to >= self.known.depth {
+                self.known.depth = self.known.depth.saturating_mul(2);
+            }
+            if std::mem::take(&mut self.is_short) {
+                self.budget = self.budget.saturating_mul(2);
+            }
+        }
+    }
+
+    /// The turns of the row's engines that are ready, up to the first that decides the spec.
+    fn side_by_side(&self, row: &mut [Seat]) -> Result<Vec<Turn>> {
+        let known = &self.known;
+        // Once there is a witness the engines only take over from one another, so none need be cut short.
+        let budget = if known.witness_length.is_some() {
+            u64::MAX
+        } else {
+            self.budget
+        };
+        let mut ready = row
+            .iter_mut()
+            .filter(|seat| !seat.has_given_up && seat.engine.is_ready(known));
+        let Some(first) = ready.next() else {
+            return Ok(Vec::new());
+        };
+        let fork = self.run.fork();
+        let turns =
+            crossbeam::scope(|scope| {
+                let mut others = Vec::new();
+                for seat in ready {
+                    let fork = fork.clone();
+                    let thread = scope.builder().stack_size(DEEP_STACK);
+                    let spawned =
+                        thread.spawn(move |_| seat.take_turn(&fork.into_run(), known, budget));
+                    others.push(spawned.map_err(|cause| {
+                        Error::Internal(format!("cannot start a thread: {cause}"))
+                    })?);
+                }
+                let mut turns = vec![first.take_turn(self.run, known, budget)];
+                for other in others {
+                    if turns.iter().any(Turn::is_decisive) {
+                        fork.halt();
+                    } else {
+                        turns.push(
+                            other
+                                .join()
+                                .unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+                        );
+                    }
+                }
+                Ok(turns)
+            });
+        turns.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    }
+
+    fn is_answered(&self) -> bool {
+        let known = &self.known;
+        let is_enough = |length: usize| !known.question.shortest || length == known.none_up_to + 1;
+        self.decision.region.is_some()
+            || self.decision.margin_too_wide
+            || known.witness_length.is_some_and(is_enough)
+    }
+
+    fn take_in(&mut self, turn: Turn) -> Result<()> {
+        for finding in turn.found {
+            match finding {
+                Finding::Strategy { length, draft } => self.adopt_strategy(length, draft)?,
+                Finding::Region(region) => self.adopt_region(*region)?,
+                Finding::LowerBound(length) => {
+                    self.known.none_up_to = self.known.none_up_to.max(length)
+                }
+                Finding::Game(outer) => self.known.game = Some(outer),
+                Finding::Invariant(invariant) => {
+                    self.known.invariant = invariant;
+                    self.begin_edition();
+                }
+                Finding::Bracket(bracket) => {
+                    self.known.bracket = bracket;
+                    self.begin_edition();
+                }
+            }
+        }
+        match turn.outcome {
+            Err(Error::Unknown(reason @ Unknown::GaveUp(_))) => {
+                self.gave_up.get_or_insert(reason);
+                Ok(())
+            }
+            // Either the turn's budget is spent, or the whole run is over.
+            Err(Error::Unknown(_)) => {
+                self.is_short = true;
+                self.run.tick()
+            }
+            other => other,
+        }
+    }
+
+    fn begin_edition(&mut self) {
+        self.known.edition += 1;
+        self.known.game = None;
+    }
+
+    fn adopt_strategy(&mut self, length: usize, draft: Draft) -> Result<()> {
+        if !self.known.question.margin.is_none() {
+            self.decision.margin_too_wide = true;
+        } else if length <= self.known.horizon() {
+            self.run
+                .progress(format_args!("checking a witness of length {length}"));
+            let witness = certify::check_witness(self.run, self.known.spec, draft(self.run)?)
+                .map_err(certify::own_fault)?;
+            if self.known.question.announce {
+                self.run.tell(Event::Witness(&witness));
+            }
+            self.known.witness_length = Some(witness.length());
+            self.decision.witness = Some(witness);
+        }
+        Ok(())
+    }
+
+    fn adopt_region(&mut self, region: Region) -> Result<()> {
+        if self.decision.witness.is_some() {
+            return Err(Error::Internal(
+                "a spec has both a witness and a shield".into(),
+            ));
+        }
+        self.run.progress(format_args!("checking the shield"));
+        certify::check_region(self.run, &region, true).map_err(certify::own_fault)?;
+        if self.known.spec.monitors.has_liveness {
+            return Err(Unknown::Liveness.into());
+        }
+        self.decision.region = Some(region);
+        Ok(())
+    }
+}

@@ -1,0 +1,125 @@
+//! From a decision to a shield.
+
+use super::schedule::{Decision, decide};
+use super::turn::Question;
+use crate::certify::{check_region, check_spec, own_fault};
+use crate::error::{Error, Result, Unknown};
+use crate::game::bracket::Bracket;
+use crate::game::levels::{Effort, Levels, Until};
+use crate::logic::Expr;
+use crate::proof::Region;
+use crate::smt::{Run, attempt};
+use crate::spec::monitor::Side;
+use crate::{Options, Shield, Spec};
+
+/// A disc gets 32 sides, which are within 0.8% of its radius, or twice as many in a region of few pieces.
+const FINENESS: i64 = 4;
+const FEW_PIECES: usize = 8;
+/// The levels that a best-effort shield tells apart, unless the witness is longer.
+const BEST_EFFORT_DEPTH: usize = 128;
+const BEST_EFFORT_SECONDS: f64 = 10.0;
+
+/// Synthesises a shield, and proves it before returning it.
+///
+/// An unrealizable spec gives [`Error::Unrealizable`], unless [`Options::best_effort`] is set.
+pub fn synthesise(spec: &Spec, options: &Options) -> Result<Shield> {
+    let region = Run::start(options, |run| {
+        check_spec(run, spec)?;
+        let spec = spec.as_stored()?;
+        let decision = decide_finely(run, &spec)?;
+        if let Some(region) = decision.region {
+            return Ok(region);
+        }
+        let was_cut_short = matches!(
+            decision.stopped,
+            Some(Unknown::Cancelled | Unknown::Timeout | Unknown::Memory)
+        );
+        if options.best_effort && !was_cut_short {
+            let length = decision.witness.map(|witness| witness.length());
+            return best_effort(run, &spec, length.unwrap_or(decision.none_up_to));
+        }
+        Err(refusal(decision))
+    })?;
+    Shield::new(region)
+}
+
+/// With discs, the verdict comes from octagons, which are quick, and the shield from finer polygons.
+fn decide_finely(run: &Run, spec: &Spec) -> Result<Decision> {
+    let decide_at = |shield_fineness: Option<i64>| {
+        let margin = run.options.margin.clone();
+        decide(
+            run,
+            spec,
+            &Question {
+                shield_fineness,
+                margin,
+                ..Question::default()
+            },
+        )
+    };
+    if Bracket::new(spec, 1).is_exact() {
+        return decide_at(Some(1));
+    }
+    let rough = decide_at(None)?;
+    match &rough.region {
+        Some(region) => {
+            let live = region
+                .pieces
+                .iter()
+                .filter(|piece| piece.superseded.is_none());
+            let is_simple = live.count() <= FEW_PIECES;
+            decide_at(Some(if is_simple { 2 * FINENESS } else { FINENESS }))
+        }
+        None if rough.margin_too_wide => decide_at(Some(FINENESS)),
+        None => Ok(rough),
+    }
+}
+
+/// Why there is no shield.
+fn refusal(decision: Decision) -> Error {
+    if let Some(witness) = decision.witness {
+        return Error::Unrealizable(format!(
+            "the spec is unrealizable: the environment wins within {} steps, so only a best-effort shield exists",
+            witness.length()
+        ));
+    }
+    if decision.margin_too_wide {
+        return Error::Unrealizable(
+            "no shield can be proved with this margin; try a smaller one".into(),
+        );
+    }
+    decision.stopped.unwrap_or(Unknown::Timeout).into()
+}
+
+/// Levels that rank the states by how long the system can last. They also make a closed region, if they settle.
+fn best_effort(run: &Run, spec: &Spec, length: usize) -> Result<Region> {
+    let bracket = Bracket::new(spec, FINENESS);
+    let margin = &run.options.margin;
+    let depth = BEST_EFFORT_DEPTH.max(length + 1);
+    let budget = run.within(BEST_EFFORT_SECONDS);
+    let grown = |effort: Effort, share: f64| -> Result<Levels> {
+        let mut levels = Levels::new(bracket.machine(Side::System, margin)?, Expr::truth(true));
+        let run = budget.share(share);
+        attempt(run.guard(|| levels.grow(&run, depth, effort, Until::Settled)))?;
+        Ok(levels)
+    };
+    let mut levels = grown(Effort::Quick, 0.5)?;
+    // With discs the exact levels are slow, and add little when the quick ones already hold every state.
+    if bracket.is_exact() || run.is_satisfiable(&levels.domain().and(&levels.region().not()))? {
+        let exact = grown(Effort::Exact, 0.8)?;
+        if exact.settled && !spec.monitors.has_liveness {
+            let region = exact.to_region(&bracket, margin);
+            check_region(run, &region, region.realizable).map_err(own_fault)?;
+            return Ok(region);
+        }
+        if exact.depth >= length.min(levels.depth) {
+            levels = exact;
+        }
+    }
+    run.tick()?;
+    Ok(Region {
+        closed: false,
+        realizable: false,
+        ..levels.to_region(&bracket, margin)
+    })
+}
