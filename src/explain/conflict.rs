@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::blocks::opening;
+use super::methods::blocks::opening;
 use super::report::Cause;
 use crate::certify::beats;
 use crate::engine::{Decision, Question, decide};

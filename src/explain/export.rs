@@ -4,8 +4,8 @@ use std::fmt::Write;
 
 use rustc_hash::FxHashMap;
 
-use super::abstraction::Abstraction;
-use super::qsmt::unrolling;
+use super::methods::abstraction::Abstraction;
+use super::methods::qsmt::unrolling;
 use crate::certify::obligations;
 use crate::error::{Error, Result};
 use crate::logic::{Expr, Op, Substitution, Var};

@@ -1,21 +1,19 @@
 //! Why a spec has no shield: witnesses of each kind, the conflict behind them, and what to do about it.
 
-mod abstraction;
-mod blocks;
 mod conflict;
 mod export;
-mod front;
+
 mod polish;
-mod qbf;
-mod qsmt;
+
+mod methods;
 mod repair;
 mod report;
 mod story;
 mod threshold;
 mod vacuity;
 
-pub use abstraction::reactions;
 pub use export::{Format, export};
+pub use methods::abstraction::reactions;
 pub use repair::{Repair, RepairKind, repair};
 pub use report::{Absence, Cause, Explanation, Verdict};
 pub use threshold::{Threshold, vary};
@@ -27,7 +25,8 @@ use crate::logic::Expr;
 use crate::meter::catching;
 use crate::smt::{Run, attempt};
 use crate::{Kind, Method, Options, Preference, Spec, Witness};
-use front::{ANY, Front};
+use methods::front::{ANY, Front};
+use methods::{abstraction, blocks, qbf, qsmt};
 
 /// Seconds for the witnesses that look less: beside the first, and when they are asked for.
 const FRONT_SECONDS: f64 = 2.0;

@@ -461,7 +461,7 @@ impl Workshop<'_> {
             levels
                 .machine
                 .spec
-                .ranged(super::blocks::opening(&levels.machine).1),
+                .ranged(super::methods::blocks::opening(&levels.machine).1),
         );
         let allowed = Expr::all(spec.parts.init.iter().map(|(init, _)| init.clone()));
         let mut choice = Choice::new(

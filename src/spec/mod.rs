@@ -2,22 +2,22 @@
 
 mod formats;
 pub(crate) mod limits;
-mod lower;
+
 pub(crate) mod machine;
 pub(crate) mod margin;
 pub(crate) mod monitor;
 mod narrow;
 mod reference;
 pub(crate) mod report;
-mod scope;
+
 pub(crate) mod shortcuts;
 mod source;
 pub(crate) mod stored;
-mod syntax;
+
 mod tokens;
 #[cfg(feature = "solver")]
 pub(crate) mod unroll;
-mod write;
+mod wb;
 
 use std::path::Path;
 use std::sync::Arc;
@@ -26,7 +26,7 @@ use rustc_hash::FxHashMap;
 
 pub use reference::Judgement;
 pub use source::Source;
-pub(crate) use syntax::written;
+pub(crate) use wb::syntax::written;
 
 use crate::error::{Diagnostic, Error, Result, suggestion};
 use crate::logic::quadratic::Ellipsoid;
@@ -34,6 +34,7 @@ use crate::logic::{Expr, Point, Type, Var};
 use crate::{Number, Value, Values};
 use monitor::Monitors;
 use report::{Fault, Report, Span};
+use wb::{lower, scope, syntax};
 
 /// Who chooses a variable's value.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use super::report::{Checked, Fault, File, Report, Span};
-use super::syntax::{self, Statement};
-use super::{Parts, Spec, formats, limits, lower};
+use super::wb::lower;
+use super::wb::syntax::{self, Statement};
+use super::{Parts, Spec, formats, limits};
 use crate::Number;
 use crate::error::{Error, Result, suggestion};
 use windbreak_support::files::{read_text, tidy};

@@ -6,8 +6,9 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::report::{Checked, File, Report};
-use super::scope::{Meaning, Names, Scope, expect};
-use super::{Property, Role, Source, Spec, lower, syntax, written};
+use super::wb::scope::{Meaning, Names, Scope, expect};
+use super::wb::{lower, syntax};
+use super::{Property, Role, Source, Spec, written};
 use crate::error::{Error, Result};
 use crate::logic::print::Printer;
 use crate::logic::{Expr, Lemma, Substitution, Type};

@@ -7,8 +7,8 @@ use super::{Builder, binary, sort_named, unsupported};
 use crate::Number;
 use crate::logic::{Expr, Substitution, Type, Var};
 use crate::spec::report::{Checked, Fault, Span};
-use crate::spec::scope::{expect, within_limits};
 use crate::spec::tokens::{Cursor, Dialect, MATHEMATICS, Token};
+use crate::spec::wb::scope::{expect, within_limits};
 use crate::spec::{Parts, Property, Role};
 
 const DIALECT: Dialect = Dialect {

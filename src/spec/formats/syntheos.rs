@@ -8,8 +8,8 @@ use crate::error::suggestion;
 use crate::logic::{Expr, Op, Type, Var};
 use crate::spec::monitor::waits;
 use crate::spec::report::{Checked, Fault, Span};
-use crate::spec::scope::{expect, within_limits};
 use crate::spec::tokens::{Cursor, Dialect, MATHEMATICS, Token};
+use crate::spec::wb::scope::{expect, within_limits};
 use crate::spec::{Parts, Property, Role};
 
 const DIALECT: Dialect = Dialect {

@@ -14,7 +14,7 @@ use super::Builder;
 use crate::Number;
 use crate::logic::{Expr, Type, Var};
 use crate::spec::report::{Checked, Fault, Span};
-use crate::spec::scope::{expect, within_limits};
+use crate::spec::wb::scope::{expect, within_limits};
 use crate::spec::{Constant, Parts, Property, Role, limits};
 use syntax::{Kind, Name, Node, Program, Term};
 use value::Value;

@@ -8,7 +8,7 @@ use crate::Number;
 use crate::logic::{Expr, Type, Var};
 use crate::spec::Role;
 use crate::spec::report::{Checked, Fault, Span};
-use crate::spec::scope::{expect, within_limits};
+use crate::spec::wb::scope::{expect, within_limits};
 
 impl Inliner<'_> {
     pub fn constant(&mut self, name: &str, span: Span) -> Checked<Value> {

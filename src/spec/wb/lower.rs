@@ -2,14 +2,14 @@
 
 use std::collections::BTreeMap;
 
-use super::report::{Checked, Fault, Report, Span};
 use super::scope::{Meaning, Names, Scope};
 use super::syntax::{Ast, Form, Name, Statement};
-use super::{Constant, Parts, Property, Role, Variable, limits};
 use crate::Number;
 use crate::logic::{Expr, Op, Type, Var};
+use crate::spec::report::{Checked, Fault, Report, Span};
+use crate::spec::{Constant, Parts, Property, Role, Variable, limits};
 
-pub(super) fn lower(
+pub(in crate::spec) fn lower(
     statements: &[Statement],
     overrides: &BTreeMap<String, Number>,
     report: &mut Report,
@@ -330,7 +330,7 @@ impl Lowering<'_> {
     }
 }
 
-pub(super) fn present(expr: Expr, span: Span, what: &str) -> Checked<Expr> {
+pub(in crate::spec) fn present(expr: Expr, span: Span, what: &str) -> Checked<Expr> {
     if expr.is_temporal() {
         Err(Fault::new(
             span,

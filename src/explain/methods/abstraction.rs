@@ -6,8 +6,8 @@ use std::fmt::Write;
 
 use rustc_hash::FxHashMap;
 
-use super::report::counted;
 use crate::error::{Error, Result, Unknown};
+use crate::explain::report::counted;
 use crate::logic::implicant::implicant;
 use crate::logic::project::{Goal, project};
 use crate::logic::ranged::in_range;
@@ -19,7 +19,7 @@ use crate::{Options, Role, Spec};
 
 const MAX_CHOICES: usize = 4_096;
 
-pub(super) struct Reaction {
+pub(crate) struct Reaction {
     /// Places in the cluster's choices.
     choices: BTreeSet<usize>,
     /// Simple inputs that leave exactly these choices.
@@ -27,7 +27,7 @@ pub(super) struct Reaction {
     dominated: bool,
 }
 
-pub(super) struct Cluster {
+pub(crate) struct Cluster {
     atoms: Vec<Expr>,
     /// The Boolean that stands for each atom, which the system sets.
     pub literals: Vec<Var>,
@@ -39,7 +39,7 @@ pub(super) struct Cluster {
 }
 
 /// A spec with no numeric state, as a game over Booleans alone.
-pub(super) struct Abstraction {
+pub(crate) struct Abstraction {
     pub clusters: Vec<Cluster>,
     /// The state that matters, each with its update and the steps that its influence takes.
     pub state: Vec<(Var, Expr, usize)>,
@@ -51,7 +51,7 @@ pub(super) struct Abstraction {
     pub start: Expr,
 }
 
-pub(super) fn require_finite(spec: &Spec) -> Result<()> {
+pub(crate) fn require_finite(spec: &Spec) -> Result<()> {
     let Some(state) = spec
         .variables(Role::State)
         .find(|state| state.var.sort != Type::Bool)

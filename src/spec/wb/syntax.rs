@@ -1,12 +1,12 @@
 //! The `.wb` grammar. The parser returns every statement that it can read, and reports the others.
 
-use super::Role;
-use super::report::{Checked, Fault, Report, Span};
-use super::tokens::{Cursor, Dialect, MATHEMATICS, Token};
 use crate::Number;
 use crate::error::suggestion;
 use crate::logic::Type;
 use crate::logic::print::binding::*;
+use crate::spec::Role;
+use crate::spec::report::{Checked, Fault, Report, Span};
+use crate::spec::tokens::{Cursor, Dialect, MATHEMATICS, Token};
 
 const DIALECT: Dialect = Dialect {
     symbols: &[

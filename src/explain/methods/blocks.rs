@@ -31,7 +31,7 @@ const MAX_TRAPS: usize = 16;
 const MAX_QUICK_BLOCK: usize = 6;
 
 /// One of the games that bracket the spec, with the traps that are known for the ends of schedules.
-pub(super) struct Game {
+pub(crate) struct Game {
     machine: Machine,
     lemmas: Vec<Lemma>,
     context: Vec<Face>,
@@ -39,7 +39,7 @@ pub(super) struct Game {
     traps: FxHashMap<Vec<usize>, Rc<Vec<Trap>>>,
 }
 
-pub(super) struct Blocks {
+pub(crate) struct Blocks {
     spec: Spec,
     quick: Game,
     /// For each fineness, the outer game and, if there are discs, the inner.
@@ -47,7 +47,7 @@ pub(super) struct Blocks {
 }
 
 /// The first values, and a stand-in for each state that the environment picks.
-pub(super) fn opening(machine: &Machine) -> (Substitution, Vec<Var>) {
+pub(crate) fn opening(machine: &Machine) -> (Substitution, Vec<Var>) {
     let open: Vec<Var> = machine
         .spec
         .variables(Role::State)
@@ -74,7 +74,7 @@ pub(super) fn opening(machine: &Machine) -> (Substitution, Vec<Var>) {
     )
 }
 
-pub(super) fn played(machine: &Machine, state: Substitution, steps: usize) -> Unrolling<'_> {
+pub(crate) fn played(machine: &Machine, state: Substitution, steps: usize) -> Unrolling<'_> {
     let mut play = Unrolling::new(machine, state);
     (0..steps).for_each(|_| drop(play.step(&Substitution::default())));
     play

@@ -1,10 +1,10 @@
 //! A spec as `.wb` text.
 
-use super::report::Span;
-use super::{Property, Role, Spec, written};
 use crate::Number;
 use crate::logic::Expr;
 use crate::logic::print::Printer;
+use crate::spec::report::Span;
+use crate::spec::{Property, Role, Spec, written};
 
 impl Spec {
     /// The spec as one self-contained `.wb` text, with its includes spliced in and its overrides applied.

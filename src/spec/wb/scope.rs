@@ -2,12 +2,12 @@
 
 use rustc_hash::FxHashMap;
 
-use super::limits;
-use super::report::{Checked, Fault, Span};
 use super::syntax::{Ast, Form};
 use crate::Number;
 use crate::error::suggestion;
 use crate::logic::{Expr, Op, Type};
+use crate::spec::limits;
+use crate::spec::report::{Checked, Fault, Span};
 
 const FUNCTIONS: [&str; 5] = ["abs", "min", "max", "clamp", "floor"];
 
@@ -372,7 +372,7 @@ impl<'a> Scope<'a> {
     }
 }
 
-pub(super) fn expect(expr: Expr, span: Span, boolean: bool) -> Checked<Expr> {
+pub(in crate::spec) fn expect(expr: Expr, span: Span, boolean: bool) -> Checked<Expr> {
     match (boolean, expr.sort() == Type::Bool) {
         (true, false) => Err(Fault::new(span, "expected a formula, found a number")
             .help("compare it with something, as in `x > 0`")),

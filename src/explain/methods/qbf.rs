@@ -42,7 +42,7 @@ struct Table {
     vars: FxHashMap<Var, (u32, Bdd)>,
 }
 
-pub(super) struct Unrolled {
+pub(crate) struct Unrolled {
     abstraction: Abstraction,
     table: Table,
     horizon: usize,

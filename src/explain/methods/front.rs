@@ -10,9 +10,9 @@ use crate::smt::Run;
 use crate::{Event, Kind, Spec, Witness};
 
 /// As a number of observations, no limit. As a length, every length.
-pub(super) const ANY: usize = usize::MAX;
+pub(crate) const ANY: usize = usize::MAX;
 
-pub(super) struct Front {
+pub(crate) struct Front {
     pub spec: Spec,
     pub max_depth: Option<usize>,
     pub found: Vec<Witness>,
@@ -25,7 +25,7 @@ pub(super) struct Front {
 }
 
 /// Every way to cut `length` steps into `parts` blocks.
-pub(super) fn schedules(length: usize, parts: usize) -> impl Iterator<Item = Vec<usize>> {
+pub(crate) fn schedules(length: usize, parts: usize) -> impl Iterator<Item = Vec<usize>> {
     let parts = parts.min(length);
     let mut first = vec![1; parts];
     first[parts - 1] = length - parts + 1;

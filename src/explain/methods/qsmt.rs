@@ -15,7 +15,7 @@ use crate::spec::machine::Machine;
 const DEPTH_SECONDS: f64 = 30.0;
 
 /// `∃ start, inputs ∀ outputs ∃ inputs ∀ outputs ... lost`, with one pair of quantifiers for each block.
-pub(super) fn unrolling(machine: &Machine, blocks: &[usize]) -> (Vec<Block>, Expr) {
+pub(crate) fn unrolling(machine: &Machine, blocks: &[usize]) -> (Vec<Block>, Expr) {
     let (spec, (state, open)) = (&machine.spec, opening(machine));
     let (mut prefix, mut first) = (Vec::new(), 0);
     for steps in blocks {
@@ -88,7 +88,7 @@ fn fixed_strategy(
     })
 }
 
-pub(super) fn search(run: &Run, front: &mut Front, most: usize) -> Result<()> {
+pub(crate) fn search(run: &Run, front: &mut Front, most: usize) -> Result<()> {
     let (spec, machine) = (front.spec.clone(), Machine::exact(&front.spec));
     for length in front.open(most) {
         run.progress(format_args!("quantified SMT at depth {length}"));
