@@ -19,8 +19,12 @@ fn main() {
     };
     let table = std::fs::read_to_string(folder.join("verdicts.tsv"))
         .expect("the folder must hold verdicts.tsv");
-    let (mut known, mut decided, mut wrong, mut open, mut ratios, mut most) =
-        (0, 0, 0, [0, 0], Vec::new(), 0.0f64);
+    let mut known = 0;
+    let mut decided = 0;
+    let mut wrong = 0;
+    let mut open = [0, 0];
+    let mut ratios = Vec::new();
+    let mut most = 0.0f64;
     for row in table
         .lines()
         .skip(1)
@@ -46,11 +50,9 @@ fn main() {
         if row[1] == "open" {
             open = [open[0] + usize::from(is_decided), open[1] + 1];
         } else {
-            (known, decided, wrong) = (
-                known + 1,
-                decided + usize::from(is_decided),
-                wrong + usize::from(verdict.ends_with("realizable") && verdict != row[1]),
-            );
+            known = known + 1;
+            decided = decided + usize::from(is_decided);
+            wrong = wrong + usize::from(verdict.ends_with("realizable") && verdict != row[1]);
             ratios.extend(
                 row.get(5)
                     .and_then(|peer| peer.parse::<f64>().ok())

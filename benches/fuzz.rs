@@ -9,11 +9,9 @@ fn main() {
     let numbers: Vec<u64> = std::env::args()
         .filter_map(|arg| arg.parse().ok())
         .collect();
-    let (seconds, seed, began) = (
-        numbers.first().copied().unwrap_or(600),
-        numbers.get(1).copied().unwrap_or(1),
-        Instant::now(),
-    );
+    let seconds = numbers.first().copied().unwrap_or(600);
+    let seed = numbers.get(1).copied().unwrap_or(1);
+    let began = Instant::now();
     let run = |target: &'static str| {
         std::thread::spawn(move || {
             (

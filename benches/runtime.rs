@@ -61,18 +61,16 @@ fn optimise(spec: &Spec, situations: &[Situation]) -> std::io::Result<Vec<f64>> 
                 real(proposed[at])
             )
         };
-        let (query, mut answer, began) = (
-            format!(
-                "(push){}(minimize (+ dx dy))(check-sat)(pop)\n",
-                ["x", "y"]
-                    .into_iter()
-                    .enumerate()
-                    .map(axis)
-                    .collect::<String>()
-            ),
-            String::new(),
-            Instant::now(),
+        let query = format!(
+            "(push){}(minimize (+ dx dy))(check-sat)(pop)\n",
+            ["x", "y"]
+                .into_iter()
+                .enumerate()
+                .map(axis)
+                .collect::<String>()
         );
+        let mut answer = String::new();
+        let began = Instant::now();
         input
             .write_all(query.as_bytes())
             .and_then(|()| output.read_line(&mut answer))?;
@@ -91,30 +89,25 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         let spec = Source::file(path)?
             .set_all([format!("sigma={sigma}")])?
             .parse()?;
-        let (json, began) = (
-            windbreak::synthesise(&spec, &Options::default())?.to_json(),
-            Instant::now(),
-        );
-        let (mut shield, loading) = (Shield::from_json(&json)?, began.elapsed());
-        let (mut rng, mut position, mut heading, mut times, mut situations) = (
-            ChaCha8Rng::seed_from_u64(0),
-            [10.5; 2],
-            [0.0; 2],
-            [Vec::new(), Vec::new()],
-            Vec::new(),
-        );
+        let json = windbreak::synthesise(&spec, &Options::default())?.to_json();
+        let began = Instant::now();
+        let mut shield = Shield::from_json(&json)?;
+        let loading = began.elapsed();
+        let mut rng = ChaCha8Rng::seed_from_u64(0);
+        let mut position = [10.5; 2];
+        let mut heading = [0.0; 2];
+        let mut times = [Vec::new(), Vec::new()];
+        let mut situations = Vec::new();
         for step in 0..1_000_000 {
             heading = if step % 25 == 0 {
                 [(); 2].map(|()| rng.random_range(-1.0..1.0))
             } else {
                 heading
             };
-            let (wind, mut action) = (
-                [(); 2].map(|()| {
-                    rng.random_range(-1.0..1.0) * if step % period == 0 { sigma } else { calm }
-                }),
-                heading,
-            );
+            let wind = [(); 2].map(|()| {
+                rng.random_range(-1.0..1.0) * if step % period == 0 { sigma } else { calm }
+            });
+            let mut action = heading;
             let began = Instant::now();
             let intervened = shield
                 .measure(&position)
@@ -126,11 +119,9 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
                 [0, 1].map(|at| (position[at] + action[at] / 2.0 + wind[at]).clamp(0.0, 21.0));
         }
         let mean = |times: &[f64]| times.iter().sum::<f64>() / times.len() as f64;
-        let (ours, theirs, [mut passed, mut corrected]) = (
-            mean(&times.concat()),
-            mean(&optimise(&spec, &situations)?),
-            times,
-        );
+        let ours = mean(&times.concat());
+        let theirs = mean(&optimise(&spec, &situations)?);
+        let [mut passed, mut corrected] = times;
         println!(
             "{path} with sigma = {sigma}: loaded in {loading:.1?}; {} of a million steps corrected",
             corrected.len()

@@ -16,11 +16,9 @@ const Z3: &str = ".tools/z3/bin/z3";
 /// three. Only the first pair can be tight, and then its shortest witness has length `depth`.
 fn stand_in(pairs: usize, depth: usize, tight: bool) -> String {
     let pair = |at: usize| {
-        let (cap, shared, delay) = (
-            if at == 0 && tight { 2 } else { 3 },
-            if pairs > 1 && at < 3 { " + z" } else { "" },
-            if at == 0 { depth - 1 } else { 1 + at % 3 },
-        );
+        let cap = if at == 0 && tight { 2 } else { 3 };
+        let shared = if pairs > 1 && at < 3 { " + z" } else { "" };
+        let delay = if at == 0 { depth - 1 } else { 1 + at % 3 };
         format!(
             "input x{at}: int  output y{at}: int  guarantee raise{at}: G (x{at} < 1 -> X[{delay}] (y{at} > 1))  guarantee cap{at}: G (x{at} >= {cap} -> y{at} < x{at}{shared})\n"
         )
@@ -65,15 +63,11 @@ fn main() {
     let limit: f64 = std::env::args()
         .find_map(|arg| arg.parse().ok())
         .unwrap_or(18.0);
-    let (folder, mut ratios, mut worst) = (
-        tempfile::tempdir().expect("a temporary folder"),
-        Vec::new(),
-        (0.0f64, 0.0f64),
-    );
-    let (path, formula) = (
-        folder.path().join("stand-in.wb"),
-        folder.path().join("formula"),
-    );
+    let folder = tempfile::tempdir().expect("a temporary folder");
+    let mut ratios = Vec::new();
+    let mut worst = (0.0f64, 0.0f64);
+    let path = folder.path().join("stand-in.wb");
+    let formula = folder.path().join("formula");
     println!(
         "variables literals          kind witness depth    auto    qsmt     qbf      Z3  DepQBF"
     );
@@ -85,7 +79,8 @@ fn main() {
         // A cell that ran out of time is not tried again at a greater depth.
         let mut alive = [true; 6];
         for depth in [10, 20, 50, 100] {
-            let (text, mut options) = (stand_in(pairs, depth, tight), Options::default());
+            let text = stand_in(pairs, depth, tight);
+            let mut options = Options::default();
             std::fs::write(&path, &text).expect("a temporary file");
             options.kind = kind.parse().expect("a kind");
             let mut ours = |method: &str| {

@@ -145,7 +145,8 @@ impl Diagnostic {
             group = group.element(Level::HELP.message(help));
         }
         let rendered = Renderer::plain().render(&[group]);
-        let (message, help) = (message.to_owned(), help.map(str::to_owned));
+        let message = message.to_owned();
+        let help = help.map(str::to_owned);
         Diagnostic {
             file: file.to_owned(),
             line,

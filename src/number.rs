@@ -193,10 +193,12 @@ impl Number {
         if let (Small(a, 1), Small(b, 1)) = (&self.0, &other.0) {
             return Number(Small(common(*a, *b), 1));
         }
-        let (mut a, mut b) = (self.abs(), other.abs());
+        let mut a = self.abs();
+        let mut b = other.abs();
         while !b.is_zero() {
             let rest = &a - (&a / &b).floor() * &b;
-            (a, b) = (b, rest);
+            a = b;
+            b = rest;
         }
         a
     }
@@ -249,7 +251,8 @@ impl Number {
         if b == 1 && d == 1 {
             return Number::reduced(i128::from(a) * i128::from(c), 1);
         }
-        let (g, h) = (common(a, d), common(c, b));
+        let g = common(a, d);
+        let h = common(c, b);
         Number::reduced(
             i128::from(a / g) * i128::from(c / h),
             i128::from(b / h) * i128::from(d / g),
@@ -432,7 +435,8 @@ mod tests {
             Number::ratio(n, (rng.random::<i64>() >> rng.random_range(0..64)).max(1))
         };
         for _ in 0..20_000 {
-            let (a, b) = (pick(), pick());
+            let a = pick();
+            let b = pick();
             assert_eq!(&a + &b, Number::from_big(a.big() + b.big()));
             assert_eq!(&a - &a, Number::ZERO);
             assert_eq!(&a * &b, Number::from_big(a.big() * b.big()));

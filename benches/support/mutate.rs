@@ -99,12 +99,11 @@ fn words(text: &str) -> Vec<&str> {
 }
 
 fn mutated(rng: &mut ChaCha8Rng, text: &str, other: &str) -> String {
-    let (mut own, other) = (words(text), words(other));
+    let mut own = words(text);
+    let other = words(other);
     for _ in 0..rng.random_range(1..4) {
-        let (at, from) = (
-            rng.random_range(0..=own.len()),
-            rng.random_range(0..other.len()),
-        );
+        let at = rng.random_range(0..=own.len());
+        let from = rng.random_range(0..other.len());
         let span = at..own.len().min(at + rng.random_range(1..12));
         let alike = other[from..].iter().find(|word| {
             own.get(at).is_some_and(|own| {
@@ -139,7 +138,8 @@ fn mutated(rng: &mut ChaCha8Rng, text: &str, other: &str) -> String {
 /// Reads the text, and uses what was read.
 fn exercise(target: &str, text: &str, specs: &[Spec]) -> Result<(), Error> {
     let mut options = Options::default();
-    (options.timeout, options.kind) = (Some(Duration::from_millis(200)), Kind::Conditional);
+    options.timeout = Some(Duration::from_millis(200));
+    options.kind = Kind::Conditional;
     match target {
         "witness" => Witness::from_json(
             &specs[usize::from(text.contains("wx"))],
@@ -177,23 +177,20 @@ fn exercise(target: &str, text: &str, specs: &[Spec]) -> Result<(), Error> {
 
 /// Runs for as long as `goes_on` says, given the runs so far.
 pub fn fuzz(target: &str, seed: u64, goes_on: impl Fn(usize) -> bool) -> Findings {
-    let (mut pool, mut rng, mut findings) = (
-        samples(target),
-        ChaCha8Rng::seed_from_u64(seed),
-        Findings::default(),
-    );
-    let (first, window) = (
-        pool.len(),
-        Source::file("specs/drone2d/window.wb")
-            .and_then(|source| source.set_all(["sigma=1.5"])?.parse()),
-    );
+    let mut pool = samples(target);
+    let mut rng = ChaCha8Rng::seed_from_u64(seed);
+    let mut findings = Findings::default();
+    let first = pool.len();
+    let window = Source::file("specs/drone2d/window.wb")
+        .and_then(|source| source.set_all(["sigma=1.5"])?.parse());
     let specs: Vec<Spec> = [Spec::load("specs/conditional.wb"), window]
         .into_iter()
         .flatten()
         .collect();
     while goes_on(findings.runs) {
         let [text, other] = [pool.len(), first].map(|count| &pool[rng.random_range(0..count)]);
-        let (text, began) = (mutated(&mut rng, text, other), Instant::now());
+        let text = mutated(&mut rng, text, other);
+        let began = Instant::now();
         match catch_unwind(AssertUnwindSafe(|| exercise(target, &text, &specs)))
             .unwrap_or(Err(Error::Internal("a panic".into())))
         {
@@ -212,10 +209,8 @@ pub fn fuzz(target: &str, seed: u64, goes_on: impl Fn(usize) -> bool) -> Finding
                 }
             }
         }
-        (findings.runs, findings.slowest) = (
-            findings.runs + 1,
-            findings.slowest.max((began.elapsed(), text)),
-        );
+        findings.runs = findings.runs + 1;
+        findings.slowest = findings.slowest.max((began.elapsed(), text));
     }
     findings
 }

@@ -81,7 +81,8 @@ impl Simulator {
         }
         solving(py, None, |options| {
             let mut hangar = Hangar::new(options);
-            (hangar.guard, hangar.pilot) = (Some(Guard::Off), Some(drone2d::pilot::Pilot::Still));
+            hangar.guard = Some(Guard::Off);
+            hangar.pilot = Some(drone2d::pilot::Pilot::Still);
             let mut setup = hangar.prepare(&scenario)?;
             if let Some(witness) = witness {
                 let witness = windbreak::Witness::from_json(
@@ -107,9 +108,8 @@ impl Simulator {
     /// The corners of the arena and of the actions, each zone's centre and radius, and the goal's radius.
     #[getter]
     fn geometry(&self) -> (Corners, Corners, Vec<([f64; 2], f64)>, f64) {
-        let (arena, corners) = (&self.setup.arena, |bounds: Bounds| {
-            (bounds.low.into(), bounds.high.into())
-        });
+        let arena = &self.setup.arena;
+        let corners = |bounds: Bounds| (bounds.low.into(), bounds.high.into());
         (
             corners(arena.position.bounds),
             corners(arena.action.bounds),
@@ -134,12 +134,11 @@ impl Simulator {
         if ax.is_nan() || ay.is_nan() {
             return Err(InputError::new_err("the action is NaN"));
         }
-        let (row, episode) = (
-            self.episode
-                .advance(Vec2::new(ax, ay), None)
-                .map_err(raise)?,
-            &self.episode,
-        );
+        let row = self
+            .episode
+            .advance(Vec2::new(ax, ay), None)
+            .map_err(raise)?;
+        let episode = &self.episode;
         let crashed = row.broken.is_some() || episode.is_doomed();
         let ended = crashed || (episode.is_at_goal() && episode.stops_at_goal);
         let flags = [

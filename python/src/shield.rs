@@ -114,12 +114,11 @@ impl Shield {
         state: Option<&Bound<'_, PyAny>>,
         float32: bool,
     ) -> PyResult<Step> {
-        let (py, shield) = (inputs.py(), &mut self.0);
+        let py = inputs.py();
+        let shield = &mut self.0;
         shield.set_single_precision(float32 || action.cast::<PyArray1<f32>>().is_ok());
-        let (inputs, mut action) = (
-            floats(shield.spec(), Role::Input, inputs)?,
-            floats(shield.spec(), Role::Output, action)?,
-        );
+        let inputs = floats(shield.spec(), Role::Input, inputs)?;
+        let mut action = floats(shield.spec(), Role::Output, action)?;
         if let Some(state) = state {
             shield
                 .measure(&floats(shield.spec(), Role::State, state)?)
@@ -189,8 +188,8 @@ type Stepped<'py> = (
 impl ShieldBatch {
     /// The rows one after another, and their width. They are checked first, so that a bad row steps no shield.
     fn flat(&self, role: Role, table: &Table) -> PyResult<(Vec<f64>, usize)> {
-        let (table, variables): (_, Vec<_>) =
-            (table.as_array(), self.spec.variables(role).collect());
+        let table = table.as_array();
+        let variables: Vec<_> = self.spec.variables(role).collect();
         if table.dim() != (self.shields.len(), variables.len()) {
             return Err(InputError::new_err(format!(
                 "the {role}s must have shape {:?}, not {:?}",
@@ -253,15 +252,11 @@ impl ShieldBatch {
         actions: &Bound<'py, PyAny>,
         states: Option<Table<'py>>,
     ) -> PyResult<Stepped<'py>> {
-        let (py, single, count) = (
-            actions.py(),
-            actions.cast::<PyArray2<f32>>().is_ok(),
-            self.shields.len(),
-        );
-        let ((inputs, given), (mut actions, width)) = (
-            self.flat(Role::Input, &inputs)?,
-            self.flat(Role::Output, &actions.extract()?)?,
-        );
+        let py = actions.py();
+        let single = actions.cast::<PyArray2<f32>>().is_ok();
+        let count = self.shields.len();
+        let (inputs, given) = self.flat(Role::Input, &inputs)?;
+        let (mut actions, width) = self.flat(Role::Output, &actions.extract()?)?;
         let states = states
             .map(|states| self.flat(Role::State, &states))
             .transpose()?;
@@ -316,7 +311,8 @@ pub fn synthesise(
         actuator_margin.map(number).transpose()?.unwrap_or_default(),
     );
     solving(py, timeout, |mut options| {
-        (options.best_effort, options.margin) = (best_effort, margin);
+        options.best_effort = best_effort;
+        options.margin = margin;
         windbreak::synthesise(&spec.0, &options).map(Shield)
     })
 }

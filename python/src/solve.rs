@@ -272,14 +272,10 @@ pub fn explain(
     timeout: Option<f64>,
 ) -> PyResult<Explanation> {
     solving(py, timeout, |mut options| {
-        (options.kind, options.max_depth) = (
-            observations.map_or(kind.parse()?, Kind::Observations),
-            max_depth,
-        );
-        (options.method, options.prefer) = (
-            method.parse()?,
-            minimize.map_or(prefer.parse()?, Preference::Minimize),
-        );
+        options.kind = observations.map_or(kind.parse()?, Kind::Observations);
+        options.max_depth = max_depth;
+        options.method = method.parse()?;
+        options.prefer = minimize.map_or(prefer.parse()?, Preference::Minimize);
         windbreak::explain(&spec.0, &options).map(Explanation)
     })
 }

@@ -58,10 +58,8 @@ pub(super) fn example(
     vars: impl IntoIterator<Item = Var>,
 ) -> String {
     let entry = |var: Var| {
-        let (value, step) = (
-            point.get(&var).cloned().unwrap_or_default(),
-            var.step.map(|step| format!(" at step {step}")),
-        );
+        let value = point.get(&var).cloned().unwrap_or_default();
+        let step = var.step.map(|step| format!(" at step {step}"));
         let value = if var.sort == Type::Bool {
             (!value.is_zero()).to_string()
         } else {

@@ -28,7 +28,8 @@ pub(crate) fn check_spec(run: &Run, spec: &Spec) -> Result<()> {
                 .filter_map(|var| Some(spec.variable(var)?.admits(&var.expr()))),
         );
         if let Some(step) = run.model(&given.and(&state.admits(next).not()))? {
-            let (name, values) = (&state.name, example(spec, &step, next.vars()));
+            let name = &state.name;
+            let values = example(spec, &step, next.vars());
             let cause = if values.is_empty() {
                 "it".to_owned()
             } else {
@@ -69,10 +70,8 @@ impl Spec {
             .find(|variable| variable.name == state);
         let variable =
             variable.ok_or_else(|| Error::input(format!("the spec has no state `{state}`")))?;
-        let (own, other) = (
-            variable.next.clone().unwrap_or_else(|| variable.var.expr()),
-            self.expression(term, variable.var.sort == crate::Type::Bool)?,
-        );
+        let own = variable.next.clone().unwrap_or_else(|| variable.var.expr());
+        let other = self.expression(term, variable.var.sort == crate::Type::Bool)?;
         let differs = own.equals(&other).not();
         if differs.as_truth() == Some(false) {
             return Ok(None);

@@ -79,10 +79,8 @@ pub(crate) fn check_region(run: &Run, region: &Region, from_start: bool) -> Resu
             "an allowed start is outside the shield's region",
         )?;
     }
-    let (assumed, given) = (
-        machine.assumed(),
-        spec.ranges(Role::State).and(&spec.ranges(Role::Input)),
-    );
+    let assumed = machine.assumed();
+    let given = spec.ranges(Role::State).and(&spec.ranges(Role::Input));
     let kept = Expr::all([
         given.clone(),
         spec.ranges(Role::Output),

@@ -130,8 +130,8 @@ pub(crate) fn obligations<'a>(
                 .map(|(var, term)| (*var, term.substitute(&known)))
                 .collect()
         });
-        let (moves, mut play): (Vec<Substitution>, _) =
-            (moves.collect(), Unrolling::new(machine, known.clone()));
+        let moves: Vec<Substitution> = moves.collect();
+        let mut play = Unrolling::new(machine, known.clone());
         play.first_step = step;
         let steps = moves.iter().map(|moves| play.step(moves)).collect();
         let next = Expr::any(
@@ -204,10 +204,8 @@ pub(crate) fn check_witness(run: &Run, spec: &Spec, strategy: Strategy) -> Resul
             {
                 Some(guarantee) if !breaks.contains(&guarantee) => breaks.push(guarantee),
                 _ => {
-                    let (step, values) = (
-                        obligation.step,
-                        example(spec, &escape, obligation.failure(&breaks).vars()),
-                    );
+                    let step = obligation.step;
+                    let values = example(spec, &escape, obligation.failure(&breaks).vars());
                     let what = if legal {
                         "the system escapes"
                     } else {
@@ -241,7 +239,8 @@ pub(crate) fn check_witness(run: &Run, spec: &Spec, strategy: Strategy) -> Resul
 
 /// `B provided A` is false only if A holds for ever, so the environment must be able to keep A from any state.
 fn check_premise(run: &Run, machine: &Machine, guarantee: usize) -> Result<()> {
-    let (spec, property) = (&machine.spec, &machine.spec.parts.guarantees[guarantee]);
+    let spec = &machine.spec;
+    let property = &machine.spec.parts.guarantees[guarantee];
     let (Some(excused), Some(premise)) = (&machine.excused[guarantee], &property.premise) else {
         return Ok(());
     };
@@ -275,7 +274,8 @@ fn check_premise(run: &Run, machine: &Machine, guarantee: usize) -> Result<()> {
 
 /// The proof rests on the monitors. One play, judged straight from the definition, guards against a fault in them.
 fn cross_check(witness: &Witness) -> Result<()> {
-    let (mut opponent, mut play) = (witness.opponent(), Vec::new());
+    let mut opponent = witness.opponent();
+    let mut play = Vec::new();
     let outputs = witness
         .spec
         .values(Role::Output, &crate::logic::Point::default());

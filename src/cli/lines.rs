@@ -126,7 +126,8 @@ impl Filter {
                 unknown: self.unknown.clone(),
             }
         };
-        let (measured, spec) = (request.state.unwrap_or_default(), self.shield.spec());
+        let measured = request.state.unwrap_or_default();
+        let spec = self.shield.spec();
         next.shield.measure_exact(&measured)?;
         next.unknown.retain(|name| !measured.contains_key(name));
         if request.reset && request.inputs.is_none() && request.proposed.is_none() {

@@ -75,9 +75,12 @@ fn limit(levels: &Levels, latest: usize) -> Option<Cube> {
         .iter()
         .rev()
         .filter_map(|earlier| offsets(&earlier.trap.guard, piece));
-    let (new, middle, old) = (history.next()?, history.next()?, history.next()?);
+    let new = history.next()?;
+    let middle = history.next()?;
+    let old = history.next()?;
     let face = |(at, face): (usize, &Face)| {
-        let (before, last) = (&old[at] - &middle[at], &middle[at] - &new[at]);
+        let before = &old[at] - &middle[at];
+        let last = &middle[at] - &new[at];
         let moved = |by: Number, strict: bool| Face::new(face.linear.clone().shifted(&-by), strict);
         if !last.is_positive() {
             Some(moved(Number::ZERO.max(&new[at] - &old[at]), face.strict))

@@ -81,7 +81,8 @@ fn candidates(machine: &Machine) -> Vec<Vec<Expr>> {
     modes.truncate(MAX_MODES);
     let mut lists = Vec::new();
     for state in states() {
-        let (term, next) = (state.var.expr(), &machine.next[&state.var]);
+        let term = state.var.expr();
+        let next = &machine.next[&state.var];
         if state.var.sort == Type::Bool {
             lists.extend(
                 modes

@@ -53,7 +53,8 @@ impl Conflicts {
 
     /// A subset of the witness's guarantees that has no shield.
     pub fn minimise(&mut self, run: &Run, witness: &Witness) -> Result<Conflict> {
-        let (mut set, mut minimal) = (witness.breaks.clone(), true);
+        let mut set = witness.breaks.clone();
+        let mut minimal = true;
         for guarantee in witness.breaks.iter().rev() {
             let rest: Vec<usize> = set
                 .iter()
@@ -76,7 +77,8 @@ impl Conflicts {
 pub(super) fn is_satisfiable(run: &Run, spec: &Spec) -> Result<Option<bool>> {
     let machine = Machine::exact(spec);
     let state = opening(&machine).0;
-    let (mut play, mut start) = (Unrolling::new(&machine, state.clone()), Point::default());
+    let mut play = Unrolling::new(&machine, state.clone());
+    let mut start = Point::default();
     let kept = |play: &Unrolling| {
         Expr::all([
             spec.start().substitute(&state),

@@ -82,7 +82,8 @@ struct Circuit {
 
 impl Circuit {
     fn unroll(abstraction: &Abstraction, blocks: &[usize]) -> Circuit {
-        let (mut circuit, mut first) = (Circuit::default(), 0);
+        let mut circuit = Circuit::default();
+        let mut first = 0;
         circuit.bind(
             true,
             abstraction.state.iter().map(|(var, ..)| *var).collect(),
@@ -123,7 +124,8 @@ impl Circuit {
         let mut state: Substitution = fixed
             .map(|(var, truth)| (var, Expr::truth(truth)))
             .collect();
-        let (start, mut steps) = (abstraction.start.substitute(&state), Vec::new());
+        let start = abstraction.start.substitute(&state);
+        let mut steps = Vec::new();
         for step in 0..first {
             state.extend(
                 abstraction
@@ -275,7 +277,8 @@ impl Witness {
     pub fn to_smtlib(&self) -> Result<String> {
         on_deep_stack(
             || {
-                let (machine, mut text) = (Machine::exact(&self.spec), String::new());
+                let machine = Machine::exact(&self.spec);
+                let mut text = String::new();
                 let _ = writeln!(
                     text,
                     "; unsat if and only if the witness holds: wherever a rule applies, its inputs are in range and,"

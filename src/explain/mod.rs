@@ -143,7 +143,8 @@ fn verdict(run: &Run, front: &mut Front, shortest: bool) -> Result<Verdict> {
 }
 
 fn search(run: &Run, front: &mut Front, most: usize) -> Result<Verdict> {
-    let (kind, method) = (run.options.kind, run.options.method);
+    let kind = run.options.kind;
+    let method = run.options.method;
     let mut finite = None;
     if matches!(method, Method::Auto | Method::Game) {
         let first = verdict(&run.share(if most == ANY { 1.0 } else { 0.6 }), front, true);
@@ -222,10 +223,8 @@ fn look_less(
     let mut blocks = blocks::Blocks::new(&front.spec)?;
     if finite.is_none() && method != Method::Qsmt {
         // Blocks of 2, 3, 4 steps and so on, until they are too long to aim.
-        let (run, length) = (
-            run.share(0.4),
-            front.best(ANY).map_or(0, |best| best.length()),
-        );
+        let run = run.share(0.4);
+        let length = front.best(ANY).map_or(0, |best| best.length());
         let even = (2..=length)
             .map(|size| length.div_ceil(size) - 1)
             .filter(|_| most == ANY);

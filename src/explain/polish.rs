@@ -78,7 +78,8 @@ fn cheapest(
     rules: &[Rule],
     term: Option<&Expr>,
 ) -> Result<Vec<Substitution>> {
-    let (spec, steps) = (&machine.spec, rules[0].moves.len());
+    let spec = &machine.spec;
+    let steps = rules[0].moves.len();
     let known = if stage == 0 {
         fixing(&strategy.start, machine.state.iter().copied())
     } else {
@@ -140,11 +141,9 @@ pub(super) fn apply(
     witness: &mut Witness,
     term: Option<&Expr>,
 ) -> Result<Option<String>> {
-    let (spec, budget, mut strategy) = (
-        witness.spec.clone(),
-        run.by_default(SECONDS),
-        witness.strategy.clone(),
-    );
+    let spec = witness.spec.clone();
+    let budget = run.by_default(SECONDS);
+    let mut strategy = witness.strategy.clone();
     let bracket = Bracket::new(&spec, 3);
     let machine = bracket.machine(Side::Environment, &Margin::default())?;
     strategy.lemmas.extend(bracket.leaves(Side::Environment).1);

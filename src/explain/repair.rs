@@ -172,12 +172,10 @@ impl Workshop<'_> {
 
     /// Drops one guarantee of the conflict or, if none is enough, one of each conflict in turn.
     fn drops(&mut self, run: &Run) -> Result<()> {
-        let (all, conflict) = (
-            &self.spec.parts.guarantees,
-            conflict::Conflicts::default()
-                .minimise(run, self.witness)?
-                .guarantees,
-        );
+        let all = &self.spec.parts.guarantees;
+        let conflict = conflict::Conflicts::default()
+            .minimise(run, self.witness)?
+            .guarantees;
         let spec = self.spec;
         let mut offer = |dropped: &[usize]| {
             let lines: Vec<String> = dropped
@@ -237,7 +235,8 @@ impl Workshop<'_> {
 
     /// Promises that the witness breaks, weakest first.
     fn promises(&self) -> Vec<Expr> {
-        let (spec, machine) = (self.spec, Machine::exact(self.spec));
+        let spec = self.spec;
+        let machine = Machine::exact(self.spec);
         let used: Vec<_> = machine
             .cone(&machine.only(&self.witness.breaks).broken())
             .into_iter()
@@ -453,16 +452,14 @@ impl Workshop<'_> {
                 .filter(|state| state.first_span.is_none())
                 .map(|state| state.var),
         );
-        let (chosen, open) = (
-            levels
-                .machine
-                .spec
-                .ranged(movable.iter().map(|state| state.var)),
-            levels
-                .machine
-                .spec
-                .ranged(super::methods::blocks::opening(&levels.machine).1),
-        );
+        let chosen = levels
+            .machine
+            .spec
+            .ranged(movable.iter().map(|state| state.var));
+        let open = levels
+            .machine
+            .spec
+            .ranged(super::methods::blocks::opening(&levels.machine).1);
         let allowed = Expr::all(spec.parts.init.iter().map(|(init, _)| init.clone()));
         let mut choice = Choice::new(
             run,

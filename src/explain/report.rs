@@ -192,14 +192,12 @@ impl fmt::Display for Explanation {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(f, "{}", self.headline())?;
         if self.verdict == Verdict::Unrealizable {
-            let (names, minimal) = (
-                quoted(self.guarantees()),
-                if self.conflict.is_minimal {
-                    "Leave out any one, and the others have."
-                } else {
-                    "It is not proved that each is needed."
-                },
-            );
+            let names = quoted(self.guarantees());
+            let minimal = if self.conflict.is_minimal {
+                "Leave out any one, and the others have."
+            } else {
+                "It is not proved that each is needed."
+            };
             match self.conflict.guarantees.len() {
                 1 => writeln!(f, "The guarantee {names} has no shield, even alone.")?,
                 _ => writeln!(

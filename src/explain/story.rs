@@ -34,7 +34,9 @@ fn demands(machine: &Machine, given: &Point) -> Vec<Expr> {
 
 /// The system plays `habit` whenever that breaks nothing at once, and otherwise the simplest outputs that do not.
 fn resist(run: &Run, machine: &Machine, witness: &Witness, habit: &Point) -> Result<Vec<Point>> {
-    let (spec, mut opponent, mut steps) = (&machine.spec, witness.opponent(), Vec::new());
+    let spec = &machine.spec;
+    let mut opponent = witness.opponent();
+    let mut steps = Vec::new();
     while let Some(mut step) = opponent.given() {
         step.extend(spec.variables(Role::Output).map(|v| {
             (
@@ -118,7 +120,8 @@ fn table(machine: &Machine, witness: &Witness, steps: &[Point]) -> String {
 }
 
 pub(super) fn tell(run: &Run, witness: &Witness) -> Result<String> {
-    let (spec, machine) = (&witness.spec, Machine::exact(&witness.spec));
+    let spec = &witness.spec;
+    let machine = Machine::exact(&witness.spec);
     let kind = match witness.observations() {
         0 => "unconditional: it never looks at the play".to_owned(),
         count => format!(
@@ -193,7 +196,8 @@ pub(super) fn tell(run: &Run, witness: &Witness) -> Result<String> {
     let (Some(last), step) = (play.last(), play.len().saturating_sub(1)) else {
         return Ok(text);
     };
-    let (printer, left) = (spec.printer(), demands(&machine, last));
+    let printer = spec.printer();
+    let left = demands(&machine, last);
     let lost_already: Vec<usize> = (0..left.len())
         .filter(|&at| left[at].as_truth() == Some(false))
         .collect();

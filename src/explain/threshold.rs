@@ -121,15 +121,14 @@ pub(super) fn search(
         }
     }
     while let (Some(a), Some(b)) = (found.realizable_at.clone(), found.unrealizable_at.clone()) {
-        let (low, high) = (a.clone().min(b.clone()), a.max(b));
-        let (width, step) = (
-            &high - &low,
-            if whole {
-                Number::ONE
-            } else {
-                tolerance.clone()
-            },
-        );
+        let low = a.clone().min(b.clone());
+        let high = a.max(b);
+        let width = &high - &low;
+        let step = if whole {
+            Number::ONE
+        } else {
+            tolerance.clone()
+        };
         found.converged = width <= step;
         if found.converged {
             break;

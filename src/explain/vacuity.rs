@@ -40,10 +40,8 @@ pub(super) fn warnings(run: &Run, spec: &Spec, realizable: bool) -> Result<Vec<S
             .filter(|trigger| !trigger.is_temporal())
         {
             if attempt(never_fires(&run.share(0.5), spec, at, trigger, realizable))? == Some(true) {
-                let (text, place) = (
-                    shortened(spec.printer().text(trigger), 120),
-                    spec.report.place(property.span),
-                );
+                let text = shortened(spec.printer().text(trigger), 120);
+                let place = spec.report.place(property.span);
                 warnings.push(format!(
                     "vacuous: in `{}` ({place}), the trigger `{text}` can never fire",
                     property.name

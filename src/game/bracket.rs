@@ -35,7 +35,8 @@ fn root_above(square: &Number) -> Number {
     let root = square.to_f64().sqrt().clamp(1e-150, 1e150);
     let unit = Number::from_f64(10f64.powi(root.log10().floor() as i32 - 5)).unwrap_or(Number::ONE);
     let guess = Number::from_f64(root).unwrap_or(Number::ONE);
-    let (mut above, mut stride) = ((&guess / &unit).floor() * &unit, unit);
+    let mut above = (&guess / &unit).floor() * &unit;
+    let mut stride = unit;
     let exact = Number::simplest_between(&(&above - &stride), &(&above + &stride));
     while &above * &above < *square {
         above = above + &stride;
@@ -81,17 +82,15 @@ impl Disc {
                 })
                 .unwrap_or(1)
         };
-        let (steps, reach) = (
-            fit(
-                if dimension > 2 {
-                    fineness + 1
-                } else {
-                    fineness * 2 + 2
-                },
-                |n| 2 * n,
-            ),
-            fit(fineness, |n| 2 * n + 1),
+        let steps = fit(
+            if dimension > 2 {
+                fineness + 1
+            } else {
+                fineness * 2 + 2
+            },
+            |n| 2 * n,
         );
+        let reach = fit(fineness, |n| 2 * n + 1);
         for axis in (0..self.nodes.len()).filter(|_| self.shape.limit.is_positive()) {
             let radius = self.radius(axis);
             self.nodes[axis].extend((0..=steps).map(|step| &radius * Number::ratio(step, steps)));
@@ -223,7 +222,8 @@ impl Disc {
     }
 
     fn inner_lemma(&self) -> Lemma {
-        let (height, limit) = (self.shape.height(), Expr::number(self.shape.limit.clone()));
+        let height = self.shape.height();
+        let limit = Expr::number(self.shape.limit.clone());
         let mut because = vec![self.inside().equals(&if self.shape.strict {
             height.lt(&limit)
         } else {
@@ -284,7 +284,8 @@ impl Disc {
             self.subdivide(if fineness > 1 { fineness.min(16) } else { 0 });
         }
         for (axis, u) in place.iter().enumerate() {
-            let (radius, size) = (self.radius(axis), u.abs());
+            let radius = self.radius(axis);
+            let size = u.abs();
             let near = &radius / Number::from(100 * fineness * fineness);
             let node = if size.denominator() <= Number::from(100) {
                 size
@@ -334,7 +335,8 @@ impl Bracket {
 
     /// The leaves for a game that is harder than the spec for `side`, and the lemmas that relate them to the spec's.
     pub fn leaves(&self, harder_for: Side) -> (Vec<Expr>, Vec<Lemma>) {
-        let (mut used, mut lemmas) = (Vec::<((usize, bool), Expr)>::new(), Vec::new());
+        let mut used = Vec::<((usize, bool), Expr)>::new();
+        let mut lemmas = Vec::new();
         let leaves = self.spec.monitors.leaves.iter().map(|(leaf, owner)| {
             map_comparisons(&unfold(leaf), &mut |comparison, positive| {
                 let Some(at) = self
@@ -378,10 +380,8 @@ impl Bracket {
 
     /// Says whether any point lay in a gap.
     pub fn refine_at(&mut self, points: &[Point]) -> bool {
-        let (fineness, is_flat) = (
-            self.fineness,
-            self.discs.iter().all(|disc| disc.nodes.len() <= 2),
-        );
+        let fineness = self.fineness;
+        let is_flat = self.discs.iter().all(|disc| disc.nodes.len() <= 2);
         self.discs
             .iter_mut()
             .map(|disc| {

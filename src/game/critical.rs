@@ -14,11 +14,10 @@ pub(crate) fn critical_steps(levels: &Levels, bracket: &Bracket) -> Vec<Point> {
     let Some(LostStart { state: start, .. }) = &levels.start else {
         return Vec::new();
     };
-    let (machine, spec) = (&levels.machine, &levels.machine.spec);
-    let (inputs, outputs) = (
-        spec.vars(Role::Input),
-        machine.spec.ranged(spec.vars(Role::Output)),
-    );
+    let machine = &levels.machine;
+    let spec = &levels.machine.spec;
+    let inputs = spec.vars(Role::Input);
+    let outputs = machine.spec.ranged(spec.vars(Role::Output));
     let mut responses = corners(&outputs);
     responses.extend(
         levels
@@ -33,7 +32,8 @@ pub(crate) fn critical_steps(levels: &Levels, bracket: &Bracket) -> Vec<Point> {
         .filter(|(_, piece)| piece.trap.guard.holds(&mut Evaluator::new(start)));
     let mut steps = Vec::new();
     for (first, _) in holding.take(16) {
-        let (mut state, mut piece) = (start.clone(), Some(first));
+        let mut state = start.clone();
+        let mut piece = Some(first);
         while let Some(current) = piece.map(|at| &levels.pieces[at]) {
             let mut given = state.clone();
             given.extend(

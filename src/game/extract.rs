@@ -133,7 +133,8 @@ impl<'a> Extractor<'a> {
         layers: usize,
         layer: &dyn Fn(usize) -> Layer,
     ) -> Result<Strategy> {
-        let (mut stages, mut current) = (Vec::new(), layer(0));
+        let mut stages = Vec::new();
+        let mut current = layer(0);
         let mut chosen = current.traps.clone();
         while !chosen.is_empty() {
             self.run.tick()?;
@@ -165,7 +166,8 @@ impl<'a> Extractor<'a> {
                 }
             }
             stages.push(Stage { rules });
-            (chosen, current) = (targets, next);
+            chosen = targets;
+            current = next;
         }
         Ok(Strategy {
             start: start.clone(),

@@ -145,7 +145,8 @@ impl Round {
         {
             return Ok(Some(easy));
         }
-        let (escapes, outputs) = (self.escapes(), self.output_vars());
+        let escapes = self.escapes();
+        let outputs = self.output_vars();
         let given: BTreeSet<Var> = escapes
             .vars()
             .into_iter()
@@ -165,15 +166,14 @@ impl Round {
 
     /// Widens a point with no escape to a convex set with none.
     fn generalise(&self, run: &Run, point: Point, found: &mut Vec<Substitution>) -> Result<Trap> {
-        let (escapes, inputs) = (
-            self.escapes(),
-            self.inputs.iter().map(|(var, _)| *var).collect::<Vec<_>>(),
-        );
+        let escapes = self.escapes();
+        let inputs = self.inputs.iter().map(|(var, _)| *var).collect::<Vec<_>>();
         let mut solver = Solver::new(
             run,
             &[self.domain.clone(), in_range(&self.inputs), escapes.clone()],
         )?;
-        let (mut cube, mut rounds) = (Cube::default(), 0);
+        let mut cube = Cube::default();
+        let mut rounds = 0;
         let literals = loop {
             let literals = cube.literals();
             let other = match solver.solve(&literals)? {

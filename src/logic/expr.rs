@@ -265,7 +265,8 @@ impl Expr {
 
     fn junction(op: Op, parts: impl IntoIterator<Item = Expr>) -> Expr {
         let unit = op == Op::And;
-        let (mut args, mut seen) = (Vec::new(), FxHashSet::default());
+        let mut args = Vec::new();
+        let mut seen = FxHashSet::default();
         for part in parts {
             match part.as_truth() {
                 Some(truth) if truth == unit => {}
@@ -360,7 +361,8 @@ impl Expr {
     }
 
     pub fn sum(parts: impl IntoIterator<Item = Expr>) -> Expr {
-        let (mut args, mut constant) = (Vec::new(), Number::ZERO);
+        let mut args = Vec::new();
+        let mut constant = Number::ZERO;
         for part in parts {
             let nested = *part.op() == Op::Add && part.args().len() <= FLATTEN_UP_TO;
             for arg in if nested {
@@ -556,7 +558,8 @@ impl Expr {
 
     /// Visits each distinct node once, parents first and left to right. `enter` says whether to go on below it.
     pub fn visit(&self, enter: &mut impl FnMut(&Expr) -> bool) {
-        let (mut seen, mut stack) = (FxHashSet::default(), vec![self]);
+        let mut seen = FxHashSet::default();
+        let mut stack = vec![self];
         while let Some(expr) = stack.pop() {
             if seen.insert(expr.0.key) && enter(expr) {
                 stack.extend(expr.args().iter().rev());
@@ -593,8 +596,9 @@ impl Expr {
 
     /// The parts of a conjunction, looking through negations.
     pub fn conjuncts(&self) -> Vec<Expr> {
-        let (mut parts, mut seen, mut stack) =
-            (Vec::new(), FxHashSet::default(), vec![self.clone()]);
+        let mut parts = Vec::new();
+        let mut seen = FxHashSet::default();
+        let mut stack = vec![self.clone()];
         while let Some(expr) = stack.pop() {
             match expr.op() {
                 _ if !seen.insert(expr.0.key) => {}

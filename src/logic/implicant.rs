@@ -40,7 +40,8 @@ impl Implicant<'_> {
         if !self.done.insert(formula.clone()) {
             return;
         }
-        let (truth, args) = (self.at.holds(formula), formula.args());
+        let truth = self.at.holds(formula);
+        let args = formula.args();
         match formula.op() {
             Op::Var(var) => drop(self.cube.bits.insert(*var, truth)),
             Op::And | Op::Or if truth == (*formula.op() == Op::Or) => {
@@ -107,7 +108,8 @@ impl Implicant<'_> {
 
     /// Which argument gives a `min` or `max` its value. A tie goes to the one that is not constant.
     fn taken(&mut self, extremum: &Expr) -> usize {
-        let (value, args) = (self.at.value(extremum), extremum.args());
+        let value = self.at.value(extremum);
+        let args = extremum.args();
         let first = usize::from(args[0].as_number().is_some());
         if self.at.value(&args[first]) == value {
             first
@@ -124,7 +126,8 @@ impl Implicant<'_> {
             return args[if self.at.holds(&args[0]) { 1 } else { 2 }].clone();
         }
         let taken = self.taken(term);
-        let (own, other) = (&args[taken], &args[1 - taken]);
+        let own = &args[taken];
+        let other = &args[1 - taken];
         self.explain(&if *term.op() == Op::Min {
             own.le(other)
         } else {
@@ -263,11 +266,14 @@ impl Parts {
         let args = base.args();
         let mut with = |term: &Expr| self.bound(linear.replacing(base, &Linear::of(term)), strict);
         let mut parts = if *base.op() == Op::Ite {
-            let (then, otherwise) = (with(&args[1]), with(&args[2]));
-            let (yes, no) = (self.of(&args[0], true), self.of(&args[0], false));
+            let then = with(&args[1]);
+            let otherwise = with(&args[2]);
+            let yes = self.of(&args[0], true);
+            let no = self.of(&args[0], false);
             [self.product(then, &yes), self.product(otherwise, &no)].concat()
         } else if coefficient.is_positive() == (*base.op() == Op::Max) {
-            let (first, second) = (with(&args[0]), with(&args[1]));
+            let first = with(&args[0]);
+            let second = with(&args[1]);
             self.product(first, &second)
         } else {
             args.iter()

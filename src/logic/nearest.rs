@@ -138,7 +138,8 @@ impl<S: Scalar> Projector<S> {
 
     /// Moves onto a row, letting go of active ones as their multipliers reach zero.
     fn reach(&mut self, rows: &Rows<S>, row: usize) -> bool {
-        let (normal, mut multiplier) = (rows.row(row).0, S::default());
+        let normal = rows.row(row).0;
+        let mut multiplier = S::default();
         loop {
             self.split(rows, normal);
             let pace = dot(&self.direction, &self.direction);

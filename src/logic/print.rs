@@ -65,7 +65,8 @@ impl<'a> Printer<'a> {
         is_taken: &dyn Fn(&str) -> bool,
     ) -> Vec<(String, String)> {
         self.room.set(None);
-        let (mut uses, mut order) = (FxHashMap::default(), Vec::new());
+        let mut uses = FxHashMap::default();
+        let mut order = Vec::new();
         roots
             .iter()
             .for_each(|root| count_uses(root, &mut uses, &mut order));
@@ -143,10 +144,8 @@ impl<'a> Printer<'a> {
     /// A comparison with its constant on the right. `symbols` is the relation, then its mirror image.
     fn comparison(&self, sides: &[Expr], symbols: [&str; 2]) -> (String, u8) {
         let flip = usize::from(sides[0].as_number().is_some());
-        let (left, right) = (
-            self.within(&sides[flip], SUM),
-            self.within(&sides[1 - flip], SUM),
-        );
+        let left = self.within(&sides[flip], SUM);
+        let right = self.within(&sides[1 - flip], SUM);
         (format!("{left} {} {right}", symbols[flip]), COMPARE)
     }
 
@@ -228,7 +227,8 @@ impl<'a> Printer<'a> {
             Op::Or => self.joined(args, " | ", OR),
             Op::Iff => (self.joined(args, " <-> ", IMPLIES).0, IFF),
             Op::Ite => {
-                let (condition, then) = (self.within(&args[0], IFF), self.within(&args[1], IFF));
+                let condition = self.within(&args[0], IFF);
+                let then = self.within(&args[1], IFF);
                 (
                     format!(
                         "if {condition} then {then} else {}",

@@ -171,7 +171,8 @@ impl Projection {
 
     /// Puts `value` in the variable's place, also inside bases.
     fn assign(&mut self, var: Var, value: Linear) -> Option<()> {
-        let (own, term) = (var.expr(), value.expr());
+        let own = var.expr();
+        let term = value.expr();
         let hiding = self.hiding(var);
         let substitution: Substitution = [(var, term.clone())].into_iter().collect();
         for face in &mut self.cube.faces {
@@ -227,7 +228,8 @@ impl Projection {
 
     /// A term for the variable that meets all its bounds at the point.
     fn value_at(&mut self, var: Var, point: &Point) -> Linear {
-        let (base, mut at) = (var.expr(), Evaluator::new(point));
+        let base = var.expr();
+        let mut at = Evaluator::new(point);
         let equation = self.equation(var);
         let mut tightest = |upper: bool| {
             let side = self

@@ -50,7 +50,8 @@ impl Ellipsoid {
         if comparison.degree() != 2 || !matches!(comparison.op(), Op::Le | Op::Lt) {
             return None;
         }
-        let (difference, strict) = (Linear::difference(comparison), *comparison.op() == Op::Lt);
+        let difference = Linear::difference(comparison);
+        let strict = *comparison.op() == Op::Lt;
         Ellipsoid::complete_squares(&difference, strict, true)
             .or_else(|| Ellipsoid::complete_squares(&difference.negated(), !strict, false))
     }

@@ -42,7 +42,8 @@ impl Ridges {
                 .map(|entry| entry / length)
                 .collect()
         };
-        let (units, width): (Vec<Vec<f64>>, _) = (faces.iter().map(unit).collect(), bases.len());
+        let units: Vec<Vec<f64>> = faces.iter().map(unit).collect();
+        let width = bases.len();
         let give = TOLERANCE * units.iter().map(|row| row[width].abs()).fold(1.0, f64::max);
         let side = |sign: f64| {
             units.iter().flat_map(move |row| {
@@ -56,8 +57,8 @@ impl Ridges {
             width,
             entries: side(-1.0).chain(side(1.0)).collect(),
         };
-        let (mut projector, wanted): (_, Vec<usize>) =
-            (Projector::default(), (0..faces.len()).collect());
+        let mut projector = Projector::default();
+        let wanted: Vec<usize> = (0..faces.len()).collect();
         let is_sound = rows.entries.iter().all(|entry| entry.is_finite())
             && projector.project(&rows, &wanted, (0, &0.0), &vec![0.0; width]);
         is_sound.then(|| Ridges {

@@ -47,7 +47,8 @@ impl Tableau {
             let next = columns.len();
             columns.entry(base).or_insert(next);
         }
-        let (height, width) = (faces.len(), columns.len());
+        let height = faces.len();
+        let width = columns.len();
         meter::spend(height * (1 + width));
         let mut rows = vec![vec![Number::ZERO; width]; height];
         let mut values = vec![Nudged::default(); height + width];
@@ -150,7 +151,8 @@ impl Tableau {
             let Some((at, var, bound)) = worst else { break };
             let raise = self.values[var] < bound;
             let can_move = |&column: &usize| {
-                let (entry, var) = (&self.rows[at][column], self.free[column]);
+                let entry = &self.rows[at][column];
+                let var = self.free[column];
                 !entry.is_zero()
                     && self
                         .bound(var, entry.is_positive() == raise)

@@ -251,7 +251,8 @@ impl Circuit {
 
     /// The inequalities become two polytopes: those that the outputs can change, and the others.
     fn conjunction(&mut self, formula: Expr) -> Id {
-        let (mut parts, mut faces) = (Vec::new(), [Vec::new(), Vec::new()]);
+        let mut parts = Vec::new();
+        let mut faces = [Vec::new(), Vec::new()];
         for literal in formula.conjuncts() {
             let positive = *literal.op() != Op::Not;
             let atom = literal.signed(positive);
@@ -296,7 +297,8 @@ impl Circuit {
         .expr()
         .substitute(updates)
         .and(condition);
-        let (mut polytope, mut done) = (self.polytope(&piece.faces), FxHashMap::default());
+        let mut polytope = self.polytope(&piece.faces);
+        let mut done = FxHashMap::default();
         let mut later = |term: &Expr| {
             term.rewrite_with(&mut |part| updates.get(&part.as_var()?).cloned(), &mut done)
         };

@@ -50,7 +50,8 @@ impl<'a> Situation<'a> {
             threats: Vec::new(),
             gap: Number::ZERO,
         };
-        let (known, mut done) = (situation.known(), FxHashMap::default());
+        let known = situation.known();
+        let mut done = FxHashMap::default();
         let now = |threat: &Threat| {
             threat
                 .when
@@ -124,7 +125,8 @@ impl<'a> Situation<'a> {
         if self.is_safe(target) && self.precision == Precision::Exact {
             return Some((target.to_vec(), true));
         }
-        let (mut search, mut unplayable) = (Search::default(), None);
+        let mut search = Search::default();
+        let mut unplayable = None;
         search.target = target.to_vec();
         let tries = if self.group.axes.iter().all(|axis| axis.whole) {
             1
@@ -226,7 +228,8 @@ fn unfloored(formula: &Expr, point: &Point, conditions: &mut Vec<Expr>) -> Expr 
 
 impl Threats<Number> for Situation<'_> {
     fn examine(&mut self, action: &mut [Number], exits: &mut Rows<Number>) -> Finding {
-        let (point, outputs) = (self.point(action), &self.group.outputs);
+        let point = self.point(action);
+        let outputs = &self.group.outputs;
         let mut at = Evaluator::new(&point);
         let Some(threat) = self.threats.iter().find(|threat| at.holds(threat)) else {
             return Finding::Safe;

@@ -120,7 +120,8 @@ impl Cell<'_, '_> {
 
     /// Adds the exits of a formula that holds.
     fn formula(&mut self, id: Id, padded: bool) -> Option<()> {
-        let (circuit, visit) = (self.of.circuit, self.of.slopes.visit);
+        let circuit = self.of.circuit;
+        let visit = self.of.slopes.visit;
         if !circuit.answers[id] || std::mem::replace(&mut self.of.slopes.seen[id].0, visit) == visit
         {
             return Some(());
@@ -183,7 +184,8 @@ impl Cell<'_, '_> {
             };
             // Most faces of a large polytope are beyond the reach of any action.
             if excess + most > -slack {
-                let (first, row) = (self.exits.entries.len(), &polytope.rows[at]);
+                let first = self.exits.entries.len();
+                let row = &polytope.rows[at];
                 self.exits.entries.extend(
                     table
                         .chunks_exact(count + 2)
@@ -241,13 +243,15 @@ impl Cell<'_, '_> {
 
     /// Records a term's slopes, and adds the exits from the branches that it takes.
     fn term(&mut self, id: Id) -> Option<usize> {
-        let (circuit, visit) = (self.of.circuit, self.of.slopes.visit);
+        let circuit = self.of.circuit;
+        let visit = self.of.slopes.visit;
         if !circuit.answers[id] || self.of.slopes.seen[id].0 == visit {
             return Some(self.place(id));
         }
         let place = match &circuit.nodes[id] {
             Node::Variable => {
-                let (own, place) = (self.axis(id)?, self.of.slopes.entries.len());
+                let own = self.axis(id)?;
+                let place = self.of.slopes.entries.len();
                 self.of
                     .slopes
                     .entries
@@ -256,7 +260,8 @@ impl Cell<'_, '_> {
             }
             Node::Sum(terms, _) => self.combine(terms)?,
             &Node::Binary(ref op, left, right) => {
-                let (a, b) = (self.value(left), self.value(right));
+                let a = self.value(left);
+                let b = self.value(right);
                 match op {
                     Op::Min | Op::Max => {
                         let places = [self.term(left)?, self.term(right)?];

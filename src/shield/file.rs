@@ -42,7 +42,8 @@ struct SavedPiece {
 impl Shield {
     /// The shield, with its spec and without its present state, as versioned JSON.
     pub fn to_json(&self) -> String {
-        let (region, spec) = (&self.layout.region, self.spec());
+        let region = &self.layout.region;
+        let spec = self.spec();
         let pieces: Vec<Expr> = region
             .pieces
             .iter()

@@ -46,7 +46,8 @@ impl Frame {
 
     /// To be called when any value has changed.
     pub fn begin(&mut self) {
-        (self.now, self.doubted) = (self.now.map(|stamp| stamp + 1), false);
+        self.now = self.now.map(|stamp| stamp + 1);
+        self.doubted = false;
     }
 
     /// To be called when the outputs, or the padding in use, have changed.
@@ -113,7 +114,8 @@ impl Frame {
                 },
             ),
             Node::Binary(op, left, right) => {
-                let ((a, da), (b, db)) = (self.term(circuit, *left), self.term(circuit, *right));
+                let (a, da) = self.term(circuit, *left);
+                let (b, db) = self.term(circuit, *right);
                 match op {
                     Op::Min => (a.min(b), da + db),
                     Op::Max => (a.max(b), da + db),
@@ -163,10 +165,8 @@ impl Frame {
             return (self.values[variable] != 0.0) == positive;
         }
         let answers = circuit.answers[id];
-        let (stamp, padding) = (
-            self.now[usize::from(answers)],
-            if answers { padding } else { 0.0 },
-        );
+        let stamp = self.now[usize::from(answers)];
+        let padding = if answers { padding } else { 0.0 };
         let reading = usize::from(padding > 0.0);
         if self.slots[id].stamps[reading] != stamp {
             self.slots[id].truths[reading] = self.decide(circuit, id, padding);
@@ -246,13 +246,15 @@ impl Frame {
     }
 
     pub fn is_inside(&mut self, circuit: &Circuit, polytope: &Polytope, padding: f64) -> bool {
-        let (error, hint) = (self.load(circuit, polytope), self.hints[polytope.number]);
+        let error = self.load(circuit, polytope);
+        let hint = self.hints[polytope.number];
         if !polytope.rows.is_empty() && polytope.excess(&self.bases, hint) > padding + error {
             return false;
         }
         let mut next = 0;
         while let Some(at) = polytope.first_near(&self.bases, next, -error) {
-            let (row, excess) = (&polytope.rows[at], polytope.excess(&self.bases, at));
+            let row = &polytope.rows[at];
+            let excess = polytope.excess(&self.bases, at);
             next = at + 1;
             let holds = match () {
                 () if padding > 0.0

@@ -68,7 +68,8 @@ fn pruned(spec: &Spec, formula: &Expr) -> Expr {
 impl Shield {
     /// The actions that keep the system winning, given these inputs. At best effort, those that last longest.
     pub fn allowed(&self, inputs: &Values) -> Result<Allowed> {
-        let (spec, mut given) = (self.spec(), self.exact_state());
+        let spec = self.spec();
+        let mut given = self.exact_state();
         given.extend(spec.point(Role::Input, inputs, false)?);
         let groups = self
             .layout
@@ -98,7 +99,8 @@ impl Shield {
     /// The steps in which the environment can force a violation from the present state, the losing one included.
     /// `None` if the state is winning, or lasts longer than a best-effort shield looks ahead.
     pub fn steps_left(&mut self) -> Option<usize> {
-        let (layout, frame) = (&*self.layout, &mut self.frame);
+        let layout = &*self.layout;
+        let frame = &mut self.frame;
         let mut holds = |at: usize| {
             layout.shapes[at].is_in_mode(frame)
                 && frame.is_inside(&layout.wiring.circuit, &layout.shapes[at].polytope, 0.0)
@@ -110,7 +112,8 @@ impl Shield {
 
     /// The nearest edge of the winning region or, from a losing state, of the states with fewer steps left.
     pub fn edge(&mut self) -> Option<Edge> {
-        let (below, layout) = (self.steps_left().unwrap_or(usize::MAX), &*self.layout);
+        let below = self.steps_left().unwrap_or(usize::MAX);
+        let layout = &*self.layout;
         let mut nearest: Option<Edge> = None;
         for (piece, (shape, own)) in layout.shapes.iter().zip(&layout.region.pieces).enumerate() {
             if own.level < below
@@ -138,10 +141,8 @@ impl Shield {
     /// How fast the distance to one of this shield's edges grows with the state at this place in [`Spec::variables`].
     pub fn slope(&self, edge: &Edge, state: usize) -> f64 {
         let slope = || {
-            let (polytope, port) = (
-                &self.layout.shapes.get(edge.piece)?.polytope,
-                self.layout.wiring.ports(Role::State).get(state)?,
-            );
+            let polytope = &self.layout.shapes.get(edge.piece)?.polytope;
+            let port = self.layout.wiring.ports(Role::State).get(state)?;
             polytope
                 .slopes
                 .get(

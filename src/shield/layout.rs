@@ -96,7 +96,8 @@ impl Group {
         if attempt(self.top) {
             return Some(self.top);
         }
-        let (mut kept, mut untried) = (None, 0..self.top);
+        let mut kept = None;
+        let mut untried = 0..self.top;
         while !untried.is_empty() {
             let level = untried.start.midpoint(untried.end);
             if attempt(level) {

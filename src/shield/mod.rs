@@ -134,8 +134,10 @@ impl Shield {
     /// Goes back to step 0. A state with no first value is the value nearest to zero until it is measured.
     pub fn reset(&mut self) {
         self.layout.wiring.reset(&mut self.frame);
-        (self.exact, self.broken, self.started, self.off_model) =
-            (Some(self.layout.first.clone()), None, false, false);
+        self.exact = Some(self.layout.first.clone());
+        self.broken = None;
+        self.started = false;
+        self.off_model = false;
     }
 
     /// The state that it tracks.

@@ -70,7 +70,8 @@ impl Monitor {
 
     /// Judges a step, and moves on to the next state.
     pub fn step(&mut self, inputs: &[f64], outputs: &[f64]) -> Result<()> {
-        let ((wiring, guarantees), frame) = (&*self.shared, &mut self.frame);
+        let (wiring, guarantees) = &*self.shared;
+        let frame = &mut self.frame;
         wiring.load(frame, Role::Output, outputs)?;
         wiring.load(frame, Role::Input, inputs)?;
         self.breach = self.breach.or(wiring.breach(frame));

@@ -62,7 +62,10 @@ impl<S: Scalar> Search<S> {
             self.rows.push_bound(at, low, true);
             self.rows.push_bound(at, high, false);
         }
-        (self.walls, self.least, self.effort, self.complete) = (self.rows.count(), None, 0, true);
+        self.walls = self.rows.count();
+        self.least = None;
+        self.effort = 0;
+        self.complete = true;
         self.path.clear();
         self.path.extend(0..self.walls);
         self.branch(axes, give, threats);
@@ -124,7 +127,8 @@ impl<S: Scalar> Search<S> {
         if self.is_beaten(&distance) {
             return;
         }
-        let (first, waiting) = (self.rows.count(), self.queue.len());
+        let first = self.rows.count();
+        let waiting = self.queue.len();
         if let Some(axis) = self.settle(axes) {
             let below = self.projector.point[axis].rounded_down();
             self.rows.push_bound(axis, &below, false);
@@ -147,10 +151,8 @@ impl<S: Scalar> Search<S> {
                     .all(|&taken| self.rows.row(taken) != self.rows.row(row))
             };
             if self.is_reachable(row, axes, give) && is_new() {
-                let (deficit, normal) = (
-                    self.rows.deficit(row, &self.projector.point),
-                    self.rows.row(row).0,
-                );
+                let deficit = self.rows.deficit(row, &self.projector.point);
+                let normal = self.rows.row(row).0;
                 let steepness = crate::logic::nearest::dot(normal, normal);
                 if steepness > S::default() {
                     self.queue.push((

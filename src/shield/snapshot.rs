@@ -45,8 +45,8 @@ impl Shield {
 
     /// Goes on from a [`Shield::snapshot`] of this shield, or of another for the same spec.
     pub fn restore(&mut self, snapshot: &str) -> Result<()> {
-        let ((snapshot, intact), spec): ((Snapshot, _), _) =
-            (stored::unseal(FORMAT, VERSION, snapshot)?, self.spec());
+        let (snapshot, intact): (Snapshot, _) = stored::unseal(FORMAT, VERSION, snapshot)?;
+        let spec = self.spec();
         if intact != Some(true) || snapshot.mode.len() != spec.monitors.bits.len() {
             return Err(Error::input(
                 "the snapshot is damaged, or is of another shield",
@@ -61,11 +61,9 @@ impl Shield {
                 .map(|(bit, set)| (bit.var, i64::from(set).into())),
         );
         self.layout.wiring.put(&mut self.frame, &point);
-        (self.exact, self.broken, self.started) = (
-            Some(point.into()),
-            snapshot.broken.map(Breach::Assumption),
-            snapshot.started,
-        );
+        self.exact = Some(point.into());
+        self.broken = snapshot.broken.map(Breach::Assumption);
+        self.started = snapshot.started;
         Ok(())
     }
 }

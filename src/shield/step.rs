@@ -35,14 +35,12 @@ impl Buffers {
         frame: &mut Frame,
         single: bool,
     ) -> Option<usize> {
-        let (
-            Buffers {
-                search,
-                slopes,
-                kept,
-            },
-            circuit,
-        ) = (self, &layout.wiring.circuit);
+        let Buffers {
+            search,
+            slopes,
+            kept,
+        } = self;
+        let circuit = &layout.wiring.circuit;
         search.target.clear();
         search.target.extend(
             group
@@ -84,14 +82,12 @@ impl Buffers {
             if !promised && search.complete {
                 return false;
             }
-            let (given, precision) = (
-                frame.point(circuit),
-                if single {
-                    Precision::Single
-                } else {
-                    Precision::Double
-                },
-            );
+            let given = frame.point(circuit);
+            let precision = if single {
+                Precision::Single
+            } else {
+                Precision::Double
+            };
             let target: Vec<Number> = search
                 .target
                 .iter()
@@ -102,7 +98,8 @@ impl Buffers {
             else {
                 return false;
             };
-            (*kept, playable) = (action.iter().map(Number::to_f64).collect(), exact);
+            *kept = action.iter().map(Number::to_f64).collect();
+            playable = exact;
             true
         });
         for (at, (output, axis)) in group.outputs.iter().zip(&group.axes).enumerate() {
@@ -140,13 +137,15 @@ impl Shield {
                 (own - measured).abs() > drift + AGREEMENT * own.abs().max(1.0)
             });
         wiring.load(&mut self.frame, Role::State, state)?;
-        (self.exact, self.off_model) = (None, off_model);
+        self.exact = None;
+        self.off_model = off_model;
         Ok(())
     }
 
     /// As [`Shield::steps_left`], once the environment has played these inputs. The state stays as it is.
     pub fn steps_left_after(&mut self, inputs: &[f64]) -> Result<Option<usize>> {
-        let (layout, frame) = (&*self.layout, &mut self.frame);
+        let layout = &*self.layout;
+        let frame = &mut self.frame;
         layout.wiring.load(frame, Role::Input, inputs)?;
         layout
             .wiring
@@ -166,8 +165,10 @@ impl Shield {
     /// other, NaN included, becomes the nearest that does, to within 10⁻⁶ of the bound. An input that is not of its
     /// type is an error, and changes nothing.
     pub fn step(&mut self, inputs: &[f64], action: &mut [f64]) -> Result<Step> {
-        let (layout, frame) = (&*self.layout, &mut self.frame);
-        let (wiring, circuit) = (&layout.wiring, &layout.wiring.circuit);
+        let layout = &*self.layout;
+        let frame = &mut self.frame;
+        let wiring = &layout.wiring;
+        let circuit = &layout.wiring.circuit;
         wiring.check_count(Role::Output, action.len())?;
         wiring.load(frame, Role::Input, inputs)?;
         for (port, &value) in wiring.ports(Role::Output).iter().zip(&*action) {
@@ -183,7 +184,8 @@ impl Shield {
                 _ => port.neutral,
             };
         }
-        let (mut protected, mut safe) = (None, frame.holds(circuit, layout.invariant));
+        let mut protected = None;
+        let mut safe = frame.holds(circuit, layout.invariant);
         for group in &layout.groups {
             let mut values = group
                 .outputs
@@ -225,10 +227,8 @@ impl Shield {
 
     /// Replaces any of the tracked states by measured ones, by name and with no rounding.
     pub fn measure_exact(&mut self, state: &Values) -> Result<()> {
-        let (mut point, measured) = (
-            self.exact_state(),
-            self.spec().point(Role::State, state, true)?,
-        );
+        let mut point = self.exact_state();
+        let measured = self.spec().point(Role::State, state, true)?;
         let off_model = |(var, drift): (&crate::logic::Var, &f64)| {
             measured.get(var).is_some_and(|own| {
                 (own - &point[var]).abs().to_f64() > drift + AGREEMENT * own.abs().to_f64().max(1.0)
@@ -254,12 +254,14 @@ impl Shield {
     /// Every winning proposal passes. A correction lies on a non-strict bound, and within 10⁻⁶ of a strict one.
     pub fn step_exact(&mut self, inputs: &Values, proposed: &Values) -> Result<(Values, Step)> {
         let layout = self.layout.clone();
-        let (spec, machine) = (&layout.region.spec, &layout.wiring.machine);
+        let spec = &layout.region.spec;
+        let machine = &layout.wiring.machine;
         let mut point = self.exact_state();
         point.extend(spec.point(Role::Input, inputs, false)?);
         let proposal = spec.proposal(proposed)?;
         point.extend(proposal.clone());
-        let (mut protected, mut safe) = (None, layout.region.invariant.holds_at(&point));
+        let mut protected = None;
+        let mut safe = layout.region.invariant.holds_at(&point);
         for group in &layout.groups {
             let target: Vec<Number> = group
                 .outputs

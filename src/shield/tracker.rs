@@ -69,7 +69,8 @@ pub(super) struct Wiring {
 
 impl Wiring {
     pub fn new(machine: &Machine) -> Wiring {
-        let (spec, mut circuit) = (&machine.spec, Circuit::new(&machine.spec));
+        let spec = &machine.spec;
+        let mut circuit = Circuit::new(&machine.spec);
         Wiring {
             ports: [Role::Input, Role::Output, Role::State]
                 .map(|role| spec.variables(role).map(Port::new).collect()),

@@ -138,7 +138,8 @@ impl<'a> Choice<'a> {
     /// thousandth, and keeps it there. A cost with no lower bound stops a million below where it began.
     pub fn minimise(&mut self, mut best: Point, cost: &Expr) -> Result<Point> {
         let at_most = |bound: &Number| cost.le(&Expr::number(bound.clone()));
-        let (first, mut stride) = (cost.value_at(&best), Number::ONE);
+        let first = cost.value_at(&best);
+        let mut stride = Number::ONE;
         let mut low = loop {
             let bound = cost.value_at(&best).ceil() - &stride;
             if &first - &bound > Number::from(1_000_000)
@@ -154,10 +155,8 @@ impl<'a> Choice<'a> {
             Number::ratio(1, 1000)
         };
         while cost.value_at(&best) - &low > tolerance && &first - &low <= Number::from(1_000_000) {
-            let (high, quarter) = (
-                cost.value_at(&best),
-                (cost.value_at(&best) - &low) / Number::from(4),
-            );
+            let high = cost.value_at(&best);
+            let quarter = (cost.value_at(&best) - &low) / Number::from(4);
             let probe = Number::simplest_between(&(&low + &quarter), &(high - quarter));
             if !self.improve(&mut best, &at_most(&probe))? {
                 low = probe;

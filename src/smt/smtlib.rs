@@ -32,7 +32,8 @@ fn sort_name(sort: Type) -> &'static str {
 }
 
 fn numeral(value: &Number, sort: Type) -> String {
-    let (size, denominator) = (value.abs(), value.denominator());
+    let size = value.abs();
+    let denominator = value.denominator();
     let text = match sort {
         Type::Real if size.is_integer() => format!("{size}.0"),
         Type::Real => format!("(/ {}.0 {denominator}.0)", &size * &denominator),
@@ -47,10 +48,8 @@ fn numeral(value: &Number, sort: Type) -> String {
 
 /// The variable's number keeps apart names that differ only in characters which a symbol cannot hold.
 fn symbol(spec: &Spec, var: Var) -> String {
-    let (name, step) = (
-        spec.name(var),
-        var.step.map(|step| step.to_string()).unwrap_or_default(),
-    );
+    let name = spec.name(var);
+    let step = var.step.map(|step| step.to_string()).unwrap_or_default();
     let plain = inert(name);
     if plain == name && name != "?" {
         format!("|{name}@{step}|")
@@ -192,7 +191,8 @@ pub(crate) fn query(spec: &Spec, prefix: &[Block], matrix: &Expr) -> String {
 
 /// The narrowest standard logic that holds the formula. Solvers choose their strategy by it.
 pub(crate) fn logic(matrix: &Expr, quantified: bool) -> String {
-    let (mut ints, mut reals) = (false, false);
+    let mut ints = false;
+    let mut reals = false;
     matrix.visit(&mut |part| {
         let division = *part.op() == Op::Floor
             && as_division(&part.args()[0])

@@ -77,7 +77,9 @@ pub(crate) fn map_comparisons(
                 (0..args.len()).map(|at| part(at, true)).collect(),
             ),
             Op::Iff | Op::Ite => {
-                let (yes, no, then) = (part(0, true), part(0, false), part(1, true));
+                let yes = part(0, true);
+                let no = part(0, false);
+                let then = part(1, true);
                 let otherwise = if args.len() == 3 {
                     part(2, true)
                 } else {
@@ -173,7 +175,8 @@ impl Machine {
     /// each with the number of steps that its influence takes.
     pub fn cone(&self, expr: &Expr) -> Vec<(Var, usize)> {
         let mut seen = expr.vars();
-        let (mut cone, mut done) = (seen.iter().map(|var| (*var, 0)).collect::<Vec<_>>(), 0);
+        let mut cone = seen.iter().map(|var| (*var, 0)).collect::<Vec<_>>();
+        let mut done = 0;
         while let Some(&(var, distance)) = cone.get(done) {
             done += 1;
             let sources = self.next.get(&var).map(Expr::vars).unwrap_or_default();
@@ -288,7 +291,8 @@ pub(crate) fn linked<'a>(sets: impl IntoIterator<Item = &'a BTreeSet<Var>>) -> V
         }
         at
     }
-    let (mut parents, mut holders) = (Vec::new(), FxHashMap::<Option<Var>, usize>::default());
+    let mut parents = Vec::new();
+    let mut holders = FxHashMap::<Option<Var>, usize>::default();
     for (at, set) in sets.into_iter().enumerate() {
         parents.push(at);
         for key in set
@@ -297,10 +301,8 @@ pub(crate) fn linked<'a>(sets: impl IntoIterator<Item = &'a BTreeSet<Var>>) -> V
             .map(Some)
             .chain(set.is_empty().then_some(None))
         {
-            let (own, other) = (
-                root(&mut parents, at),
-                root(&mut parents, *holders.entry(key).or_insert(at)),
-            );
+            let own = root(&mut parents, at);
+            let other = root(&mut parents, *holders.entry(key).or_insert(at));
             parents[own.max(other)] = own.min(other);
         }
     }

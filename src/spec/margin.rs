@@ -138,7 +138,8 @@ impl Margin {
         if self.is_none() {
             return Ok(leaf.clone());
         }
-        let (mut failure, mut done) = (None, FxHashMap::default());
+        let mut failure = None;
+        let mut done = FxHashMap::default();
         let robust = map_comparisons(leaf, &mut |comparison, positive| {
             let [left, right] = comparison.args() else {
                 return comparison.clone();

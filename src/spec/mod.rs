@@ -423,7 +423,8 @@ impl Spec {
         }
         let mut point = Point::default();
         for variable in self.variables(role) {
-            let (name, sort) = (&variable.name, variable.var.sort);
+            let name = &variable.name;
+            let sort = variable.var.sort;
             match (values.get(name), sort) {
                 (None, _) if partial => None,
                 (None, _) => return Err(Error::input(format!("the {role} `{name}` is missing"))),

@@ -166,7 +166,8 @@ impl Monitors {
 
 impl Compiler {
     fn too_large(&self) -> Fault {
-        let (bits, work) = (limits::MONITOR_BITS, limits::MONITOR_WORK);
+        let bits = limits::MONITOR_BITS;
+        let work = limits::MONITOR_WORK;
         Fault::new(
             self.span,
             format!("the monitors are past the limit of {bits} bits or {work} transitions"),
@@ -195,7 +196,8 @@ impl Compiler {
 
     /// Adds the formula's bits, and returns the condition that it is broken at this step.
     fn compile(&mut self, name: &str, formula: &Expr, side: Side, span: Span) -> Checked<Expr> {
-        (self.side, self.span) = (side, span);
+        self.side = side;
+        self.span = span;
         self.outcomes.clear();
         self.ranks.clear();
         let formula = normal_form(formula);
@@ -220,7 +222,8 @@ impl Compiler {
             bits.insert(vec![root.clone()], at);
             pending.push((vec![root], self.monitors.bits[at].var.expr()));
         }
-        let (mut broken, mut causes) = (Vec::new(), FxHashMap::<usize, Vec<Expr>>::default());
+        let mut broken = Vec::new();
+        let mut causes = FxHashMap::<usize, Vec<Expr>>::default();
         let mut done = 0;
         while let Some((duty, is_pending)) = pending.get(done).cloned() {
             done += 1;
@@ -253,7 +256,8 @@ impl Compiler {
         let args = formula.args();
         let later = |duty: Expr| vec![(vec![duty], Expr::truth(true))];
         let shifted = |from: u32, to: Option<u32>| {
-            let (from, to) = (from.saturating_sub(1), to.map(|to| to - 1));
+            let from = from.saturating_sub(1);
+            let to = to.map(|to| to - 1);
             let op = if matches!(formula.op(), Op::Always(..)) {
                 Op::Always(from, to)
             } else {
@@ -278,11 +282,13 @@ impl Compiler {
                 self.product(&now, &shifted(from, to))?
             }
             Op::Release => {
-                let (release, hold) = (self.expand(&args[0])?, self.expand(&args[1])?);
+                let release = self.expand(&args[0])?;
+                let hold = self.expand(&args[1])?;
                 merged([hold, self.product(&release, &later(formula.clone()))?].concat())
             }
             _ => {
-                let (hold, goal) = (self.expand(&args[0])?, self.expand(&args[1])?);
+                let hold = self.expand(&args[0])?;
+                let goal = self.expand(&args[1])?;
                 self.product(&goal, &merged([hold, later(formula.clone())].concat()))?
             }
         };
@@ -341,7 +347,8 @@ impl Compiler {
 }
 
 fn merged(outcomes: Outcomes) -> Outcomes {
-    let (mut places, mut result) = (FxHashMap::default(), Vec::<(Duty, Vec<Expr>)>::new());
+    let mut places = FxHashMap::default();
+    let mut result = Vec::<(Duty, Vec<Expr>)>::new();
     for (duty, when) in outcomes {
         let at = *places.entry(duty.clone()).or_insert(result.len());
         if at == result.len() {

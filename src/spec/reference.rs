@@ -41,7 +41,8 @@ impl Reading<'_> {
         if let Some(&known) = self.known.get(&key) {
             return known;
         }
-        let (args, end) = (formula.args(), self.steps.len());
+        let args = formula.args();
+        let end = self.steps.len();
         let mut part = |at: usize, step: usize| self.holds(&args[at], positive, step);
         let truth = match *formula.op() {
             _ if !formula.is_temporal() => formula.holds_at(point) == positive,
@@ -115,10 +116,8 @@ impl Spec {
                 .map(|property| property.name.clone())
                 .collect()
         };
-        let (guarantees, assumptions) = (
-            broken(&self.parts.guarantees),
-            broken(&self.parts.assumptions),
-        );
+        let guarantees = broken(&self.parts.guarantees);
+        let assumptions = broken(&self.parts.assumptions);
         Ok(Judgement {
             guarantees,
             assumptions,

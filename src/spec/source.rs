@@ -200,7 +200,8 @@ impl Loader {
         }
         let read: usize = report.files.iter().map(|file| file.text.len()).sum();
         if self.seen.len() > limits::INCLUDES || read > limits::FILE_BYTES {
-            let (files, size) = (limits::INCLUDES, limits::FILE_BYTES >> 20);
+            let files = limits::INCLUDES;
+            let size = limits::FILE_BYTES >> 20;
             return Err(Fault::new(
                 span,
                 format!("the includes are past the limit of {files} files or {size} MiB"),

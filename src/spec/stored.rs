@@ -102,7 +102,8 @@ impl Spec {
             return Ok(None);
         }
         // Both sides pass through the same printer and parser, so only their meaning can differ.
-        let (own, saved) = (Spec::from_stored(&own_lines)?, Spec::from_stored(lines)?);
+        let own = Spec::from_stored(&own_lines)?;
+        let saved = Spec::from_stored(lines)?;
         let renaming = |spec: &Spec| -> Substitution {
             let same = |v: &super::Variable| {
                 own.parts
@@ -159,7 +160,8 @@ impl Spec {
             );
             facts
         };
-        let (own, saved) = (facts(&own), facts(&saved));
+        let own = facts(&own);
+        let saved = facts(&saved);
         Ok(own
             .keys()
             .chain(saved.keys())

@@ -125,7 +125,8 @@ impl Dialect {
     }
 
     pub fn tokens(&self, text: &str, file: usize) -> Vec<(Token, Span)> {
-        let (mut tokens, mut start) = (Vec::new(), 0);
+        let mut tokens = Vec::new();
+        let mut start = 0;
         loop {
             start = text.len() - text[start..].trim_start().len();
             let rest = &text[start..];

@@ -36,7 +36,8 @@ impl<'a> Unrolling<'a> {
     /// Plays a step. An input or output that `moves` leaves out is that variable's copy for the step.
     /// Returns the values of all variables at the step.
     pub fn step(&mut self, moves: &Substitution) -> Substitution {
-        let (machine, mut values) = (self.machine, std::mem::take(&mut self.state));
+        let machine = self.machine;
+        let mut values = std::mem::take(&mut self.state);
         for variable in machine
             .spec
             .parts

@@ -47,7 +47,8 @@ struct SavedRule {
 impl Witness {
     /// The whole witness as versioned JSON.
     pub fn to_json(&self) -> String {
-        let (spec, strategy) = (&self.spec, &self.strategy);
+        let spec = &self.spec;
+        let strategy = &self.strategy;
         let inputs = spec.vars(Role::Input);
         let rules = strategy.stages.iter().flat_map(|stage| &stage.rules);
         let terms = rules.flat_map(|rule| {

@@ -141,9 +141,11 @@ impl Opponent {
             .filter(|(_, broken)| at.holds(broken));
         self.violated = broken.map(|(name, _)| name.to_owned()).collect();
         self.state = machine.successor(&step);
-        (self.step, self.offset) = (self.step + 1, self.offset + 1);
+        self.step = self.step + 1;
+        self.offset = self.offset + 1;
         if self.offset == witness.strategy.stages[self.stage].steps() {
-            (self.stage, self.offset) = (self.stage + 1, 0);
+            self.stage = self.stage + 1;
+            self.offset = 0;
             self.observe();
         }
         Ok(())

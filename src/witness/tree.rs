@@ -63,7 +63,8 @@ fn runs(items: &[String], start: usize) -> Vec<((usize, usize), &String)> {
 impl Witness {
     /// For each stage, what each monitor bit says of the play so far.
     fn histories(&self, stages: usize) -> Vec<Substitution> {
-        let (machine, bits) = (Machine::exact(&self.spec), &self.spec.monitors.bits);
+        let machine = Machine::exact(&self.spec);
+        let bits = &self.spec.monitors.bits;
         let mut history: Substitution = bits
             .iter()
             .map(|bit| (bit.var, Expr::truth(bit.first)))
@@ -140,10 +141,8 @@ impl Witness {
     }
 
     fn moves_in_words(&self, moves: &Substitution) -> String {
-        let (printer, inputs) = (
-            self.spec.printer(),
-            self.spec.variables(Role::Input).count(),
-        );
+        let printer = self.spec.printer();
+        let inputs = self.spec.variables(Role::Input).count();
         let is_plain =
             |v: &&crate::Variable| inputs > 8 && moves[&v.var] == v.var.constant(&v.neutral());
         let shown = self.spec.variables(Role::Input).filter(|v| !is_plain(v));
@@ -207,7 +206,8 @@ impl Witness {
 
     /// Each step at which it looks at the play, with the variables that it reads there.
     pub fn looks(&self) -> Vec<(usize, Vec<String>)> {
-        let (observed, histories) = (self.observed_steps(), self.histories(usize::MAX));
+        let observed = self.observed_steps();
+        let histories = self.histories(usize::MAX);
         let stages = self
             .strategy
             .timed()
@@ -219,7 +219,8 @@ impl Witness {
     }
 
     fn segments(&self) -> Vec<Segment> {
-        let (mut segments, histories) = (Vec::<Segment>::new(), self.histories(usize::MAX));
+        let mut segments = Vec::<Segment>::new();
+        let histories = self.histories(usize::MAX);
         for (at, (first, stage)) in self.strategy.timed().enumerate() {
             let branches = self.branches(at, &histories[at]);
             let words = |(when, moves): &(Expr, &[Substitution])| {
@@ -236,10 +237,8 @@ impl Witness {
                         .collect::<Vec<_>>(),
                 )
             };
-            let (looks_at, branches): (_, Vec<_>) = (
-                self.watched(&branches),
-                branches.iter().map(words).collect(),
-            );
+            let looks_at = self.watched(&branches);
+            let branches: Vec<_> = branches.iter().map(words).collect();
             let own: Vec<Segment> = match &branches[..] {
                 [(_, moves)] if looks_at.is_empty() => runs(moves, first)
                     .into_iter()
@@ -321,10 +320,9 @@ impl Witness {
                 .replace('"', "\\\"")
                 .replace('\n', "\\n")
         };
-        let (mut text, mut ends) = (
-            "digraph witness {\n  node [shape=box];\n  start [shape=point];\n".to_owned(),
-            vec!["start".to_owned()],
-        );
+        let mut text =
+            "digraph witness {\n  node [shape=box];\n  start [shape=point];\n".to_owned();
+        let mut ends = vec!["start".to_owned()];
         for (
             at,
             Segment {

@@ -75,7 +75,8 @@ fn main() -> Result<()> {
                     ..scenario.clone()
                 })
                 .collect();
-            let (began, totals) = (Instant::now(), campaign.run(&long, |_, _| ())?.totals);
+            let began = Instant::now();
+            let totals = campaign.run(&long, |_, _| ())?.totals;
             let pace = totals.steps as f64 / began.elapsed().as_secs_f64();
             println!(
                 "{name}: {} steps, {} corrected, {} violations, {} broken assumptions; {pace:.0} steps a second on one core; peak {:.0} MB; {:.0}% of the boundary",

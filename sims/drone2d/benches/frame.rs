@@ -8,7 +8,8 @@ use eframe::egui::{Context, RawInput, Rect, pos2};
 
 fn main() -> drone2d::Result<()> {
     for scene in ["conditional", "both", "gusts", "table"] {
-        let (ctx, began) = (Context::default(), Instant::now());
+        let ctx = Context::default();
+        let began = Instant::now();
         let mut app = App::new(
             &Window {
                 scene: Some(scene.into()),
@@ -17,7 +18,8 @@ fn main() -> drone2d::Result<()> {
             std::env::temp_dir(),
         )?;
         app.flight.shows_map = true;
-        let (mut times, mut calm_frames) = ([Vec::new(), Vec::new()], 0);
+        let mut times = [Vec::new(), Vec::new()];
+        let mut calm_frames = 0;
         while calm_frames < 60 {
             let input = RawInput {
                 screen_rect: Some(Rect::from_two_pos(pos2(0.0, 0.0), pos2(1280.0, 720.0))),

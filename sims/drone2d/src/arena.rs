@@ -68,7 +68,8 @@ impl Pair {
                     ))
                 })
         };
-        let (x, y) = (one(names[0])?, one(names[1])?);
+        let x = one(names[0])?;
+        let y = one(names[1])?;
         match spec
             .variables(role)
             .find(|other| role != Role::State && !names.contains(&other.name()))
@@ -130,10 +131,8 @@ impl Arena {
     /// Refuses a spec whose updates are not the simulator's physics.
     pub fn new(spec: &Spec, options: &Options) -> Result<Arena> {
         let position = Pair::find(spec, Role::State, ["x", "y"])?;
-        let (wind, action) = (
-            Pair::find(spec, Role::Input, ["wx", "wy"])?,
-            Pair::find(spec, Role::Output, ["ax", "ay"])?,
-        );
+        let wind = Pair::find(spec, Role::Input, ["wx", "wy"])?;
+        let action = Pair::find(spec, Role::Output, ["ax", "ay"])?;
         let dt = spec
             .constants()
             .iter()
@@ -209,10 +208,8 @@ impl Arena {
 
     /// Replaces the position in a whole state.
     pub fn place(&self, state: &mut [f64], position: Vec2) {
-        (
-            state[self.position.places[0]],
-            state[self.position.places[1]],
-        ) = (position.x, position.y);
+        state[self.position.places[0]] = position.x;
+        state[self.position.places[1]] = position.y;
     }
 
     /// The first state, at this position.
@@ -224,7 +221,8 @@ impl Arena {
 
     /// A test of whether a position is one that the guarantees warn against.
     pub fn hazard(&self) -> impl FnMut(Vec2) -> bool {
-        let (mut hazard, mut monitor) = (Condition::hazard(&self.spec), self.monitor.clone());
+        let mut hazard = Condition::hazard(&self.spec);
+        let mut monitor = self.monitor.clone();
         move |position| {
             monitor
                 .measure(&self.state_at(position))

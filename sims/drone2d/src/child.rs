@@ -47,7 +47,8 @@ impl Child {
         let mut process = command
             .spawn()
             .map_err(|e| bad(format!("cannot start the {role} command: {e}")))?;
-        let ((requests, to_write), (read, replies)) = (unbounded::<String>(), bounded(16));
+        let (requests, to_write) = unbounded::<String>();
+        let (read, replies) = bounded(16);
         // A child that stops reading or writing must block these threads, and never the campaign.
         if let (Some(mut stdin), Some(stdout)) = (process.stdin.take(), process.stdout.take()) {
             std::thread::spawn(move || {

@@ -301,11 +301,9 @@ fn run(args: Run) -> Result<u8> {
             "the spec is unrealizable, so this is the best-effort shield, which only puts a violation off",
         );
     }
-    let (mut crew, mut totals, mut text) = (
-        Crew::new(&setup)?,
-        Tally::default(),
-        trace::HEADER.to_owned(),
-    );
+    let mut crew = Crew::new(&setup)?;
+    let mut totals = Tally::default();
+    let mut text = trace::HEADER.to_owned();
     for number in 0..scenario.episodes.unwrap_or(1) {
         totals += crew.fly(number, |row| {
             args.trace
@@ -316,17 +314,15 @@ fn run(args: Run) -> Result<u8> {
     args.trace
         .iter()
         .try_for_each(|path| write_atomic(path, text.as_bytes()))?;
-    let (
-        Tally {
-            episodes,
-            steps,
-            violations,
-            goals,
-            interventions,
-            assumptions_broken,
-        },
-        mut fields,
-    ) = (totals, serde_json::json!(totals));
+    let Tally {
+        episodes,
+        steps,
+        violations,
+        goals,
+        interventions,
+        assumptions_broken,
+    } = totals;
+    let mut fields = serde_json::json!(totals);
     fields["best_effort"] = best_effort.into();
     let breaches = if assumptions_broken > 0 {
         format!("; the wind left the spec in {assumptions_broken}")
@@ -412,13 +408,12 @@ fn validate(args: Validate) -> Result<u8> {
     );
     let report = solving(&args.solving.options(), |options| {
         let mut hangar = Hangar::new(options.clone());
-        (hangar.pilot, hangar.guard) = (
-            pilot,
-            args.shield_command
-                .as_ref()
-                .map(external)
-                .map(Guard::Command),
-        );
+        hangar.pilot = pilot;
+        hangar.guard = args
+            .shield_command
+            .as_ref()
+            .map(external)
+            .map(Guard::Command);
         hangar.options.observer = None;
         let campaign = Campaign {
             hangar,

@@ -155,12 +155,14 @@ impl Episode {
         filtered: Option<(Vec2, Option<Status>)>,
     ) -> Result<Row> {
         let (mut action, mut status) = filtered.unwrap_or((proposed, None));
-        let (arena, wind) = (&*self.arena, self.arena.wind.ordered(self.wind));
+        let arena = &*self.arena;
+        let wind = self.arena.wind.ordered(self.wind);
         if let Some(guide) = &mut self.guide {
             let mut own = arena.action.ordered(action);
             let step = guide.step(&wind, &mut own)?;
             if self.is_guarded {
-                (action, status) = (arena.action.ordered(own.into()).into(), Some(step.status));
+                action = arena.action.ordered(own.into()).into();
+                status = Some(step.status);
             }
         }
         action = arena.action.bounds.clamp(action);
@@ -168,11 +170,9 @@ impl Episode {
         self.weather.opponent.as_mut().map_or(Ok(()), |opponent| {
             opponent.reply(&arena.action.values(action))
         })?;
-        let (broken, breach, at_goal) = (
-            self.monitor.violated().first().copied(),
-            self.monitor.breach(),
-            self.is_at_goal(),
-        );
+        let broken = self.monitor.violated().first().copied();
+        let breach = self.monitor.breach();
+        let at_goal = self.is_at_goal();
         let row = Row {
             step: self.step,
             position: self.position,
@@ -186,7 +186,8 @@ impl Episode {
         };
         self.is_over =
             broken.is_some() || (at_goal && self.stops_at_goal) || self.step >= self.last_step;
-        (self.step, self.position) = (self.step + 1, arena.moved(self.position, action, self.wind));
+        self.step = self.step + 1;
+        self.position = arena.moved(self.position, action, self.wind);
         self.state
             .iter_mut()
             .zip(self.monitor.state())

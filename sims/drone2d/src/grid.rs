@@ -42,7 +42,8 @@ impl Grid {
 
     fn neighbours(cell: usize) -> impl Iterator<Item = (usize, usize)> {
         let near = |at: usize| at.saturating_sub(1)..(at + 2).min(SIDE);
-        let (x, y) = (cell % SIDE, cell / SIDE);
+        let x = cell % SIDE;
+        let y = cell / SIDE;
         near(y).flat_map(move |row| {
             near(x).map(move |column| {
                 (
@@ -56,10 +57,8 @@ impl Grid {
     /// Dijkstra's costs from the sources, a cell costing `weight` for each unit of length.
     fn spread(&self, sources: &[usize], weight: impl Fn(usize) -> f64) -> Vec<f64> {
         let pitch = self.bounds.size() / SIDE as f64;
-        let (lengths, mut costs) = (
-            [0.0, pitch.x, pitch.y, pitch.norm()],
-            vec![f64::INFINITY; SIDE * SIDE],
-        );
+        let lengths = [0.0, pitch.x, pitch.y, pitch.norm()];
+        let mut costs = vec![f64::INFINITY; SIDE * SIDE];
         sources.iter().for_each(|&source| costs[source] = 0.0);
         // The bits of floats that are not negative are in the floats' order.
         let mut queue: BinaryHeap<_> = sources

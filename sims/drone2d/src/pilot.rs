@@ -108,10 +108,8 @@ impl Flyer {
             wind,
             ..
         } = episode;
-        let (limits, stride) = (
-            arena.action.bounds,
-            arena.action.bounds.size().max() / 2.0 * arena.dt,
-        );
+        let limits = arena.action.bounds;
+        let stride = arena.action.bounds.size().max() / 2.0 * arena.dt;
         // The thrust for this displacement, scaled down along its own direction to fit the motors.
         let thrust = |displacement: Vec2| {
             limits.clamp(displacement / arena.dt / (displacement.amax() / stride).max(1.0))

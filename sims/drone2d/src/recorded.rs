@@ -149,17 +149,13 @@ mod tests {
 #[test]
 fn mutated_files_cause_no_panic() {
     use rand::RngExt;
-    let (seconds, began) = (
-        std::env::var("WINDBREAK_FUZZ_SECONDS").map_or(0, |text| text.parse().unwrap()),
-        std::time::Instant::now(),
-    );
-    let (pieces, mut rng) = (
-        [
-            "wx", "wy", ",", ",", ";", "\t", "\n", "\n", "\"", "0", "1.5", "−", "é", "e999", " ",
-            "wx,wy\n",
-        ],
-        crate::random::stream(0, 0, crate::random::Purpose::StartAndGoal),
-    );
+    let seconds = std::env::var("WINDBREAK_FUZZ_SECONDS").map_or(0, |text| text.parse().unwrap());
+    let began = std::time::Instant::now();
+    let pieces = [
+        "wx", "wy", ",", ",", ";", "\t", "\n", "\n", "\"", "0", "1.5", "−", "é", "e999", " ",
+        "wx,wy\n",
+    ];
+    let mut rng = crate::random::stream(0, 0, crate::random::Purpose::StartAndGoal);
     for _ in (0..).take_while(|runs| *runs < 2_000 || began.elapsed().as_secs() < seconds) {
         let text: String = (0..rng.random_range(0..24))
             .map(|_| pieces[rng.random_range(0..pieces.len())])

@@ -262,10 +262,8 @@ impl Hangar {
                 })
                 .transpose()
         };
-        let (start, goal) = (
-            inside("start", scenario.start)?,
-            inside("goal", scenario.goal)?,
-        );
+        let start = inside("start", scenario.start)?;
+        let goal = inside("goal", scenario.goal)?;
         if scenario.steps == Some(0) || scenario.episodes == Some(0) {
             return Err(bad("`steps` and `episodes` must be at least 1"));
         }

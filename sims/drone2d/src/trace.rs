@@ -72,7 +72,8 @@ pub fn svg(arena: &Arena, title: &str, rows: &[Row], goal: Vec2) -> String {
                 .collect::<String>()
         )
     };
-    let (width, height) = (bounds.size().x * scale, bounds.size().y * scale);
+    let width = bounds.size().x * scale;
+    let height = bounds.size().y * scale;
     let mut text = format!(
         "<svg xmlns=\"http://www.w3.org/2000/svg\" viewBox=\"0 0 620 {:.0}\" font-family=\"sans-serif\" font-size=\"13\">\n",
         height + TOP + 10.0

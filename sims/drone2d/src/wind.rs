@@ -127,15 +127,13 @@ impl Weather {
             if !self.is_over(monitor)? {
                 break;
             }
-            (self.phase, self.age, self.opponent) = (
-                if self.script.repeat {
-                    (self.phase + 1) % self.script.phases.len()
-                } else {
-                    self.phase + 1
-                },
-                0,
-                None,
-            );
+            self.phase = if self.script.repeat {
+                (self.phase + 1) % self.script.phases.len()
+            } else {
+                self.phase + 1
+            };
+            self.age = 0;
+            self.opponent = None;
         }
         let Some(phase) = self.script.phases.get(self.phase) else {
             return Ok(Vec2::zeros());

@@ -77,10 +77,8 @@ impl Cluster {
             )
             .into());
         }
-        let (legal, possible) = (
-            in_range(&machine.spec.ranged(inputs.clone())),
-            in_range(&machine.spec.ranged(outputs.clone())),
-        );
+        let legal = in_range(&machine.spec.ranged(inputs.clone()));
+        let possible = in_range(&machine.spec.ranged(outputs.clone()));
         let mut cluster = Cluster {
             atoms,
             literals: Vec::new(),
@@ -255,17 +253,16 @@ impl Abstraction {
         let updates = cone
             .iter()
             .filter_map(|(var, distance)| Some((*var, lifted(machine.next.get(var)?), *distance)));
-        let (mut state, mut assumptions, mut guarantees): (Vec<_>, Vec<_>, Vec<_>) = (
-            updates.collect(),
-            machine.assumptions.iter().map(lifted).collect(),
-            machine.guarantees.iter().map(lifted).collect(),
-        );
+        let mut state: Vec<_> = updates.collect();
+        let mut assumptions: Vec<_> = machine.assumptions.iter().map(lifted).collect();
+        let mut guarantees: Vec<_> = machine.guarantees.iter().map(lifted).collect();
         let formulas = state
             .iter()
             .map(|(_, next, _)| next)
             .chain(&assumptions)
             .chain(&guarantees);
-        let (mut atoms, mut shown) = (Vec::<Expr>::new(), Vec::new());
+        let mut atoms = Vec::<Expr>::new();
+        let mut shown = Vec::new();
         for comparison in formulas.flat_map(|formula| formula.find(Expr::is_comparison)) {
             let (atom, positive) = normalised(&comparison);
             if atom.as_truth().is_none() && !atoms.contains(&atom) {
@@ -273,7 +270,9 @@ impl Abstraction {
                 shown.push((comparison, positive));
             }
         }
-        let (mut clusters, mut standing, mut count) = (Vec::new(), FxHashMap::default(), 0);
+        let mut clusters = Vec::new();
+        let mut standing = FxHashMap::default();
+        let mut count = 0;
         let mut fresh = || Var::scratch((count += 1, count).1, Type::Bool);
         for members in linked(
             &shown
@@ -407,11 +406,9 @@ fn without_booleans(comparison: &Expr) -> Expr {
 /// The spec's Boolean abstraction as text: for each cluster of literals, every reaction and its choices.
 pub fn reactions(spec: &Spec, options: &Options) -> Result<String> {
     Run::start(options, |run| {
-        let (abstraction, printer, mut text) = (
-            Abstraction::new(run, spec, true)?,
-            spec.printer(),
-            String::new(),
-        );
+        let abstraction = Abstraction::new(run, spec, true)?;
+        let printer = spec.printer();
+        let mut text = String::new();
         for (at, cluster) in abstraction.clusters.iter().enumerate() {
             let kept = cluster
                 .reactions

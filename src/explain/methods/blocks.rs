@@ -149,12 +149,11 @@ impl Game {
             return Ok(known.clone());
         }
         let later = self.region(run, later)?;
-        let (machine, mut traps) = (&self.machine, Vec::<Trap>::new());
+        let machine = &self.machine;
+        let mut traps = Vec::<Trap>::new();
         // A quick trap plays the same inputs throughout its block, which leaves few to eliminate.
-        let (inputs, mut play) = (
-            machine.spec.vars(Role::Input),
-            Unrolling::new(machine, Substitution::default()),
-        );
+        let inputs = machine.spec.vars(Role::Input);
+        let mut play = Unrolling::new(machine, Substitution::default());
         (0..steps).for_each(|_| {
             drop(play.step(&inputs.iter().map(|var| (*var, var.at(0).expr())).collect()))
         });
@@ -240,7 +239,8 @@ impl Game {
             return Ok(None);
         }
         let later = self.region(run, &blocks[1..])?;
-        let (machine, (state, open)) = (&self.machine, opening(&self.machine));
+        let machine = &self.machine;
+        let (state, open) = opening(&self.machine);
         let play = played(machine, state.clone(), blocks[0]);
         let goal = machine
             .spec
@@ -287,7 +287,8 @@ impl Game {
             return Ok(None);
         };
         let run = &run.extended(2.0);
-        let (mut traps, mut firsts) = (vec![first], vec![0, 1]);
+        let mut traps = vec![first];
+        let mut firsts = vec![0, 1];
         for at in 1..blocks.len() {
             traps.extend(self.region(run, &blocks[at..])?.iter().cloned());
             firsts.push(traps.len());
@@ -298,13 +299,11 @@ impl Game {
                 .flat_map(|trap| trap.targets.iter_mut().flatten())
                 .for_each(|target| *target += firsts[layer + 1]);
         }
-        let (layer, anywhere) = (
-            |at: usize| Layer {
-                steps: Some(blocks[at]),
-                traps: (firsts[at]..firsts[at + 1]).collect(),
-            },
-            Expr::truth(true),
-        );
+        let layer = |at: usize| Layer {
+            steps: Some(blocks[at]),
+            traps: (firsts[at]..firsts[at + 1]).collect(),
+        };
+        let anywhere = Expr::truth(true);
         let strategy = Extractor::new(run, &self.machine, &anywhere, traps.iter().collect())
             .strategy(&start, blocks.len(), &layer)?;
         Ok(Some(Strategy {

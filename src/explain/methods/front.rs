@@ -35,8 +35,10 @@ pub(crate) fn schedules(length: usize, parts: usize) -> impl Iterator<Item = Vec
             .iter()
             .rposition(|&size| size > 1)
             .filter(|&at| at > 0)?;
-        let (rest, last) = (std::mem::replace(&mut blocks[at], 1) - 1, blocks.len() - 1);
-        (blocks[at - 1], blocks[last]) = (blocks[at - 1] + 1, rest);
+        let rest = std::mem::replace(&mut blocks[at], 1) - 1;
+        let last = blocks.len() - 1;
+        blocks[at - 1] = blocks[at - 1] + 1;
+        blocks[last] = rest;
         Some(blocks)
     })
 }
@@ -180,7 +182,8 @@ impl Front {
             .best(ANY)
             .map(|witness| witness.conflict.clone())
             .unwrap_or_default();
-        let (notes, within) = (notes.collect(), self.best(ANY).map(Witness::length));
+        let notes = notes.collect();
+        let within = self.best(ANY).map(Witness::length);
         Explanation {
             spec: self.spec.clone(),
             verdict,

@@ -227,10 +227,8 @@ impl Unrolled {
         } else {
             front.depth().clamp(1, MAX_BLOCK)
         };
-        let (manager, order) = (
-            oxidd::bdd::new_manager(NODES, CACHE, 1),
-            order(&abstraction, horizon),
-        );
+        let manager = oxidd::bdd::new_manager(NODES, CACHE, 1);
+        let order = order(&abstraction, horizon);
         let vars = manager.with_manager_exclusive(|manager| {
             manager
                 .add_vars(order.len() as u32)
@@ -238,7 +236,8 @@ impl Unrolled {
                 .map(|(level, var)| Ok((*var, (level, Bdd::var(manager, level)?))))
                 .collect::<AllocResult<_>>()
         })?;
-        let (table, done) = (Table { manager, vars }, &mut FxHashMap::default());
+        let table = Table { manager, vars };
+        let done = &mut FxHashMap::default();
         let copies = || {
             abstraction
                 .moves()
@@ -402,7 +401,8 @@ impl Unrolled {
             )?);
         }
         let moves = &used[known.unwrap_or(used.len() - 1)];
-        let (mut states, mut literals) = (self.table.given(&suffix.wins, moves)?, Vec::new());
+        let mut states = self.table.given(&suffix.wins, moves)?;
+        let mut literals = Vec::new();
         // Bits that are not set are given up first, so that a condition speaks of what the system owes.
         let mut bits: Vec<Var> = machine.state.clone();
         bits.sort_by_key(|var| !state[var].is_zero());
@@ -447,7 +447,8 @@ impl Unrolled {
         }];
         let mut known = fixing(&start, machine.state.iter().copied());
         while let Some(later) = &suffix.later {
-            let (mut rules, mut used) = (Vec::<Rule>::new(), Vec::new());
+            let mut rules = Vec::<Rule>::new();
+            let mut used = Vec::new();
             for rule in &stages[stages.len() - 1].rules {
                 let covered = Expr::any(rules.iter().map(|rule| rule.when.clone()));
                 follow(
@@ -464,7 +465,8 @@ impl Unrolled {
                 )?;
             }
             stages.push(Stage { rules });
-            (suffix, known) = (later, Substitution::default());
+            suffix = later;
+            known = Substitution::default();
         }
         Ok(Strategy {
             start,

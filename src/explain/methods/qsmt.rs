@@ -16,8 +16,10 @@ const DEPTH_SECONDS: f64 = 30.0;
 
 /// `∃ start, inputs ∀ outputs ∃ inputs ∀ outputs ... lost`, with one pair of quantifiers for each block.
 pub(crate) fn unrolling(machine: &Machine, blocks: &[usize]) -> (Vec<Block>, Expr) {
-    let (spec, (state, open)) = (&machine.spec, opening(machine));
-    let (mut prefix, mut first) = (Vec::new(), 0);
+    let spec = &machine.spec;
+    let (state, open) = opening(machine);
+    let mut prefix = Vec::new();
+    let mut first = 0;
     for steps in blocks {
         prefix.extend([Role::Input, Role::Output].map(|role| {
             Block {
@@ -89,7 +91,8 @@ fn fixed_strategy(
 }
 
 pub(crate) fn search(run: &Run, front: &mut Front, most: usize) -> Result<()> {
-    let (spec, machine) = (front.spec.clone(), Machine::exact(&front.spec));
+    let spec = front.spec.clone();
+    let machine = Machine::exact(&front.spec);
     for length in front.open(most) {
         run.progress(format_args!("quantified SMT at depth {length}"));
         for blocks in schedules(length, most.saturating_add(1)) {

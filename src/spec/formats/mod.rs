@@ -88,10 +88,8 @@ fn sort_named(name: &str, span: Span) -> Checked<Type> {
 fn binary(operator: &str, left: &Expr, right: &Expr, span: Span) -> Checked<Expr> {
     let boolean = matches!(operator, "and" | "or" | "xor" | "=>")
         || (matches!(operator, "=" | "<>") && left.sort() == Type::Bool);
-    let (left, right) = (
-        expect(left.clone(), span, boolean)?,
-        expect(right.clone(), span, boolean)?,
-    );
+    let left = expect(left.clone(), span, boolean)?;
+    let right = expect(right.clone(), span, boolean)?;
     let divisor = || {
         right
             .as_number()

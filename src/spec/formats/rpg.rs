@@ -42,8 +42,10 @@ pub(super) fn read(text: &str) -> Checked<Parts> {
         names: FxHashMap::default(),
         most_choices: 1,
     };
-    let (mut locations, mut transitions, mut initial, mut objective) =
-        (Vec::<(String, Span, bool)>::new(), Vec::new(), None, None);
+    let mut locations = Vec::<(String, Span, bool)>::new();
+    let mut transitions = Vec::new();
+    let mut initial = None;
+    let mut objective = None;
     let mut places: FxHashMap<String, usize> = FxHashMap::default();
     while !reader.cursor.is_done() {
         let (keyword, start) = reader
@@ -93,10 +95,8 @@ pub(super) fn read(text: &str) -> Checked<Parts> {
             .copied()
             .ok_or_else(|| Fault::new(*span, format!("`{name}` is not a declared location")))
     };
-    let (objective, initial) = (
-        objective.ok_or_else(|| missing("type"))?,
-        initial.ok_or_else(|| missing("init"))?,
-    );
+    let objective = objective.ok_or_else(|| missing("type"))?;
+    let initial = initial.ok_or_else(|| missing("init"))?;
     let mut builder = reader.builder;
     let location = builder.declare("location", Role::State, Type::Int, initial.1)?;
     let choice = builder.declare("choice", Role::Output, Type::Int, initial.1)?;
@@ -145,10 +145,8 @@ pub(super) fn read(text: &str) -> Checked<Parts> {
         .enumerate()
         .filter(|(_, (.., is_unsafe))| *is_unsafe)
     {
-        let (there, alias) = (
-            location.is(&count(at)),
-            builder.fresh(&format!("at_{name}")),
-        );
+        let there = location.is(&count(at));
+        let alias = builder.fresh(&format!("at_{name}"));
         builder.parts.alias(&alias, &there);
         builder.parts.guarantees.push(Property::new(
             &format!("avoid_{name}"),
@@ -266,7 +264,8 @@ impl Reader {
             return Ok(term);
         }
         self.cursor.descend()?;
-        let (operator, mut args) = (self.cursor.spelling().to_owned(), Vec::new());
+        let operator = self.cursor.spelling().to_owned();
+        let mut args = Vec::new();
         if operator.is_empty() {
             return Err(self.cursor.expected("an operator"));
         }

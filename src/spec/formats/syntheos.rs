@@ -67,12 +67,11 @@ fn document(text: &str) -> Checked<(Entry, Vec<Entry>)> {
             end: start + 1,
         }
     };
-    let (mut parser, mut top, mut variables) = (
-        Parser::new_from_str(text),
-        Entry::default(),
-        Vec::<Entry>::new(),
-    );
-    let (mut depth, mut key) = (0, None::<String>);
+    let mut parser = Parser::new_from_str(text);
+    let mut top = Entry::default();
+    let mut variables = Vec::<Entry>::new();
+    let mut depth = 0;
+    let mut key = None::<String>;
     loop {
         let (event, marker) = parser.next_token().map_err(|e| {
             Fault::new(place(e.marker()), format!("this is not YAML: {}", e.info()))
@@ -127,7 +126,8 @@ pub(super) fn read(text: &str) -> Checked<Parts> {
     let (property, start) = top
         .get("property")
         .ok_or_else(|| Fault::new(Span::default(), "the file has no `property`"))?;
-    let (mut builder, mut names) = (Builder::default(), FxHashMap::<String, Var>::default());
+    let mut builder = Builder::default();
+    let mut names = FxHashMap::<String, Var>::default();
     for entry in &variables {
         let somewhere = entry
             .values()
@@ -139,8 +139,9 @@ pub(super) fn read(text: &str) -> Checked<Parts> {
                 .get(key)
                 .ok_or_else(|| Fault::new(somewhere, format!("this variable has no `{key}`")))
         };
-        let ((name, span), (sort, at), (owner, owner_at)) =
-            (field("name")?, field("type")?, field("owner")?);
+        let (name, span) = field("name")?;
+        let (sort, at) = field("type")?;
+        let (owner, owner_at) = field("owner")?;
         let role = match owner.to_lowercase().as_str() {
             "environment" => Role::Input,
             "system" => Role::Output,
@@ -162,26 +163,20 @@ pub(super) fn read(text: &str) -> Checked<Parts> {
         }
     }
     // YAML folds the property's lines, so each token is found again in the file.
-    let (mut tokens, mut from) = (
-        DIALECT.tokens(property, 0),
-        text.floor_char_boundary(start.start),
-    );
+    let mut tokens = DIALECT.tokens(property, 0);
+    let mut from = text.floor_char_boundary(start.start);
     for (_, span) in &mut tokens {
-        let (spelling, near) = (
-            &property[span.bytes()],
-            &text[from..text.floor_char_boundary(from + 2000)],
-        );
+        let spelling = &property[span.bytes()];
+        let near = &text[from..text.floor_char_boundary(from + 2000)];
         let (start, length) = near
             .find(spelling)
             .map_or((from, 0), |at| (from + at, spelling.len()));
-        (*span, from) = (
-            Span {
-                file: 0,
-                start,
-                end: start + length,
-            },
-            start + length,
-        );
+        *span = Span {
+            file: 0,
+            start,
+            end: start + length,
+        };
+        from = start + length;
     }
     let mut reader = Reader {
         cursor: Cursor::new(tokens),
@@ -275,9 +270,11 @@ impl Reader {
                 .or_insert(start.to(self.cursor.last()));
             return Ok(operand);
         };
-        let (start, mut left) = (self.cursor.span(), self.chain(tighter, temporal)?);
+        let start = self.cursor.span();
+        let mut left = self.chain(tighter, temporal)?;
         while let Some(&operator) = operators.iter().find(|operator| self.cursor.eat(operator)) {
-            let (right, span) = (self.chain(tighter, temporal)?, start.to(self.cursor.last()));
+            let right = self.chain(tighter, temporal)?;
+            let span = start.to(self.cursor.last());
             let spelling = match operator {
                 "->" => "=>",
                 "&" => "and",
@@ -305,7 +302,8 @@ impl Reader {
     }
 
     fn formula(&mut self) -> Checked<Expr> {
-        let (start, word) = (self.cursor.span(), self.cursor.spelling().to_owned());
+        let start = self.cursor.span();
+        let word = self.cursor.spelling().to_owned();
         if !word.is_empty() && word.chars().all(|letter| "XGF!".contains(letter)) {
             self.cursor.bump();
             return word
@@ -323,7 +321,8 @@ impl Reader {
         }
         let (inner, close) = match word.to_lowercase().as_str() {
             "(" | "[" => {
-                (self.fractional, _) = (false, self.cursor.bump());
+                self.fractional = false;
+                self.cursor.bump();
                 if word == "(" {
                     (self.chain(&FORMULA_LEVELS, true)?, ")")
                 } else {
@@ -352,7 +351,8 @@ impl Reader {
             return self.cursor.expect(")").map(|()| inner);
         }
         if let Token::Number(value, fractional) = self.cursor.peek().clone() {
-            (self.fractional, _) = (self.fractional || fractional, self.cursor.bump());
+            self.fractional = self.fractional || fractional;
+            self.cursor.bump();
             return Ok(Expr::number(value));
         }
         let (name, _) = self.cursor.word("a term")?;

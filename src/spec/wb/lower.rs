@@ -160,8 +160,9 @@ impl Lowering<'_> {
                     .transpose()?;
                 for name in names {
                     if let Some(variable) = self.variable(name) {
-                        (variable.range, variable.first, variable.first_span) =
-                            (range.clone(), first.clone(), first_span);
+                        variable.range = range.clone();
+                        variable.first = first.clone();
+                        variable.first_span = first_span;
                     }
                 }
             }
@@ -211,10 +212,8 @@ impl Lowering<'_> {
 
     fn range(&mut self, ends: &[Ast; 2], sort: Type) -> Checked<(Number, Number)> {
         let span = ends[0].span.to(ends[1].span);
-        let (low, high) = (
-            self.scope.constant(&ends[0])?,
-            self.scope.constant(&ends[1])?,
-        );
+        let low = self.scope.constant(&ends[0])?;
+        let high = self.scope.constant(&ends[1])?;
         let range = if sort == Type::Int {
             (low.ceil(), high.floor())
         } else {
@@ -272,10 +271,8 @@ impl Lowering<'_> {
                     .help("join them with `if`"),
             );
         }
-        (variable.next, variable.span) = (
-            Some(assignable(value, variable.var.sort, ast.span)?),
-            ast.span,
-        );
+        variable.next = Some(assignable(value, variable.var.sort, ast.span)?);
+        variable.span = ast.span;
         Ok(())
     }
 

@@ -196,10 +196,8 @@ impl<'a> Scope<'a> {
                 Ok(Expr::apply(&op, vec![self.typed(body, locals, true)?]))
             }
             Form::If(parts) => {
-                let (condition, then) = (
-                    self.typed(&parts[0], locals, true)?,
-                    self.lower(&parts[1], locals)?,
-                );
+                let condition = self.typed(&parts[0], locals, true)?;
+                let then = self.lower(&parts[1], locals)?;
                 let otherwise = self.typed(&parts[2], locals, then.sort() == Type::Bool)?;
                 if then.sort() != Type::Bool && condition.is_temporal() {
                     return Err(Fault::new(

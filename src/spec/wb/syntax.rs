@@ -119,7 +119,8 @@ pub(crate) fn statements(report: &mut Report, file: usize) -> Vec<Statement> {
         if parser.cursor.eat(";") {
             continue;
         }
-        (parser.cursor.depth, parser.declared) = (0, Vec::new());
+        parser.cursor.depth = 0;
+        parser.declared = Vec::new();
         let statement = report.keep(parser.statement());
         if statement.is_none() {
             while !parser.at_statement() {
@@ -304,7 +305,8 @@ impl Parser {
                     let fault = Fault::new(start, format!("this `{keyword}` has no name"));
                     return Err(fault.help(format!("write `{keyword} name: FORMULA`")));
                 }
-                let (name, assumed) = (self.cursor.word("a name")?, keyword == "assume");
+                let name = self.cursor.word("a name")?;
+                let assumed = keyword == "assume";
                 self.cursor.bump();
                 let formula = self.whole()?;
                 let premise = if !assumed && self.cursor.eat("provided") {
@@ -342,10 +344,8 @@ impl Parser {
         self.cursor.bump();
         let mut range = None;
         if self.cursor.eat("in") {
-            let (start, help) = (
-                self.cursor.span(),
-                "write `in [low, high]`, with a point in decimals",
-            );
+            let start = self.cursor.span();
+            let help = "write `in [low, high]`, with a point in decimals";
             self.cursor.expect("[").map_err(|fault| fault.help(help))?;
             let ends = self.until("]", Parser::whole)?.try_into();
             range = Some(ends.map_err(|_| {

@@ -73,7 +73,9 @@ impl Spec {
             .collect();
         own.extend(inlined.map(|(span, text)| (span, text.unwrap_or_default())));
         own.sort_by_key(|(span, _)| span.start);
-        let (text, mut result, mut done) = (&self.report.files[file].text, String::new(), 0);
+        let text = &self.report.files[file].text;
+        let mut result = String::new();
+        let mut done = 0;
         for (span, replacement) in own {
             if span.start >= done {
                 result += &text[done..span.start];
@@ -147,7 +149,8 @@ impl Spec {
                     self.report.place(property.span).replace('\n', " ")
                 )
             });
-            let (name, formula) = (written(&property.name), printer.text(&property.formula));
+            let name = written(&property.name);
+            let formula = printer.text(&property.formula);
             format!(
                 "{keyword} {name}: {formula}{}{}\n",
                 premise.unwrap_or_default(),

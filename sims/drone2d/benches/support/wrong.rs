@@ -20,7 +20,8 @@ struct Late(Shield, Vec2);
 
 impl Filter for Late {
     fn reset(&mut self) {
-        (_, self.1) = (self.0.reset(), Vec2::zeros());
+        self.0.reset();
+        self.1 = Vec2::zeros();
     }
 
     fn apply(&mut self, episode: &Episode, proposed: Vec2) -> Result<(Vec2, Option<Status>)> {

@@ -76,7 +76,8 @@ impl App {
         for (key, command) in
             ctx.input(|input| input.events.iter().filter_map(pressed).collect::<Vec<_>>())
         {
-            let (step, flight) = (self.flight.cursor.floor(), &mut self.flight);
+            let step = self.flight.cursor.floor();
+            let flight = &mut self.flight;
             match (
                 key,
                 thrust(key)
@@ -105,11 +106,10 @@ impl App {
     }
 
     fn choices(&mut self, ui: &mut Ui) {
-        let (flight, has_witness) = (
-            &mut self.flight,
-            self.solution.verdict() != Some(&windbreak::Verdict::Realizable),
-        );
-        let (before, has_scenario) = (flight.choices.clone(), flight.scenario.is_some());
+        let flight = &mut self.flight;
+        let has_witness = self.solution.verdict() != Some(&windbreak::Verdict::Realizable);
+        let before = flight.choices.clone();
+        let has_scenario = flight.scenario.is_some();
         let offered = || {
             WINDS.into_iter().filter(|(blow, _)| {
                 if *blow == Blow::Scenario {
@@ -121,12 +121,10 @@ impl App {
             })
         };
         Grid::new("choices").show(ui, |ui| {
-            let (label, wind) = (
-                ui.label("Wind"),
-                offered()
-                    .find(|(blow, _)| *blow == before.blow)
-                    .map_or("Random", |(_, name)| name),
-            );
+            let label = ui.label("Wind");
+            let wind = offered()
+                .find(|(blow, _)| *blow == before.blow)
+                .map_or("Random", |(_, name)| name);
             let menu = ComboBox::from_id_salt("wind")
                 .width(125.0)
                 .selected_text(wind)
@@ -137,16 +135,14 @@ impl App {
                 });
             menu.response.labelled_by(label.id);
             ui.end_row();
-            let (label, own) = (
-                ui.label("Pilot"),
-                if before.blow == Blow::Scenario {
-                    "scenario's"
-                } else if has_witness {
-                    "planner"
-                } else {
-                    "goal"
-                },
-            );
+            let label = ui.label("Pilot");
+            let own = if before.blow == Blow::Scenario {
+                "scenario's"
+            } else if has_witness {
+                "planner"
+            } else {
+                "goal"
+            };
             let name = before.pilot.as_deref().map_or(own, |name| {
                 if name.ends_with(".onnx") {
                     "ONNX file"
@@ -167,7 +163,8 @@ impl App {
         ui.checkbox(&mut flight.choices.shielded, if has_witness { "Best-effort shield" } else { "Shield" })
             .on_hover_text("Where no shield exists, a best-effort one puts the violation off for as long as it can.");
         if flight.choices != before && before.moves.is_none() {
-            (flight.cursor, flight.is_playing) = (0.0, true);
+            flight.cursor = 0.0;
+            flight.is_playing = true;
         }
         let mut manual = before.moves.is_some();
         if ui.checkbox(&mut manual, "Fly it yourself").changed() {
@@ -197,14 +194,13 @@ impl App {
     }
 
     fn legend(&self, ui: &mut Ui, palette: &Palette) {
-        let (manual, map) = (
-            self.flight.choices.moves.is_some(),
-            self.flight
-                .map
-                .value
-                .as_ref()
-                .filter(|_| self.flight.shows_map),
-        );
+        let manual = self.flight.choices.moves.is_some();
+        let map = self
+            .flight
+            .map
+            .value
+            .as_ref()
+            .filter(|_| self.flight.shows_map);
         let is_closed = self
             .solution
             .shield

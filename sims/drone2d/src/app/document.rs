@@ -99,7 +99,8 @@ impl Document {
 
     pub fn save(&mut self, path: &Path) -> Result<()> {
         write_atomic(path, self.text.as_bytes())?;
-        (self.path, self.saved) = (Some(path.into()), self.text.clone());
+        self.path = Some(path.into());
+        self.saved = self.text.clone();
         self.keep_draft()
     }
 }

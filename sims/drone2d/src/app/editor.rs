@@ -24,11 +24,9 @@ const KEYWORDS: [&str; 10] = [
 ];
 
 fn coloured(ui: &Ui, text: &str, faults: &[&Diagnostic], palette: &Palette) -> LayoutJob {
-    let (mut job, font, mut start) = (
-        LayoutJob::default(),
-        TextStyle::Monospace.resolve(ui.style()),
-        0,
-    );
+    let mut job = LayoutJob::default();
+    let font = TextStyle::Monospace.resolve(ui.style());
+    let mut start = 0;
     for line in text.split_inclusive('\n') {
         let comment = line
             .find('#')
@@ -66,8 +64,8 @@ fn coloured(ui: &Ui, text: &str, faults: &[&Diagnostic], palette: &Palette) -> L
                 .iter()
                 .any(|fault| fault.span.contains(&(start + part[0])))
             {
-                (format.underline, format.background) =
-                    (Stroke::new(2.0, palette.danger), palette.zone);
+                format.underline = Stroke::new(2.0, palette.danger);
+                format.background = palette.zone;
             }
             job.append(&line[part[0]..part[1]], 0.0, format);
         }
@@ -82,10 +80,8 @@ impl App {
             return;
         };
         for constant in spec.constants().iter().take(MAX_SLIDERS) {
-            let (mut value, is_whole) = (
-                constant.value.to_f64(),
-                self.solution.whole.contains(&constant.name),
-            );
+            let mut value = constant.value.to_f64();
+            let is_whole = self.solution.whole.contains(&constant.name);
             // A slider keeps the span that it was first given, so that it does not run away from the pointer.
             let reach = *self
                 .reaches

@@ -179,7 +179,8 @@ impl App {
 
     pub(super) fn top_bar(&mut self, ui: &mut Ui) {
         ui.strong("Windbreak");
-        let (label, mut chosen) = (ui.label("Scene"), None);
+        let label = ui.label("Scene");
+        let mut chosen = None;
         let scenes = ComboBox::from_id_salt("scene")
             .width(310.0)
             .height(400.0)

@@ -76,7 +76,8 @@ struct Plan {
 
 impl Plan {
     fn setup(&self, wind: Option<Wind>) -> Result<Setup> {
-        let (arena, choices) = (&self.arena, &self.choices);
+        let arena = &self.arena;
+        let choices = &self.choices;
         let pilot = choices
             .pilot
             .as_deref()
@@ -84,7 +85,8 @@ impl Plan {
             .transpose()?;
         let Some(wind) = wind else {
             let mut hangar = Hangar::default();
-            (hangar.pilot, hangar.guard) = (pilot, (!choices.shielded).then_some(Guard::Off));
+            hangar.pilot = pilot;
+            hangar.guard = (!choices.shielded).then_some(Guard::Off);
             self.shield
                 .iter()
                 .for_each(|shield| hangar.remember(&arena.spec, shield));
@@ -201,7 +203,8 @@ impl Flight {
     }
 
     pub fn seek(&mut self, step: f32) {
-        (self.cursor, self.is_playing) = (step.clamp(0.0, self.last() as f32), false);
+        self.cursor = step.clamp(0.0, self.last() as f32);
+        self.is_playing = false;
     }
 
     pub fn toggle_play(&mut self) {
@@ -214,8 +217,11 @@ impl Flight {
     }
 
     pub fn set_manual(&mut self, manual: bool) {
-        (self.choices.moves, self.choices.shielded) = (manual.then(Vec::new), !manual);
-        (self.cursor, self.is_playing, self.close_up) = (0.0, !manual, manual);
+        self.choices.moves = manual.then(Vec::new);
+        self.choices.shielded = !manual;
+        self.cursor = 0.0;
+        self.is_playing = !manual;
+        self.close_up = manual;
     }
 
     /// A person's move at the step on show. Any later moves are forgotten.
@@ -227,7 +233,8 @@ impl Flight {
         if let Some(moves) = self.choices.moves.as_mut().filter(|_| !is_over) {
             moves.truncate(step);
             moves.push(action);
-            (self.cursor, self.is_playing) = (moves.len() as f32, false);
+            self.cursor = moves.len() as f32;
+            self.is_playing = false;
         }
     }
 
@@ -286,15 +293,13 @@ impl Flight {
         let arrived = self
             .panes
             .want(ctx, (solution.revision, self.choices.clone()), || {
-                let (plan, winds) = (
-                    Plan {
-                        arena: arena.clone(),
-                        shield: shield.clone().ok(),
-                        scenario: self.scenario.clone(),
-                        choices: self.choices.clone(),
-                    },
-                    winds(),
-                );
+                let plan = Plan {
+                    arena: arena.clone(),
+                    shield: shield.clone().ok(),
+                    scenario: self.scenario.clone(),
+                    choices: self.choices.clone(),
+                };
+                let winds = winds();
                 let fly = move |wind| {
                     plan.setup(wind)
                         .and_then(|setup| Replay::fly(&setup, plan.choices.moves.as_deref()))
@@ -330,11 +335,13 @@ impl Flight {
                 ctx,
                 (solution.revision, guide.mode().collect(), palette.is_dark),
                 || {
-                    let (arena, guide, ctx, palette) =
-                        (arena.clone(), guide.clone(), ctx.clone(), *palette);
+                    let arena = arena.clone();
+                    let guide = guide.clone();
+                    let ctx = ctx.clone();
+                    let palette = *palette;
                     move || {
-                        let (is_closed, cells) =
-                            (guide.is_closed(), replay::steps_left(&arena, guide));
+                        let is_closed = guide.is_closed();
+                        let cells = replay::steps_left(&arena, guide);
                         let most = cells.iter().flatten().copied().max().unwrap_or(1);
                         let pixels = cells
                             .iter()
@@ -373,7 +380,9 @@ impl Flight {
                     self.choices.clone(),
                 ),
                 || {
-                    let (arena, guide, wind) = (arena.clone(), guide.clone(), frame.wind);
+                    let arena = arena.clone();
+                    let guide = guide.clone();
+                    let wind = frame.wind;
                     move || replay::allowed(&arena, &guide, wind)
                 },
             );

@@ -56,7 +56,8 @@ fn adjusted(
             .map(|spec| measure(&spec))
     };
     let before = read(text)?;
-    let (old, new) = (*before.get(at)?, change(*before.get(at)?));
+    let old = *before.get(at)?;
+    let new = change(*before.get(at)?);
     if (new - old).abs() < 1e-9 {
         return Some(text.into());
     }

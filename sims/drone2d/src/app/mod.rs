@@ -161,12 +161,10 @@ impl App {
             |scene| scene.blow,
         );
         let pilot = self.flight.choices.pilot.take();
-        (self.document, self.flight, self.solved, self.reaches) = (
-            document,
-            Flight::new(blow, own, pilot),
-            None,
-            BTreeMap::new(),
-        );
+        self.document = document;
+        self.flight = Flight::new(blow, own, pilot);
+        self.solved = None;
+        self.reaches = BTreeMap::new();
         Ok(())
     }
 
@@ -192,7 +190,8 @@ impl App {
                 self.document.source_of(&self.document.text),
                 self.timeout,
             );
-            (self.solved, self.flight.cursor) = (Some(self.document.text.clone()), 0.0);
+            self.solved = Some(self.document.text.clone());
+            self.flight.cursor = 0.0;
             self.flight.is_playing = self.flight.choices.moves.as_mut().map(Vec::clear).is_none();
             ctx.request_repaint();
         }
@@ -212,7 +211,8 @@ impl App {
                 return ctx.send_viewport_cmd(ViewportCommand::Close);
             }
             self.flight.seek(*step as f32);
-            (self.picture, *asked) = (Some((folder.join(format!("{step:04}.png")), 2)), true);
+            self.picture = Some((folder.join(format!("{step:04}.png")), 2));
+            *asked = true;
         }
         let is_settled = self.filming.is_none() || !self.is_busy();
         if let Some((_, frames)) = self.picture.as_mut() {
@@ -220,7 +220,8 @@ impl App {
             ctx.request_repaint();
         }
         if let Some((path, _)) = self.picture.take_if(|(_, frames)| *frames == 0) {
-            let (done, waker) = (self.pictures.0.clone(), ctx.clone());
+            let done = self.pictures.0.clone();
+            let waker = ctx.clone();
             ctx.request_screenshot(move |picture| {
                 _ = std::thread::spawn(move || {
                     (
@@ -234,10 +235,8 @@ impl App {
     }
 
     pub fn show(&mut self, ui: &mut Ui) {
-        let (ctx, palette) = (
-            ui.ctx().clone(),
-            theme::Palette::new(ui.visuals().dark_mode),
-        );
+        let ctx = ui.ctx().clone();
+        let palette = theme::Palette::new(ui.visuals().dark_mode);
         if self.solution.revision == 0 {
             theme::install(&ctx);
         }
@@ -258,7 +257,8 @@ impl App {
         {
             self.flight.advance(ui);
         }
-        let (arena, choices) = (self.solution.arena().cloned(), self.flight.choices.clone());
+        let arena = self.solution.arena().cloned();
+        let choices = self.flight.choices.clone();
         Panel::top("top")
             .exact_size(34.0)
             .show(ui, |ui| ui.horizontal_centered(|ui| self.top_bar(ui)));

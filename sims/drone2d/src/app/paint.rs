@@ -53,10 +53,8 @@ fn arrow(painter: &Painter, from: Pos2, to: Pos2, stroke: Stroke) {
 
 /// A mark as the legend shows it. Those that are points are drawn so in the arena too.
 pub fn mark(painter: &Painter, palette: &Palette, mark: Mark, at: Pos2) {
-    let (across, square) = (
-        [at - vec2(9.0, 0.0), at + vec2(9.0, 0.0)],
-        Rect::from_center_size(at, vec2(13.0, 13.0)),
-    );
+    let across = [at - vec2(9.0, 0.0), at + vec2(9.0, 0.0)];
+    let square = Rect::from_center_size(at, vec2(13.0, 13.0));
     let shapes = match mark {
         Mark::Drone => vec![
             Shape::circle_filled(at, 7.0, palette.ground),
@@ -135,7 +133,9 @@ impl Canvas<'_> {
     }
 
     pub fn ground(&self, map: Option<eframe::egui::TextureId>) {
-        let (painter, palette, bounds) = (&self.painter, self.palette, self.arena.position.bounds);
+        let painter = &self.painter;
+        let palette = self.palette;
+        let bounds = self.arena.position.bounds;
         painter.rect_filled(self.rect, 0.0, palette.ground);
         if let Some(map) = map {
             painter.image(
@@ -201,9 +201,8 @@ impl Canvas<'_> {
 
     /// Where each action leads from this step, and which of them the shield allows.
     pub fn reach(&self, position: Vec2, wind: Vec2, allowed: &[Vec2]) {
-        let (bounds, landing) = (self.arena.action.bounds, |action: Vec2| {
-            position + wind + action * self.arena.dt
-        });
+        let bounds = self.arena.action.bounds;
+        let landing = |action: Vec2| position + wind + action * self.arena.dt;
         self.squares(
             allowed.iter().copied().map(landing),
             (bounds.size() * self.arena.dt / (ALLOWED_SIDE - 1) as f64)
@@ -219,7 +218,9 @@ impl Canvas<'_> {
     }
 
     pub fn replay(&self, replay: &Replay, cursor: f32) {
-        let ((step, frame), painter, palette) = (replay.at(cursor), &self.painter, self.palette);
+        let (step, frame) = replay.at(cursor);
+        let painter = &self.painter;
+        let palette = self.palette;
         let now = replay.frames.get(step + 1).map_or(frame.position, |next| {
             frame.position.lerp(&next.position, cursor.fract().into())
         });

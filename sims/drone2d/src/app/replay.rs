@@ -46,7 +46,8 @@ impl Replay {
     /// With `moves`, they are flown in place of the pilot's, and the replay ends where they do.
     pub fn fly(setup: &Setup, moves: Option<&[Vec2]>) -> Result<Replay> {
         let mut crew = Crew::new(setup)?;
-        let (mut episode, mut frames) = (crew.begin(0)?, Vec::new());
+        let mut episode = crew.begin(0)?;
+        let mut frames = Vec::new();
         while !episode.is_over && frames.len() < MAX_FRAMES {
             let margin = setup
                 .arena
@@ -152,7 +153,8 @@ fn places(arena: &Arena, start: Vec2, winds: &[Vec2]) -> Vec<Vec<Vec2>> {
     let pitch = (arena.action.bounds.size().max() * arena.dt * share(1)).max(1e-9);
     let mut alive: Vec<(Vec2, Monitor)> = vec![(start, arena.monitor.clone())];
     let step = |wind: &Vec2| {
-        let (mut standing, mut next) = (Vec::new(), BTreeMap::new());
+        let mut standing = Vec::new();
+        let mut next = BTreeMap::new();
         for (position, monitor) in alive.iter().take(MAX_PLACES) {
             let mut state: Vec<f64> = monitor.state().collect();
             arena.place(&mut state, *position);

@@ -76,19 +76,18 @@ fn solve(source: Source, mut options: Options, outbox: &Outbox<Change>) -> crate
         .filter(is_whole)
         .map(|constant| constant.name.clone())
         .collect();
-    let (own, arena) = (
-        spec.clone(),
-        Arena::new(&spec, &options)
-            .map(Arc::new)
-            .map_err(|error| error.to_string()),
-    );
+    let own = spec.clone();
+    let arena = Arena::new(&spec, &options)
+        .map(Arc::new)
+        .map_err(|error| error.to_string());
     // The grid is made here, so that no frame has to.
     let flies = arena.as_ref().map(|arena| arena.grid()).is_ok();
     outbox.tell(|solution| {
         (solution.spec, solution.whole, solution.arena) = (Some(own), whole, Some(arena))
     });
     std::thread::sleep(SETTLE);
-    (options.kind, options.best_effort) = (Kind::Conditional, true);
+    options.kind = Kind::Conditional;
+    options.best_effort = true;
     let quiet = options.clone();
     std::thread::scope(|scope| {
         scope.spawn(|| {
@@ -96,10 +95,8 @@ fn solve(source: Source, mut options: Options, outbox: &Outbox<Change>) -> crate
                 .then(|| windbreak::synthesise(&spec, &quiet).map_err(|error| error.to_string()))
                 .map(|shield| outbox.tell(|solution| solution.shield = Some(shield)))
         });
-        let (news, last) = (
-            outbox.clone(),
-            std::sync::Mutex::new(std::time::Instant::now()),
-        );
+        let news = outbox.clone();
+        let last = std::sync::Mutex::new(std::time::Instant::now());
         options.observer = Some(Arc::new(move |event| match (event, last.lock()) {
             (Event::Witness(witness), _) => {
                 let witness = witness.clone();
@@ -113,7 +110,8 @@ fn solve(source: Source, mut options: Options, outbox: &Outbox<Change>) -> crate
             _ => {}
         }));
         let found = windbreak::explain(&spec, &options)?;
-        let (story, passes) = (found.to_string(), found.verdict == Verdict::Realizable);
+        let story = found.to_string();
+        let passes = found.verdict == Verdict::Realizable;
         outbox.tell(|solution| {
             (solution.witness, solution.story, solution.explanation) =
                 (found.witnesses.first().cloned(), story, Some(found))
@@ -188,7 +186,8 @@ impl Solution {
             return;
         };
         self.looking = Some(Task::spawn(ctx, move |mut options, outbox| {
-            (options.kind, options.timeout) = (Kind::Observations(0), Some(UNCONDITIONAL_TIME));
+            options.kind = Kind::Observations(0);
+            options.timeout = Some(UNCONDITIONAL_TIME);
             let found = windbreak::explain(&spec, &options).map_err(|error| error.to_string());
             let found = found.and_then(|found| {
                 found

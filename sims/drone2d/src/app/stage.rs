@@ -22,7 +22,8 @@ const ZOOM: f32 = 2.6;
 
 /// How the flight stands at a step, and whether that is bad news.
 fn standing(arena: &Arena, replay: &Replay, cursor: f32) -> (String, bool) {
-    let ((step, frame), end) = (replay.at(cursor), replay.frames[replay.last()].row);
+    let (step, frame) = replay.at(cursor);
+    let end = replay.frames[replay.last()].row;
     let lost_at = end.filter(|row| row.is_violation()).map(|row| row.step);
     let steps = |count: usize| format!("{count} step{}", if count == 1 { "" } else { "s" });
     match (
@@ -110,10 +111,8 @@ impl App {
             }
             frame => frame.and_then(|frame| Some(format!("The wind's rule now: {}", frame.rule.as_ref()?))),
         };
-        let (room, size) = (
-            ui.available_size() - vec2(0.0, 42.0),
-            arena.position.bounds.size().cast::<f32>(),
-        );
+        let room = ui.available_size() - vec2(0.0, 42.0);
+        let size = arena.position.bounds.size().cast::<f32>();
         let size = vec2(size.x, size.y) * (room.x / size.x).min(room.y / size.y).max(1e-3);
         let (view, response) = ui
             .vertical_centered(|ui| ui.allocate_exact_size(size, Sense::click_and_drag()))
@@ -217,9 +216,8 @@ impl App {
 
     /// Dragging moves a zone, and a click the goal or the start. Zones and the start are moved in the text.
     fn point(&mut self, canvas: &Canvas, response: Response, pointer: Option<Vec2>) {
-        let (arena, tidy) = (canvas.arena, |point: Vec2| {
-            point.map(|value| (value * 10.0).round() / 10.0)
-        });
+        let arena = canvas.arena;
+        let tidy = |point: Vec2| point.map(|value| (value * 10.0).round() / 10.0);
         let origin = response
             .ctx
             .input(|input| input.pointer.press_origin())

@@ -29,7 +29,9 @@ impl<T> Clone for Outbox<T> {
 
 impl<T: Send + 'static> Task<T> {
     pub fn spawn(ctx: &Context, work: impl FnOnce(Options, Outbox<T>) + Send + 'static) -> Task<T> {
-        let (options, (sender, results), ctx) = (Options::default(), unbounded(), ctx.clone());
+        let options = Options::default();
+        let (sender, results) = unbounded();
+        let ctx = ctx.clone();
         let cancel = options.cancel.clone();
         std::thread::spawn(move || {
             work(options, Outbox(sender, ctx.clone()));
@@ -87,10 +89,8 @@ impl<K: PartialEq, T: Send + 'static> Derived<K, T> {
     ) -> bool {
         if self.key.as_ref() != Some(&key) {
             let work = prepare();
-            (self.key, self.task) = (
-                Some(key),
-                Some(Task::spawn(ctx, |_, outbox| outbox.send(work()))),
-            );
+            self.key = Some(key);
+            self.task = Some(Task::spawn(ctx, |_, outbox| outbox.send(work())));
         }
         let fresh = self.task.as_mut().and_then(Task::receive);
         self.task.take_if(|task| fresh.is_some() || !task.is_busy());

@@ -62,12 +62,12 @@ pub fn install(ctx: &Context) {
                 (TextStyle::Monospace, FontId::monospace(11.5)),
             ];
             style.text_styles.extend(fonts);
-            (style.spacing.item_spacing, style.spacing.button_padding) =
-                (vec2(8.0, 5.0), vec2(7.0, 2.0));
+            style.spacing.item_spacing = vec2(8.0, 5.0);
+            style.spacing.button_padding = vec2(7.0, 2.0);
             style.visuals.widgets.noninteractive.fg_stroke.color =
                 palette.ink.lerp_to_gamma(palette.faint, 0.3);
-            (style.visuals.weak_text_color, style.visuals.error_fg_color) =
-                (Some(palette.faint), palette.danger);
+            style.visuals.weak_text_color = Some(palette.faint);
+            style.visuals.error_fg_color = palette.danger;
             // A blinking cursor would repaint an idle window.
             style.visuals.text_cursor.blink = false;
         });

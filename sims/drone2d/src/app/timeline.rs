@@ -87,7 +87,8 @@ impl Flight {
                 )],
             ),
         ];
-        let (frames, mut clicked) = (self.replay().map_or(&[][..], |replay| &replay.frames), None);
+        let frames = self.replay().map_or(&[][..], |replay| &replay.frames);
+        let mut clicked = None;
         ui.columns(plots.len(), |columns| {
             for (ui, (title, series)) in columns.iter_mut().zip(plots) {
                 ui.weak(title);

@@ -158,7 +158,8 @@ impl App {
                     ui.label(&repair.summary);
                     ui.monospace(&repair.edit);
                     if ui.button("Apply").clicked() {
-                        (self.document.text, self.tab) = (repair.text.clone(), Tab::Spec);
+                        self.document.text = repair.text.clone();
+                        self.tab = Tab::Spec;
                     }
                 }
             }

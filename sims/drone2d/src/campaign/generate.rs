@@ -54,7 +54,8 @@ fn witness_from(
             .map(|_| (start, WindEntry::of(WindKind::Witness, None)));
     }
     let mut options: Options = hangar.options.clone();
-    (options.kind, options.max_depth) = (Kind::Observations(0), Some(LONGEST_UNCONDITIONAL));
+    options.kind = Kind::Observations(0);
+    options.max_depth = Some(LONGEST_UNCONDITIONAL);
     let found = windbreak::explain(
         &arena.spec.starting_at(&arena.position.values(start)).ok()?,
         &options,
@@ -112,10 +113,8 @@ pub fn generate(hangar: &Hangar, base: &Scenario, count: usize, seed: u64) -> Re
     }
     let arena = hangar.arena(base)?;
     let mut shield = hangar.shield(&arena.spec)?;
-    let (survey, mut rng) = (
-        Survey::new(&arena, shield.clone()),
-        stream(seed, 0, Purpose::StartAndGoal),
-    );
+    let survey = Survey::new(&arena, shield.clone());
+    let mut rng = stream(seed, 0, Purpose::StartAndGoal);
     let witnesses = witness_starts(
         hangar,
         &arena,
@@ -132,16 +131,14 @@ pub fn generate(hangar: &Hangar, base: &Scenario, count: usize, seed: u64) -> Re
             "no position of this spec is near a violation, so there is nothing to press on",
         ));
     }
-    let (mut covered, mut generated) = (
-        vec![false; survey.edge.len()],
-        Generated {
-            count,
-            families: BTreeMap::new(),
-            boundary_points: survey.edge.len(),
-            coverage: None,
-            scenarios: Vec::new(),
-        },
-    );
+    let mut covered = vec![false; survey.edge.len()];
+    let mut generated = Generated {
+        count,
+        families: BTreeMap::new(),
+        boundary_points: survey.edge.len(),
+        coverage: None,
+        scenarios: Vec::new(),
+    };
     for at in 0..count {
         if hangar.options.cancel.is_cancelled() {
             return Err(windbreak::Unknown::Cancelled.into());
@@ -151,18 +148,15 @@ pub fn generate(hangar: &Hangar, base: &Scenario, count: usize, seed: u64) -> Re
             stop_at_goal: Some(false),
             ..base.clone()
         };
-        let (is_beyond, done) = (at % 10 == 9, |family: &str| {
-            generated.families.get(family).copied().unwrap_or(0)
-        });
+        let is_beyond = at % 10 == 9;
+        let done = |family: &str| generated.families.get(family).copied().unwrap_or(0);
         let family =
             if !is_beyond && !witnesses.is_empty() && (survey.edge.is_empty() || at % 5 == 2) {
                 let (start, wind) =
                     &witnesses[(done("conditional") + done("unconditional")) % witnesses.len()];
-                (scenario.start, scenario.wind, scenario.expect) = (
-                    Some((*start).into()),
-                    vec![wind.clone()],
-                    Some(Expect::Violation),
-                );
+                scenario.start = Some((*start).into());
+                scenario.wind = vec![wind.clone()];
+                scenario.expect = Some(Expect::Violation);
                 scenario.pilot =
                     Some(["planner", "goal", "random", "still"][rng.random_range(0..4)].into());
                 if wind.kind == WindKind::Witness {
@@ -201,13 +195,11 @@ pub fn generate(hangar: &Hangar, base: &Scenario, count: usize, seed: u64) -> Re
                 scenario.pilot = Some(if at % 4 == 3 { "goal" } else { "graze" }.into());
                 let press = WindEntry::of(WindKind::Adversary, Some(rng.random_range(2..14)));
                 if is_beyond {
-                    (scenario.wind, scenario.expect) = (
-                        vec![WindEntry {
-                            excess: Some([1e-6, 1e-3, 0.05][done("beyond") % 3]),
-                            ..press
-                        }],
-                        Some(Expect::AssumptionBroken),
-                    );
+                    scenario.wind = vec![WindEntry {
+                        excess: Some([1e-6, 1e-3, 0.05][done("beyond") % 3]),
+                        ..press
+                    }];
+                    scenario.expect = Some(Expect::AssumptionBroken);
                 } else {
                     let ease = WindEntry::of(
                         if at % 3 == 1 {
@@ -217,7 +209,8 @@ pub fn generate(hangar: &Hangar, base: &Scenario, count: usize, seed: u64) -> Re
                         },
                         Some(rng.random_range(1..6)),
                     );
-                    (scenario.wind, scenario.expect) = (vec![ease, press], Some(Expect::Safe));
+                    scenario.wind = vec![ease, press];
+                    scenario.expect = Some(Expect::Safe);
                 }
                 scenario.repeat = Some(true);
                 if is_beyond { "beyond" } else { "edge" }

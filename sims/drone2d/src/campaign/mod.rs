@@ -51,7 +51,8 @@ pub(crate) fn in_parallel<I: Sync, T: Send>(
         .unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from))
         .clamp(1, 256)
         .min(items.len());
-    let (next, (sender, results)) = (AtomicUsize::new(0), crossbeam::channel::bounded(jobs));
+    let next = AtomicUsize::new(0);
+    let (sender, results) = crossbeam::channel::bounded(jobs);
     std::thread::scope(|scope| {
         for sender in std::iter::repeat_n(sender, jobs) {
             let taken = std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed));
@@ -165,12 +166,14 @@ impl Campaign {
             shield: self.shield.clone().or(scenario.shield.clone()),
             ..scenario.clone()
         })?;
-        let (mut crew, mut shown) = (Crew::new(&setup)?, self.all_traces.then_some(0));
+        let mut crew = Crew::new(&setup)?;
+        let mut shown = self.all_traces.then_some(0);
         for number in 0..scenario.episodes.unwrap_or(1) {
             if self.hangar.options.cancel.is_cancelled() {
                 return Err(Unknown::Cancelled.into());
             }
-            let (mut last, mut unflagged) = (None::<Row>, None);
+            let mut last = None::<Row>;
+            let mut unflagged = None;
             let tally = crew.fly(number, |row| {
                 if row.breach.is_some()
                     && last.is_none_or(|last| last.breach.is_none())
@@ -187,8 +190,9 @@ impl Campaign {
                 .and_then(|last| judge(&setup, scenario.expect, &tally, &last, unflagged))
                 .filter(|(outcome, _)| *outcome > entry.outcome)
             {
-                (entry.outcome, entry.detail, shown) =
-                    (outcome, format!("episode {number}: {detail}"), Some(number));
+                entry.outcome = outcome;
+                entry.detail = format!("episode {number}: {detail}");
+                shown = Some(number);
             }
         }
         entry.as_expected = entry.outcome == Outcome::Passed
@@ -196,7 +200,8 @@ impl Campaign {
         let (Some(folder), Some(number)) = (&self.folder, shown) else {
             return Ok(());
         };
-        let (goal, rows) = (setup.episode(number)?.goal, crew.record(number)?);
+        let goal = setup.episode(number)?.goal;
+        let rows = crew.record(number)?;
         let plain: String = entry
             .name
             .chars()
@@ -223,10 +228,8 @@ impl Campaign {
             trace::svg(&setup.arena, &entry.name, &rows, goal).as_bytes(),
         )?;
         if entry.outcome == Outcome::Failed && rows.last().is_some_and(Row::is_violation) {
-            let (file, guide) = (
-                format!("failures/{stem}.toml"),
-                self.hangar.shield(&setup.arena.spec).ok(),
-            );
+            let file = format!("failures/{stem}.toml");
+            let guide = self.hangar.shield(&setup.arena.spec).ok();
             let short = Scenario::replaying(
                 &setup.arena.spec,
                 &shrink::shrink(&setup, guide, rows),
@@ -282,7 +285,8 @@ impl Campaign {
     ) -> Result<Report> {
         let (share, shares) = self.shard.unwrap_or((1, 1));
         let own: Vec<&Scenario> = scenarios.iter().skip(share - 1).step_by(shares).collect();
-        let (mut finished, mut journal) = (BTreeMap::new(), None);
+        let mut finished = BTreeMap::new();
+        let mut journal = None;
         let unwritable = |e: std::io::Error| bad(format!("cannot write the journal: {e}"));
         if let Some(folder) = &self.folder {
             ["traces", "failures"]
@@ -314,7 +318,8 @@ impl Campaign {
                     .map_err(unwritable)?,
             );
         }
-        let (mut entries, mut written) = (Vec::new(), Ok(()));
+        let mut entries = Vec::new();
+        let mut written = Ok(());
         let work = |scenario: &&Scenario| {
             if self.hangar.options.cancel.is_cancelled() {
                 None

@@ -100,15 +100,13 @@ impl Report {
         mut scenarios: Vec<Entry>,
     ) -> Report {
         scenarios.sort_by(|a, b| a.name.cmp(&b.name));
-        let (count, mut totals) = (
-            |outcome: Outcome| {
-                scenarios
-                    .iter()
-                    .filter(|entry| entry.outcome == outcome)
-                    .count()
-            },
-            Tally::default(),
-        );
+        let count = |outcome: Outcome| {
+            scenarios
+                .iter()
+                .filter(|entry| entry.outcome == outcome)
+                .count()
+        };
+        let mut totals = Tally::default();
         scenarios.iter().for_each(|entry| totals += entry.tally);
         Report {
             format: FORMAT.into(),

@@ -18,10 +18,8 @@ pub(super) fn shrink(setup: &Setup, mut guide: Option<Shield>, rows: Vec<Row>) -
         return rows;
     };
     let mut replay = |rows: &[Row]| {
-        let (script, pilot) = (
-            Script::of(Wind::Recorded(rows.iter().map(|row| row.wind).collect())),
-            Pilot::Script(rows.iter().map(|row| row.proposed).collect()),
-        );
+        let script = Script::of(Wind::Recorded(rows.iter().map(|row| row.wind).collect()));
+        let pilot = Pilot::Script(rows.iter().map(|row| row.proposed).collect());
         let guard = if filter.is_some() {
             crate::filter::Guard::Off
         } else {
@@ -71,14 +69,12 @@ pub(super) fn shrink(setup: &Setup, mut guide: Option<Shield>, rows: Vec<Row>) -
                     }
                 })
             };
-            (row.wind, row.proposed) = (
-                rounded(row.wind),
-                if per_unit > 0.0 {
-                    rounded(row.proposed)
-                } else {
-                    row.proposed
-                },
-            );
+            row.wind = rounded(row.wind);
+            row.proposed = if per_unit > 0.0 {
+                rounded(row.proposed)
+            } else {
+                row.proposed
+            };
             best = replay(&calmer).unwrap_or(best);
         }
     }

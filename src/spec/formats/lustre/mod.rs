@@ -366,10 +366,8 @@ impl Inliner<'_> {
     }
 
     fn finish(mut self, main: &Node, scope: &Scope) -> Checked<Parts> {
-        let (mut parts, mut done) = (
-            std::mem::take(&mut self.builder.parts),
-            FxHashMap::default(),
-        );
+        let mut parts = std::mem::take(&mut self.builder.parts);
+        let mut done = FxHashMap::default();
         for variable in &mut parts.variables {
             variable.next = variable
                 .next

@@ -109,10 +109,8 @@ pub(super) struct Program {
 struct Parser(Cursor);
 
 pub(super) fn program(text: &str) -> Checked<Program> {
-    let (mut parser, mut program) = (
-        Parser(Cursor::new(DIALECT.tokens(text, 0))),
-        Program::default(),
-    );
+    let mut parser = Parser(Cursor::new(DIALECT.tokens(text, 0)));
+    let mut program = Program::default();
     while !parser.0.is_done() {
         if parser.0.eat("node") {
             program.nodes.push(parser.node()?);
@@ -181,7 +179,8 @@ impl Parser {
     }
 
     fn group(&mut self) -> Checked<Vec<(Name, Kind)>> {
-        let (names, kind) = (self.list(",", ":", Parser::name)?, self.kind()?);
+        let names = self.list(",", ":", Parser::name)?;
+        let kind = self.kind()?;
         Ok(names.into_iter().map(|name| (name, kind.clone())).collect())
     }
 
@@ -203,12 +202,10 @@ impl Parser {
                     .and_then(|()| self.list(",", "}", Parser::name))?,
             ),
             "subrange" => {
-                let (_, low, _, high) = (
-                    self.expect("[")?,
-                    self.term()?,
-                    self.expect(",")?,
-                    self.term()?,
-                );
+                self.expect("[")?;
+                let low = self.term()?;
+                self.expect(",")?;
+                let high = self.term()?;
                 ["]", "of", "int"]
                     .into_iter()
                     .try_for_each(|word| self.expect(word))?;
@@ -286,7 +283,8 @@ impl Parser {
 
     /// A row of one operator that associates to the left is one term, however long.
     fn level(&mut self, floor: usize) -> Checked<Term> {
-        let (start, depth) = (self.0.span(), self.0.depth);
+        let start = self.0.span();
+        let depth = self.0.depth;
         self.0.descend()?;
         let mut left = self.unary()?;
         let next = |cursor: &Cursor| {
@@ -334,12 +332,10 @@ impl Parser {
                 let field = self.name()?.0;
                 self.since(start, Form::Field(field), vec![term])
             } else if self.0.eat("{") {
-                let ((field, _), _, value, _) = (
-                    self.name()?,
-                    self.expect(":=")?,
-                    self.term()?,
-                    self.expect("}")?,
-                );
+                let (field, _) = self.name()?;
+                self.expect(":=")?;
+                let value = self.term()?;
+                self.expect("}")?;
                 self.since(start, Form::With(field), vec![term, value])
             } else if self.0.eat("[") {
                 let mut args = vec![term, self.term()?];
@@ -369,12 +365,10 @@ impl Parser {
         } else if self.0.eat("[") {
             (Form::Operator("array"), self.list(",", "]", Parser::term)?)
         } else if self.0.eat("if") {
-            let (condition, _, then, _) = (
-                self.term()?,
-                self.expect("then")?,
-                self.term()?,
-                self.expect("else")?,
-            );
+            let condition = self.term()?;
+            self.expect("then")?;
+            let then = self.term()?;
+            self.expect("else")?;
             (Form::Operator("if"), vec![condition, then, self.term()?])
         } else {
             let (name, _) = self.0.word("a term")?;

@@ -186,7 +186,8 @@ impl Inliner<'_> {
                         Expr::all(left.zip(right, span)?.map(|(a, b)| a.expr.equals(&b.expr)));
                     return Ok(Value::scalar(same.signed(operator == "="), Type::Bool));
                 }
-                let (left, right) = (left.leaf(span)?, right.leaf(span)?);
+                let left = left.leaf(span)?;
+                let right = right.leaf(span)?;
                 let expr = binary(operator, &left.expr, &right.expr, span)?;
                 let sort = if expr.sort() == Type::Bool {
                     Type::Bool
@@ -203,10 +204,8 @@ impl Inliner<'_> {
             let bit = self
                 .builder
                 .declare("first_step", Role::State, Type::Bool, span)?;
-            (
-                self.builder.variable(bit).first,
-                self.builder.variable(bit).next,
-            ) = (Some(Number::ONE), Some(Expr::truth(false)));
+            self.builder.variable(bit).first = Some(Number::ONE);
+            self.builder.variable(bit).next = Some(Expr::truth(false));
             self.first_step = Some(bit);
         }
         Ok(Expr::any(self.first_step.map(Var::expr)))
@@ -247,10 +246,8 @@ impl Inliner<'_> {
             let state =
                 self.builder
                     .declare(&format!("pre.{name}"), Role::State, leaf.sort, span)?;
-            (
-                self.builder.variable(state).first,
-                self.builder.variable(state).next,
-            ) = (Some(Number::ZERO), Some(leaf.expr.clone()));
+            self.builder.variable(state).first = Some(Number::ZERO);
+            self.builder.variable(state).next = Some(leaf.expr.clone());
             self.previous.insert(leaf.expr.clone(), state);
         }
         let state = self.previous[&leaf.expr];
