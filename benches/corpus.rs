@@ -50,9 +50,9 @@ fn main() {
         if row[1] == "open" {
             open = [open[0] + usize::from(is_decided), open[1] + 1];
         } else {
-            known = known + 1;
-            decided = decided + usize::from(is_decided);
-            wrong = wrong + usize::from(verdict.ends_with("realizable") && verdict != row[1]);
+            known += 1;
+            decided += usize::from(is_decided);
+            wrong += usize::from(verdict.ends_with("realizable") && verdict != row[1]);
             ratios.extend(
                 row.get(5)
                     .and_then(|peer| peer.parse::<f64>().ok())

@@ -60,7 +60,7 @@ mod verify;
 mod witness;
 
 pub use error::{Diagnostic, Error, Unknown};
-pub use logic::expr::Type;
+pub use logic::var::Type;
 pub use number::Number;
 pub use shield::{Allowed, Breach, Condition, Edge, Monitor, Shield, Status, Step};
 pub use spec::margin::Margin;

@@ -209,7 +209,7 @@ pub fn fuzz(target: &str, seed: u64, goes_on: impl Fn(usize) -> bool) -> Finding
                 }
             }
         }
-        findings.runs = findings.runs + 1;
+        findings.runs += 1;
         findings.slowest = findings.slowest.max((began.elapsed(), text));
     }
     findings

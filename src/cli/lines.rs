@@ -153,9 +153,9 @@ impl Filter {
         step.breach
             .into_iter()
             .for_each(|breach| reply["reason"] = json!(breach.describe(spec)));
-        allowed
-            .into_iter()
-            .for_each(|allowed| reply["allowed"] = json!(allowed.to_string()));
+        if let Some(allowed) = allowed {
+            reply["allowed"] = json!(allowed.to_string());
+        }
         step.off_model.then(|| reply["off_model"] = json!(true));
         Ok((reply, next))
     }
@@ -164,11 +164,13 @@ impl Filter {
 pub(super) fn filter(shield: Shield) -> Result<u8> {
     let mut filter = Filter::new(shield);
     while let Some(request) = receive() {
-        send(
-            request
-                .and_then(|request| filter.answer(request))
-                .map(|(reply, next)| (reply, filter = next).0),
-        )?;
+        match request.and_then(|request| filter.answer(request)) {
+            Ok((reply, next)) => {
+                filter = next;
+                send(Ok(reply))?;
+            }
+            Err(error) => send(Err(error))?,
+        }
     }
     Ok(0)
 }

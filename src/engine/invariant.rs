@@ -151,7 +151,9 @@ fn candidates(machine: &Machine) -> Vec<Vec<Expr>> {
             );
         }
     }
-    lists.iter_mut().for_each(|list| list.reverse());
+    for list in lists.iter_mut() {
+        list.reverse();
+    }
     lists
 }
 
@@ -163,9 +165,9 @@ fn infer(run: &Run, machine: &Machine) -> Result<Expr> {
         |lists: &[Vec<Expr>]| Expr::all(lists.iter().filter_map(|list| list.last().cloned()));
     let weaken = |lists: &mut Vec<Vec<Expr>>, state| {
         let mut at = Evaluator::new(&state);
-        lists
-            .iter_mut()
-            .for_each(|list| list.retain(|claim| at.holds(claim)));
+        for list in lists.iter_mut() {
+            list.retain(|claim| at.holds(claim));
+        }
     };
     let mut solver = Solver::new(run, &[machine.start()])?;
     while let Some(start) = solver.model_with(&strongest(&lists).not())? {

@@ -97,7 +97,7 @@ impl Known<'_> {
         let inner = inner.clone();
         let bracket = self.bracket.clone();
         let draft = move |run: &Run| {
-            let lemmas = bracket.leaves(Side::Environment).1;
+            let lemmas = bracket.leaves(Side::Environment).lemmas;
             Ok(Strategy {
                 lemmas,
                 ..extract::strategy(run, &inner, &start)?

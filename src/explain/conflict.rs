@@ -2,7 +2,6 @@
 
 use rustc_hash::FxHashMap;
 
-use super::methods::blocks::opening;
 use super::report::Cause;
 use crate::certify::beats;
 use crate::engine::{Decision, Question, decide};
@@ -12,6 +11,7 @@ use crate::smt::{Run, attempt};
 use crate::spec::Parts;
 use crate::spec::machine::Machine;
 use crate::spec::unroll::Unrolling;
+use crate::spec::unroll::opening;
 use crate::witness::Conflict;
 use crate::{Role, Spec, Witness};
 
@@ -76,7 +76,7 @@ impl Conflicts {
 /// Whether some play keeps every formula for ever, if that can be told.
 pub(super) fn is_satisfiable(run: &Run, spec: &Spec) -> Result<Option<bool>> {
     let machine = Machine::exact(spec);
-    let state = opening(&machine).0;
+    let state = opening(&machine).state;
     let mut play = Unrolling::new(&machine, state.clone());
     let mut start = Point::default();
     let kept = |play: &Unrolling| {
@@ -120,10 +120,8 @@ pub(super) fn is_satisfiable(run: &Run, spec: &Spec) -> Result<Option<bool>> {
             }
         })?;
         match helped.map(|decision| (decision.is_safe(), decision.witness)) {
-            Some((_, Some(_))) if opening(&machine).1.is_empty() => return Ok(Some(false)),
-            Some((_, Some(witness))) => {
-                (0..witness.length()).for_each(|_| drop(play.step(&Substitution::default())))
-            }
+            Some((_, Some(_))) if opening(&machine).picked.is_empty() => return Ok(Some(false)),
+            Some((_, Some(witness))) => play.free_steps(witness.length()),
             answer => return Ok(answer.and_then(|(safe, _)| safe)),
         }
     }

@@ -1,5 +1,6 @@
 //! Why a spec has no shield: witnesses of each kind, the conflict behind them, and what to do about it.
 
+mod circuit;
 mod conflict;
 mod export;
 

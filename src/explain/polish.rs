@@ -86,7 +86,7 @@ fn cheapest(
         Substitution::default()
     };
     let mut play = Unrolling::new(machine, known.clone());
-    (0..steps).for_each(|_| drop(play.step(&Substitution::default())));
+    play.free_steps(steps);
     let onward = Expr::any(
         strategy
             .stages
@@ -146,7 +146,9 @@ pub(super) fn apply(
     let mut strategy = witness.strategy.clone();
     let bracket = Bracket::new(&spec, 3);
     let machine = bracket.machine(Side::Environment, &Margin::default())?;
-    strategy.lemmas.extend(bracket.leaves(Side::Environment).1);
+    strategy
+        .lemmas
+        .extend(bracket.leaves(Side::Environment).lemmas);
     // Fixed stages in a row are one block, so that their moves are chosen together.
     let mut stages: Vec<Stage> = Vec::new();
     for stage in std::mem::take(&mut strategy.stages) {
@@ -174,19 +176,21 @@ pub(super) fn apply(
                 .all(|term| term.as_constant().is_some())
         }) {
             let moves = cheapest(&budget, &machine, &strategy, at, group, term)?;
-            group.iter_mut().for_each(|rule| rule.moves = moves.clone());
+            for rule in group.iter_mut() {
+                rule.moves = moves.clone();
+            }
         }
         strategy.stages[at].rules = rules;
     }
     let finished = attempt(budget.tick())?.is_some();
     let checked = attempt(check_witness(&run.extended(2.0), &spec, strategy).map_err(own_fault))?;
     let complete = finished && checked.is_some();
-    checked.into_iter().for_each(|better| {
+    if let Some(better) = checked {
         *witness = Witness {
             shortest: witness.shortest,
             ..better
         }
-    });
+    }
     Ok((!complete).then(|| {
         "Time ran out while choosing the moves, so they may not be the best for the criterion."
             .to_owned()

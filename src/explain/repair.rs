@@ -459,7 +459,7 @@ impl Workshop<'_> {
         let open = levels
             .machine
             .spec
-            .ranged(super::methods::blocks::opening(&levels.machine).1);
+            .ranged(crate::spec::unroll::opening(&levels.machine).picked);
         let allowed = Expr::all(spec.parts.init.iter().map(|(init, _)| init.clone()));
         let mut choice = Choice::new(
             run,

@@ -208,26 +208,25 @@ pub(super) fn tell(run: &Run, witness: &Witness) -> Result<String> {
         })
         .collect();
     let name = |at: usize| spec.parts.guarantees[at].name.as_str();
-    let _ = match lost_already.is_empty() {
-        true => {
-            let wants = binding.iter().map(|&at| {
-                format!(
-                    "`{}` needs {}",
-                    name(at),
-                    shortened(printer.text(&left[at]), 160)
-                )
-            });
-            writeln!(
-                text,
-                "  At step {step} nothing is left to the system: {}.",
-                listed(wants)
+    let _ = if lost_already.is_empty() {
+        let wants = binding.iter().map(|&at| {
+            format!(
+                "`{}` needs {}",
+                name(at),
+                shortened(printer.text(&left[at]), 160)
             )
-        }
-        false => writeln!(
+        });
+        writeln!(
+            text,
+            "  At step {step} nothing is left to the system: {}.",
+            listed(wants)
+        )
+    } else {
+        writeln!(
             text,
             "  At step {step} nothing is left to the system: {} is broken whatever it plays.",
             quoted(lost_already.iter().map(|&at| name(at)))
-        ),
+        )
     };
     let _ = writeln!(
         text,

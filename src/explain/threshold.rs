@@ -100,13 +100,13 @@ pub(super) fn search(
         }
         Ok(verdict)
     };
-    now.into_iter().for_each(|now| {
+    if let Some(now) = now {
         *if now {
             &mut found.realizable_at
         } else {
             &mut found.unrealizable_at
         } = Some(own.clone())
-    });
+    }
     let size = if own.is_zero() {
         Number::ONE
     } else {

@@ -1,12 +1,12 @@
 //! Signs that a verdict says less than it seems to. Each warning is proved; the search for them is brief.
 
 use super::conflict::{decide_edited, is_satisfiable};
-use super::methods::blocks::{opening, played};
 use super::methods::qsmt::unrolling;
 use crate::error::Result;
 use crate::logic::Expr;
 use crate::smt::{Block, Run, attempt, decide_quantified};
 use crate::spec::machine::Machine;
+use crate::spec::unroll::{opening, played};
 use crate::spec::{Parts, Property};
 use crate::witness::{quoted, shortened};
 use crate::{Role, Spec};
@@ -146,7 +146,7 @@ fn never_fires(
         return Ok(false);
     };
     let machine = Machine::exact(&watched);
-    let state = opening(&machine).0;
+    let state = opening(&machine).state;
     let play = played(&machine, state.clone(), 2);
     if run.is_satisfiable(&Expr::all([
         spec.start().substitute(&state),

@@ -16,6 +16,9 @@ use crate::spec::Role;
 use crate::spec::machine::Machine;
 use crate::spec::unroll::Unrolling;
 
+/// Fixed moves that exist show within a few counterexamples. Moves that depend on the state always serve.
+const PATIENCE_FOR_FIXED_MOVES: usize = 6;
+
 /// The steps between two observations, and the traps that may be used there, best first.
 pub(crate) struct Layer {
     /// `None` for one step whose traps speak of the plain inputs. Otherwise they speak of each step's copies.
@@ -81,7 +84,9 @@ pub(crate) fn follow(
     widen: &mut dyn FnMut(&Point) -> Result<Expr>,
 ) -> Result<()> {
     let mut play = Unrolling::new(machine, known.clone());
-    rule.moves.iter().for_each(|moves| drop(play.step(moves)));
+    for moves in &rule.moves {
+        play.step(moves);
+    }
     let before = rule.when.and(domain).substitute(known);
     let mut solver = Solver::new(
         run,
@@ -311,7 +316,7 @@ impl<'a> Extractor<'a> {
                 self.machine.spec.ranged(state),
                 &goal,
             )?;
-            choice.patience = 6;
+            choice.patience = PATIENCE_FOR_FIXED_MOVES;
             let found = attempt(choice.find_simple())?.flatten();
             self.constants.insert(goal.clone(), found);
         }

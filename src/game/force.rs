@@ -18,6 +18,10 @@ use crate::smt::{Answer, Block, Run, Solver, decide_quantified};
 /// Outputs nonlinear in the game have responses only as constants, of which there is no end. After this many, the
 /// question goes to Z3 whole.
 const NONLINEAR_PATIENCE: usize = 12;
+/// Dropping a trap's needless literals takes a query for each, which over the reals pays only up to this many.
+const FEW_LITERALS: usize = 24;
+/// The box of outputs has two to this many corners, each of which is tried as a response.
+const FEW_OUTPUTS: usize = 4;
 
 /// States from which the environment can force the bad event, and the inputs that do it.
 #[derive(Debug, Clone)]
@@ -99,7 +103,7 @@ pub(crate) fn restricted(response: &Substitution, outputs: &Ranged) -> Option<Su
 
 /// The corners of the box of outputs, if it is a box and has few.
 pub(crate) fn corners(outputs: &Ranged) -> Vec<Substitution> {
-    if outputs.len() > 4 || outputs.iter().any(|(_, range)| range.is_none()) {
+    if outputs.len() > FEW_OUTPUTS || outputs.iter().any(|(_, range)| range.is_none()) {
         return Vec::new();
     }
     let end = |corner: usize, at: usize, (low, high): &(Number, Number)| {
@@ -206,7 +210,7 @@ impl Round {
                 .filter(|wider| *wider != cube)
                 .ok_or_else(stuck)?;
         };
-        let small = literals.len() <= 24
+        let small = literals.len() <= FEW_LITERALS
             || literals
                 .iter()
                 .all(|literal| literal.vars().iter().all(|var| var.sort != Type::Real));

@@ -186,7 +186,7 @@ impl Levels {
 
     /// The claim that the system can stay outside these pieces, which are from `bracket`'s outer game.
     pub fn to_region(&self, bracket: &Bracket, margin: &Margin) -> Region {
-        let (leaves, lemmas) = bracket.leaves(Side::System);
+        let leaves = bracket.leaves(Side::System);
         let lasting = self
             .pieces
             .iter()
@@ -199,8 +199,8 @@ impl Levels {
         });
         Region {
             spec: self.machine.spec.clone(),
-            leaves,
-            lemmas,
+            leaves: leaves.formulas,
+            lemmas: leaves.lemmas,
             margin: margin.clone(),
             invariant: self.invariant.clone(),
             pieces: pieces.collect(),

@@ -2,6 +2,7 @@
 
 pub(crate) mod bracket;
 pub(crate) mod critical;
+mod disc;
 pub(crate) mod extract;
 pub(crate) mod force;
 mod grow;

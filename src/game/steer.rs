@@ -183,9 +183,9 @@ pub(super) fn centre(piece: &Cube) -> Point {
             let value = equation
                 .without(base)
                 .scaled(&(Number::from(-1) / coefficient));
-            solved
-                .iter_mut()
-                .for_each(|(_, other)| *other = other.replacing(base, &value));
+            for (_, other) in solved.iter_mut() {
+                *other = other.replacing(base, &value);
+            }
             solved.push((base.clone(), value));
         }
     }

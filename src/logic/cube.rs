@@ -126,7 +126,7 @@ impl Cube {
         let mut vars: BTreeSet<Var> = self.bits.keys().copied().collect();
         for (base, _) in self.faces.iter().flat_map(|face| &face.linear.terms) {
             match base.as_var() {
-                Some(var) => drop(vars.insert(var)),
+                Some(var) => vars.extend([var]),
                 None => vars.extend(base.vars()),
             }
         }

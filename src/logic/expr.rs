@@ -1,86 +1,14 @@
 //! Terms and formulas as shared, immutable graphs. The constructors fold constants and little else.
 
 use std::cmp::Ordering;
-use std::collections::BTreeSet;
+
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::var::{Type, Var};
 use crate::{Number, meter};
-
-/// The type of a variable.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
-#[non_exhaustive]
-pub enum Type {
-    /// True or false.
-    Bool,
-    /// A whole number.
-    Int,
-    /// A real number.
-    Real,
-}
-
-impl std::fmt::Display for Type {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str(match self {
-            Type::Bool => "bool",
-            Type::Int => "int",
-            Type::Real => "real",
-        })
-    }
-}
-
-/// A variable, by its place in the spec. `step` is set on the copies that an unrolling makes.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub(crate) struct Var {
-    pub step: Option<u32>,
-    pub index: u32,
-    pub sort: Type,
-}
-
-impl Var {
-    pub fn new(index: usize, sort: Type) -> Var {
-        Var {
-            step: None,
-            index: index as u32,
-            sort,
-        }
-    }
-
-    /// The `n`th variable that belongs to no spec.
-    pub fn scratch(n: usize, sort: Type) -> Var {
-        Var {
-            step: None,
-            index: u32::MAX - n as u32,
-            sort,
-        }
-    }
-
-    pub fn at(self, step: usize) -> Var {
-        Var {
-            step: Some(step as u32),
-            ..self
-        }
-    }
-
-    pub fn expr(self) -> Expr {
-        Expr::node(Op::Var(self), Vec::new())
-    }
-
-    /// The constant of this variable's type for `value`, in which Booleans are 0 and 1.
-    pub fn constant(self, value: &Number) -> Expr {
-        if self.sort == Type::Bool {
-            Expr::truth(!value.is_zero())
-        } else {
-            Expr::number(value.clone())
-        }
-    }
-
-    pub fn is(self, value: &Number) -> Expr {
-        self.expr().equals(&self.constant(value))
-    }
-}
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub(crate) enum Op {
@@ -146,7 +74,9 @@ impl Expr {
         meter::spend(2 + args.len());
         let mut bytes = Bytes(Vec::with_capacity(48 + 16 * args.len()));
         op.hash(&mut bytes);
-        args.iter().for_each(|arg| bytes.write_u128(arg.0.key));
+        for arg in args.iter() {
+            bytes.write_u128(arg.0.key);
+        }
         let widest = |args: &[Expr]| args.iter().map(Expr::sort).max().unwrap_or(Type::Int);
         let sort = match &op {
             Op::Const(value) if value.is_integer() => Type::Int,
@@ -183,6 +113,10 @@ impl Expr {
 
     pub fn op(&self) -> &Op {
         &self.0.op
+    }
+
+    pub(super) fn key(&self) -> u128 {
+        self.0.key
     }
 
     pub fn args(&self) -> &[Expr] {
@@ -514,103 +448,8 @@ impl Expr {
         Expr::apply(&Op::Always(steps, Some(steps)), vec![self.clone()])
     }
 
-    /// Rebuilds the graph top-down: `replace` gives a node's replacement, or `None` to go on into its arguments.
-    pub fn rewrite(&self, replace: &mut impl FnMut(&Expr) -> Option<Expr>) -> Expr {
-        self.rewrite_with(replace, &mut FxHashMap::default())
-    }
-
-    /// As [`Expr::rewrite`], sharing `done` between calls that make the same replacement.
-    pub fn rewrite_with(
-        &self,
-        replace: &mut impl FnMut(&Expr) -> Option<Expr>,
-        done: &mut FxHashMap<Expr, Expr>,
-    ) -> Expr {
-        if self.args().is_empty() {
-            return replace(self).unwrap_or_else(|| self.clone());
-        }
-        if let Some(result) = done.get(self) {
-            return result.clone();
-        }
-        let result = replace(self).unwrap_or_else(|| {
-            let args: Vec<Expr> = self
-                .args()
-                .iter()
-                .map(|arg| arg.rewrite_with(replace, done))
-                .collect();
-            if args == self.args() {
-                self.clone()
-            } else {
-                Expr::apply(self.op(), args)
-            }
-        });
-        done.insert(self.clone(), result.clone());
-        result
-    }
-
-    pub fn substitute(&self, terms: &Substitution) -> Expr {
-        self.rewrite(&mut |expr| terms.get(&expr.as_var()?).cloned())
-    }
-
-    /// The copy of an expression over plain variables that speaks of `step`.
-    pub fn at(&self, step: usize) -> Expr {
-        self.rewrite(&mut |expr| Some(expr.as_var()?.at(step).expr()))
-    }
-
-    /// Visits each distinct node once, parents first and left to right. `enter` says whether to go on below it.
-    pub fn visit(&self, enter: &mut impl FnMut(&Expr) -> bool) {
-        let mut seen = FxHashSet::default();
-        let mut stack = vec![self];
-        while let Some(expr) = stack.pop() {
-            if seen.insert(expr.0.key) && enter(expr) {
-                stack.extend(expr.args().iter().rev());
-            }
-        }
-    }
-
-    /// The distinct outermost nodes that `wanted` accepts.
-    pub fn find(&self, wanted: impl Fn(&Expr) -> bool) -> Vec<Expr> {
-        let mut found = Vec::new();
-        self.visit(&mut |expr| {
-            let hit = wanted(expr);
-            found.extend(hit.then(|| expr.clone()));
-            !hit
-        });
-        found
-    }
-
-    pub fn vars(&self) -> BTreeSet<Var> {
-        self.find(|expr| expr.as_var().is_some())
-            .iter()
-            .filter_map(Expr::as_var)
-            .collect()
-    }
-
     pub fn is_comparison(&self) -> bool {
         matches!(self.op(), Op::Le | Op::Lt | Op::Eq)
-    }
-
-    /// The parts of a disjunction, looking through negations.
-    pub fn disjuncts(&self) -> Vec<Expr> {
-        self.not().conjuncts().iter().map(Expr::not).collect()
-    }
-
-    /// The parts of a conjunction, looking through negations.
-    pub fn conjuncts(&self) -> Vec<Expr> {
-        let mut parts = Vec::new();
-        let mut seen = FxHashSet::default();
-        let mut stack = vec![self.clone()];
-        while let Some(expr) = stack.pop() {
-            match expr.op() {
-                _ if !seen.insert(expr.0.key) => {}
-                Op::Bool(true) => {}
-                Op::And => stack.extend(expr.args().iter().rev().cloned()),
-                Op::Not if *expr.args()[0].op() == Op::Or => {
-                    stack.extend(expr.args()[0].args().iter().rev().map(Expr::not))
-                }
-                _ => parts.push(expr),
-            }
-        }
-        parts
     }
 
     /// A fixed order: variables first, by their place, then all else by structure.
@@ -636,5 +475,24 @@ impl Eq for Expr {}
 impl Hash for Expr {
     fn hash<H: Hasher>(&self, state: &mut H) {
         state.write_u64(self.0.key as u64);
+    }
+}
+
+impl Var {
+    pub fn expr(self) -> Expr {
+        Expr::node(Op::Var(self), Vec::new())
+    }
+
+    /// The constant of this variable's type for `value`, in which Booleans are 0 and 1.
+    pub fn constant(self, value: &Number) -> Expr {
+        if self.sort == Type::Bool {
+            Expr::truth(!value.is_zero())
+        } else {
+            Expr::number(value.clone())
+        }
+    }
+
+    pub fn is(self, value: &Number) -> Expr {
+        self.expr().equals(&self.constant(value))
     }
 }

@@ -6,6 +6,8 @@ use super::{Cube, Evaluator, Expr, Face, Linear, Op, Point};
 
 /// With more `min` and `max` than this in one comparison, they are split into cases and not spread out.
 const MAX_SPREAD: usize = 6;
+/// The nodes that one call of [`convex_parts`] may visit: some tens of milliseconds' worth.
+const FUEL: usize = 200_000;
 
 /// A cube that contains `point` and implies `formula`, which must hold there. Its bases have no `if`, `min` or `max`.
 pub(crate) fn implicant(formula: &Expr, point: &Point) -> Cube {
@@ -43,7 +45,9 @@ impl Implicant<'_> {
         let truth = self.at.holds(formula);
         let args = formula.args();
         match formula.op() {
-            Op::Var(var) => drop(self.cube.bits.insert(*var, truth)),
+            Op::Var(var) => {
+                self.cube.bits.insert(*var, truth);
+            }
             Op::And | Op::Or if truth == (*formula.op() == Op::Or) => {
                 let deciding = args.iter().filter(|arg| self.at.holds(arg) == truth);
                 // A part that is already explained costs nothing, and a shallow one least.
@@ -151,11 +155,7 @@ fn is_branch(expr: &Expr) -> bool {
 /// Up to `limit` cubes that each imply `formula`. They need not cover it: the constant side of a `min` or `max`,
 /// which is a wall, is left out, and so is whatever lies beyond the limit.
 pub(crate) fn convex_parts(formula: &Expr, limit: usize) -> Vec<Cube> {
-    Parts {
-        limit,
-        fuel: 200_000,
-    }
-    .of(formula, true)
+    Parts { limit, fuel: FUEL }.of(formula, true)
 }
 
 struct Parts {
@@ -231,8 +231,9 @@ impl Parts {
         if let [only] = right
             && only.bits.is_empty()
         {
-            left.iter_mut()
-                .for_each(|cube| cube.faces.extend(only.faces.iter().cloned()));
+            for cube in left.iter_mut() {
+                cube.faces.extend(only.faces.iter().cloned());
+            }
             return left;
         }
         self.fuel = self.fuel.saturating_sub(20 * left.len() * right.len());

@@ -15,9 +15,15 @@ pub(crate) mod ranged;
 #[cfg(feature = "solver")]
 mod ridges;
 pub(crate) mod simplex;
+mod traverse;
+pub(crate) mod var;
 
 pub(crate) use cube::{Cube, Face};
 pub(crate) use eval::{Evaluator, Point};
-pub(crate) use expr::{Expr, Op, Substitution, Type, Var};
+pub(crate) use expr::{Expr, Op, Substitution};
 pub(crate) use linear::Linear;
 pub(crate) use quadratic::Lemma;
+pub(crate) use var::{Type, Var};
+
+#[cfg(all(test, feature = "solver"))]
+mod tests;

@@ -67,9 +67,9 @@ impl<'a> Printer<'a> {
         self.room.set(None);
         let mut uses = FxHashMap::default();
         let mut order = Vec::new();
-        roots
-            .iter()
-            .for_each(|root| count_uses(root, &mut uses, &mut order));
+        for root in roots.iter() {
+            count_uses(root, &mut uses, &mut order);
+        }
         let mut shapes: FxHashMap<Expr, (usize, usize)> = FxHashMap::default();
         let mut taken: FxHashSet<String> = self.aliases.values().cloned().collect();
         let mut fresh = (1..)
@@ -301,9 +301,9 @@ fn count_uses(expr: &Expr, uses: &mut FxHashMap<Expr, usize>, order: &mut Vec<Ex
     let count = uses.entry(expr.clone()).or_default();
     *count += 1;
     if *count == 1 {
-        shown_parts(expr)
-            .iter()
-            .for_each(|part| count_uses(part, uses, order));
+        for part in shown_parts(expr).iter() {
+            count_uses(part, uses, order);
+        }
         order.push(expr.clone());
     }
 }

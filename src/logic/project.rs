@@ -15,6 +15,9 @@ const MAX_PAIRS: usize = 100_000;
 /// With more pairs than this, only those that meet are combined.
 const FILTER_FROM: usize = 24;
 
+/// Pruning takes a simplex query for each face, so it waits until an elimination has added this many.
+const PRUNE_AFTER_GROWTH: usize = 12;
+
 /// How an eliminated variable gets its value from those that were left at the time.
 enum Choice {
     Term(Expr),
@@ -162,7 +165,7 @@ impl Projection {
             }
         }
         self.cube = std::mem::take(&mut self.cube).tidied()?;
-        if self.cube.faces.len() > bounds.len() + 12 {
+        if self.cube.faces.len() > bounds.len() + PRUNE_AFTER_GROWTH {
             self.cube = std::mem::take(&mut self.cube).pruned(&[])?;
         }
         self.choices.push((var, Choice::Between(bounds)));
@@ -218,9 +221,10 @@ impl Projection {
             )?;
             point.insert(var, quotient);
         }
-        let value = match self.hiding(var).is_empty() {
-            true => self.value_at(var, point),
-            false => Linear::constant(point.get(&var).cloned().unwrap_or_default()),
+        let value = if self.hiding(var).is_empty() {
+            self.value_at(var, point)
+        } else {
+            Linear::constant(point.get(&var).cloned().unwrap_or_default())
         };
         point.insert(var, value.value(&mut Evaluator::new(point)));
         self.assign(var, value)

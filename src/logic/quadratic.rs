@@ -84,9 +84,9 @@ impl Ellipsoid {
                 }
             }
         };
-        parts
-            .iter()
-            .for_each(|(a, b)| add(&dense(a), &dense(b), &Number::ONE, &mut matrix));
+        for (a, b) in parts.iter() {
+            add(&dense(a), &dense(b), &Number::ONE, &mut matrix);
+        }
         let mut axes = Vec::new();
         for at in 0..size {
             let weight = matrix[at][at].clone();

@@ -8,6 +8,9 @@ use rustc_hash::FxHashMap;
 use super::{Cube, Expr, Face};
 use crate::{Number, meter};
 
+/// Nearly every query here ends within this many pivots, so one that does not may be cycling.
+const GREEDY_ROUNDS: usize = 40;
+
 /// `.0 + .1 * ε` for an infinitesimal ε, which is how a strict bound is met.
 #[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord)]
 struct Nudged(Number, Number);
@@ -144,9 +147,10 @@ impl Tableau {
                 .iter()
                 .enumerate()
                 .filter_map(|(at, &var)| Some((at, var, self.violated(var)?)));
-            let worst = match round < 40 {
-                true => broken.max_by_key(|&(_, var, _)| self.values[var].0.abs()),
-                false => broken.min_by_key(|&(_, var, _)| var),
+            let worst = if round < GREEDY_ROUNDS {
+                broken.max_by_key(|&(_, var, _)| self.values[var].0.abs())
+            } else {
+                broken.min_by_key(|&(_, var, _)| var)
             };
             let Some((at, var, bound)) = worst else { break };
             let raise = self.values[var] < bound;

@@ -145,12 +145,11 @@ impl Frame {
             }
             _ => (f64::from(self.holds(circuit, id)), 0.0),
         };
-        match (value + error).is_finite() {
-            true => (value, error + value.abs() * ROUNDING + f64::MIN_POSITIVE),
-            false => {
-                let value = self.exactly(circuit, |at| at.value(&circuit.exprs[id]).to_f64());
-                (value, value.abs() * ROUNDING)
-            }
+        if (value + error).is_finite() {
+            (value, error + value.abs() * ROUNDING + f64::MIN_POSITIVE)
+        } else {
+            let value = self.exactly(circuit, |at| at.value(&circuit.exprs[id]).to_f64());
+            (value, value.abs() * ROUNDING)
         }
     }
 

@@ -179,9 +179,9 @@ impl Wiring {
     }
 
     pub fn put(&self, frame: &mut Frame, point: &Point) {
-        point.iter().for_each(|(var, value)| {
+        for (var, value) in point.iter() {
             frame.values[var.index as Id] = value.to_f64().clamp(f64::MIN, f64::MAX)
-        });
+        }
         frame.begin();
     }
 }

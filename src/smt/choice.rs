@@ -25,6 +25,9 @@ pub(crate) fn skolem_terms(formula: &Expr, vars: &[Var], point: &Point) -> Subst
     terms
 }
 
+/// Making numbers simple is a courtesy, and is given this many counterexamples for each try.
+pub(crate) const PATIENCE_FOR_SIMPLICITY: usize = 40;
+
 pub(crate) struct Choice<'a> {
     run: &'a Run<'a>,
     chosen: Ranged,
@@ -104,8 +107,12 @@ impl<'a> Choice<'a> {
                 } else {
                     [high, low, own]
                 };
-                ends.into_iter()
-                    .any(|end| (reply.insert(var, end), against.holds_at(&reply)).1);
+                for end in ends {
+                    reply.insert(var, end);
+                    if against.holds_at(&reply) {
+                        break;
+                    }
+                }
             }
             point.extend(reply);
             let mut refuted = self

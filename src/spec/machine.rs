@@ -86,11 +86,10 @@ pub(crate) fn map_comparisons(
                     part(1, false).not()
                 };
                 let untouched = yes == args[0] && no == args[0] && then == args[1];
-                match untouched
-                    && otherwise == args.get(2).cloned().unwrap_or_else(|| args[1].not())
-                {
-                    true => expr.clone(),
-                    false => yes.and(&then).or(&no.not().and(&otherwise)),
+                if untouched && otherwise == args.get(2).cloned().unwrap_or_else(|| args[1].not()) {
+                    expr.clone()
+                } else {
+                    yes.and(&then).or(&no.not().and(&otherwise))
                 }
             }
             _ => expr.clone(),

@@ -133,14 +133,15 @@ impl Report {
     pub fn finish(&mut self) -> Result<()> {
         self.faults
             .sort_by_key(|fault| (fault.span.file, fault.span.start));
-        match self.faults.is_empty() {
-            true => Ok(()),
-            false => Err(Error::Spec(
+        if self.faults.is_empty() {
+            Ok(())
+        } else {
+            Err(Error::Spec(
                 self.faults
                     .iter()
                     .map(|fault| self.diagnostic(fault, false))
                     .collect(),
-            )),
+            ))
         }
     }
 }

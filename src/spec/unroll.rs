@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 
 use super::Role;
 use super::machine::Machine;
-use crate::logic::{Expr, Substitution, Var};
+use crate::logic::{Expr, Point, Substitution, Var};
 
 /// The steps played so far, as terms over whatever was put in for the first state, the inputs and the outputs.
 #[derive(Clone)]
@@ -70,6 +70,13 @@ impl<'a> Unrolling<'a> {
         values
     }
 
+    /// Plays steps in which every input and output is left open.
+    pub fn free_steps(&mut self, count: usize) {
+        for _ in 0..count {
+            self.step(&Substitution::default());
+        }
+    }
+
     /// That the system has lost, or else that the play goes on and is in `region`.
     pub fn lost_or_in(&self, region: &Expr) -> Expr {
         Expr::any(self.lost.iter().cloned()).or(&self.assumed.and(&region.substitute(&self.state)))
@@ -92,4 +99,37 @@ impl<'a> Unrolling<'a> {
         let ranges = self.machine.spec.ranges(role);
         Expr::all((self.first_step..self.first_step + self.steps).map(|step| ranges.at(step)))
     }
+}
+
+/// The state at step 0.
+pub(crate) struct Opening {
+    /// The first values. A state that the environment picks stands for itself.
+    pub state: Substitution,
+    /// The states that the environment picks.
+    pub picked: Vec<Var>,
+}
+
+pub(crate) fn opening(machine: &Machine) -> Opening {
+    let declared = machine.spec.variables(Role::State);
+    let picked: Vec<Var> = declared
+        .filter(|state| state.first.is_none())
+        .map(|state| state.var)
+        .collect();
+    let first = machine.begin(&Point::default());
+    let value = |var: &Var| {
+        if picked.contains(var) {
+            var.expr()
+        } else {
+            var.constant(&first[var])
+        }
+    };
+    let state = machine.state.iter().map(|var| (*var, value(var))).collect();
+    Opening { state, picked }
+}
+
+/// An unrolling from `state`, with every move left open.
+pub(crate) fn played(machine: &Machine, state: Substitution, steps: usize) -> Unrolling<'_> {
+    let mut play = Unrolling::new(machine, state);
+    play.free_steps(steps);
+    play
 }

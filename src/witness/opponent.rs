@@ -141,10 +141,10 @@ impl Opponent {
             .filter(|(_, broken)| at.holds(broken));
         self.violated = broken.map(|(name, _)| name.to_owned()).collect();
         self.state = machine.successor(&step);
-        self.step = self.step + 1;
-        self.offset = self.offset + 1;
+        self.step += 1;
+        self.offset += 1;
         if self.offset == witness.strategy.stages[self.stage].steps() {
-            self.stage = self.stage + 1;
+            self.stage += 1;
             self.offset = 0;
             self.observe();
         }

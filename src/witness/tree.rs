@@ -54,10 +54,12 @@ fn span_of((first, last): (usize, usize)) -> String {
 /// Runs of equal items, each with its first and last place counted from `start`.
 fn runs(items: &[String], start: usize) -> Vec<((usize, usize), &String)> {
     let mut at = start;
-    items
-        .chunk_by(|a, b| a == b)
-        .map(|run| ((at, (at += run.len(), at - 1).1), &run[0]))
-        .collect()
+    let mut runs = Vec::new();
+    for run in items.chunk_by(|a, b| a == b) {
+        runs.push(((at, at + run.len() - 1), &run[0]));
+        at += run.len();
+    }
+    runs
 }
 
 impl Witness {
@@ -338,8 +340,9 @@ impl Witness {
                     "  look{at} [shape=diamond, label=\"{}\"];",
                     label(&format!("{}: look at {}", span_of(steps), listed(looks_at)))
                 );
-                ends.iter()
-                    .for_each(|end| text += &format!("  {end} -> look{at};\n"));
+                for end in ends.iter() {
+                    text += &format!("  {end} -> look{at};\n");
+                }
                 ends = vec![format!("look{at}")];
             }
             for (branch, (condition, moves)) in branches.iter().enumerate() {
@@ -357,12 +360,12 @@ impl Witness {
                     "  move{at}_{branch} [label=\"{}\"];",
                     label(&lines.join("\n"))
                 );
-                ends.iter().for_each(|end| {
+                for end in ends.iter() {
                     text += &format!(
                         "  {end} -> move{at}_{branch} [label=\"{}\"];\n",
                         label(condition)
                     )
-                });
+                }
             }
             ends = (0..branches.len())
                 .map(|branch| format!("move{at}_{branch}"))
@@ -376,8 +379,9 @@ impl Witness {
                 self.names(&self.breaks).join(" or ")
             ))
         );
-        ends.iter()
-            .for_each(|end| text += &format!("  {end} -> lost;\n"));
+        for end in ends.iter() {
+            text += &format!("  {end} -> lost;\n");
+        }
         text + "}\n"
     }
 

@@ -56,9 +56,9 @@ fn statuses_follow_the_verdict() {
             2,
         ),
     ];
-    cases
-        .into_iter()
-        .for_each(|(args, status)| assert_eq!(run(args, "").0, status, "{args}"));
+    for (args, status) in cases {
+        assert_eq!(run(args, "").0, status, "{args}");
+    }
 }
 
 #[test]
@@ -160,7 +160,10 @@ fn ctrl_c_prints_what_is_proved() {
         "input x: bool  state n: int = 0  next n = n + 1  guarantee a: G (n != 1000000000)",
     )
     .unwrap();
-    let mut child = command("explain --json").arg(file.path()).spawn().unwrap();
+    let mut child = command("explain --json --timeout 120")
+        .arg(file.path())
+        .spawn()
+        .unwrap();
     // The first line of progress shows that it is solving.
     std::io::BufRead::read_line(
         &mut std::io::BufReader::new(child.stderr.as_mut().unwrap()),

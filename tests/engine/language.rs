@@ -33,9 +33,9 @@ fn operators_bind_as_documented() {
             "G (a & !b -> X (x <= -1 | x^2 != 4))",
         ),
     ];
-    pairs
-        .into_iter()
-        .for_each(|(loose, bracketed)| assert_eq!(meaning(loose), meaning(bracketed)));
+    for (loose, bracketed) in pairs {
+        assert_eq!(meaning(loose), meaning(bracketed));
+    }
 }
 
 #[test]

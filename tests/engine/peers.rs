@@ -54,14 +54,14 @@ fn evaluate(text: &str) -> bool {
         values: &mut HashMap<i64, bool>,
     ) -> bool {
         let Some((&(exists, var), rest)) = prefix.split_first() else {
-            gates.iter().for_each(|gate| {
+            for gate in gates.iter() {
                 _ = values.insert(
                     gate[0],
                     gate[1..]
                         .iter()
                         .all(|input| values[&input.abs()] == (*input > 0)),
                 )
-            });
+            }
             return values[&output];
         };
         [false, true].into_iter().any(|value| {

@@ -101,13 +101,7 @@ impl Child {
                     self.patience.as_secs_f64()
                 )),
                 RecvTimeoutError::Disconnected => {
-                    let status = (0..50).find_map(|_| {
-                        self.process
-                            .try_wait()
-                            .ok()
-                            .flatten()
-                            .or_else(|| (std::thread::sleep(Duration::from_millis(10)), None).1)
-                    });
+                    let status = self.exit_status();
                     bad(format!(
                         "the {role} command died ({})",
                         status.map_or("it closed its output".into(), |status| status.to_string())
@@ -116,6 +110,17 @@ impl Child {
             })?;
         serde_json::from_slice(&line)
             .map_err(|_| self.nonsense(String::from_utf8_lossy(&line).trim(), "it is not JSON"))
+    }
+
+    /// A process closes its output a moment before it ends, so this waits half a second for it.
+    fn exit_status(&mut self) -> Option<std::process::ExitStatus> {
+        for _ in 0..50 {
+            if let Ok(Some(status)) = self.process.try_wait() {
+                return Some(status);
+            }
+            std::thread::sleep(Duration::from_millis(10));
+        }
+        None
     }
 
     fn nonsense(&self, reply: &str, why: &str) -> crate::Error {

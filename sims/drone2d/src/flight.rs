@@ -186,7 +186,7 @@ impl Episode {
         };
         self.is_over =
             broken.is_some() || (at_goal && self.stops_at_goal) || self.step >= self.last_step;
-        self.step = self.step + 1;
+        self.step += 1;
         self.position = arena.moved(self.position, action, self.wind);
         self.state
             .iter_mut()

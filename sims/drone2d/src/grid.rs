@@ -59,7 +59,9 @@ impl Grid {
         let pitch = self.bounds.size() / SIDE as f64;
         let lengths = [0.0, pitch.x, pitch.y, pitch.norm()];
         let mut costs = vec![f64::INFINITY; SIDE * SIDE];
-        sources.iter().for_each(|&source| costs[source] = 0.0);
+        for &source in sources.iter() {
+            costs[source] = 0.0;
+        }
         // The bits of floats that are not negative are in the floats' order.
         let mut queue: BinaryHeap<_> = sources
             .iter()

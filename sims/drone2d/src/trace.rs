@@ -10,9 +10,9 @@ pub const HEADER: &str = "episode,step,x,y,wx,wy,ax,ay,proposed_ax,proposed_ay,i
 
 pub fn push_row(text: &mut String, episode: u64, row: &Row) {
     let _ = write!(text, "{episode},{}", row.step);
-    [row.position, row.wind, row.action, row.proposed]
-        .iter()
-        .for_each(|vector| *text += &format!(",{},{}", vector.x, vector.y));
+    for vector in [row.position, row.wind, row.action, row.proposed].iter() {
+        *text += &format!(",{},{}", vector.x, vector.y);
+    }
     let [intervened, violated, breached] =
         [row.intervened(), row.is_violation(), row.breach.is_some()].map(u8::from);
     let _ = writeln!(
@@ -24,8 +24,9 @@ pub fn push_row(text: &mut String, episode: u64, row: &Row) {
 
 pub fn csv(episode: u64, rows: &[Row]) -> String {
     let mut text = HEADER.to_owned();
-    rows.iter()
-        .for_each(|row| push_row(&mut text, episode, row));
+    for row in rows.iter() {
+        push_row(&mut text, episode, row);
+    }
     text
 }
 

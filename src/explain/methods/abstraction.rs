@@ -91,16 +91,17 @@ impl Cluster {
             let mut at = Evaluator::new(&point);
             let valuation: Vec<bool> = cluster.atoms.iter().map(|atom| at.holds(atom)).collect();
             let choice = cluster.formula(&valuation);
-            let part = match outputs.is_empty() {
-                true => Some(choice.clone()),
-                false => project(
+            let part = if outputs.is_empty() {
+                Some(choice.clone())
+            } else {
+                project(
                     &implicant(&choice.and(&possible), &point),
                     &outputs,
                     Some(&point),
                     Goal::Widest,
                 )
                 .and_then(|part| part.cube.pruned(&[]))
-                .map(|cube| cube.readable()),
+                .map(|cube| cube.readable())
             };
             let part = part.ok_or_else(|| Error::Internal("a projection lost its point".into()))?;
             solver.add(&choice.and(&part).not());
@@ -273,7 +274,10 @@ impl Abstraction {
         let mut clusters = Vec::new();
         let mut standing = FxHashMap::default();
         let mut count = 0;
-        let mut fresh = || Var::scratch((count += 1, count).1, Type::Bool);
+        let mut fresh = || {
+            count += 1;
+            Var::scratch(count, Type::Bool)
+        };
         for members in linked(
             &shown
                 .iter()

@@ -17,11 +17,11 @@ use crate::game::pull_back::pull_back;
 use crate::logic::ranged::in_range;
 use crate::logic::{Cube, Expr, Face, Lemma, Linear, Op, Point, Substitution, Var};
 use crate::proof::Strategy;
-use crate::smt::choice::Choice;
+use crate::smt::choice::{Choice, PATIENCE_FOR_SIMPLICITY};
 use crate::smt::{Run, Solver, attempt};
 use crate::spec::machine::Machine;
 use crate::spec::monitor::Side;
-use crate::spec::unroll::Unrolling;
+use crate::spec::unroll::{Opening, Unrolling, opening, played};
 use crate::{Margin, Role, Spec};
 
 /// How closely discs are followed, in turn, while the two games disagree.
@@ -44,40 +44,6 @@ pub(crate) struct Blocks {
     quick: Game,
     /// For each fineness, the outer game and, if there are discs, the inner.
     exact: Vec<(Game, Option<Game>)>,
-}
-
-/// The first values, and a stand-in for each state that the environment picks.
-pub(crate) fn opening(machine: &Machine) -> (Substitution, Vec<Var>) {
-    let open: Vec<Var> = machine
-        .spec
-        .variables(Role::State)
-        .filter(|state| state.first.is_none())
-        .map(|state| state.var)
-        .collect();
-    let first = machine.begin(&Point::default());
-    (
-        machine
-            .state
-            .iter()
-            .map(|var| {
-                (
-                    *var,
-                    if open.contains(var) {
-                        var.expr()
-                    } else {
-                        var.constant(&first[var])
-                    },
-                )
-            })
-            .collect(),
-        open,
-    )
-}
-
-pub(crate) fn played(machine: &Machine, state: Substitution, steps: usize) -> Unrolling<'_> {
-    let mut play = Unrolling::new(machine, state);
-    (0..steps).for_each(|_| drop(play.step(&Substitution::default())));
-    play
 }
 
 /// The part of `threat` in which no `min` or `max` meets its constant. Over a block, the other cases are many.
@@ -118,7 +84,9 @@ fn repeated(mut moves: Cube, inputs: &[Var], steps: usize) -> Cube {
         .flat_map(|var| (1..steps).map(|step| (var.at(0), var.at(step))))
     {
         match moves.bits.get(&first).copied() {
-            Some(bit) => drop(moves.bits.insert(later, bit)),
+            Some(bit) => {
+                moves.bits.insert(later, bit);
+            }
             None => moves.push_equation(Linear::of(&later.expr().minus(&first.expr()))),
         }
     }
@@ -132,7 +100,7 @@ impl Game {
             .unwrap_or_default()
             .faces;
         Ok(Game {
-            lemmas: bracket.leaves(side).1,
+            lemmas: bracket.leaves(side).lemmas,
             machine,
             context,
             effort,
@@ -154,9 +122,10 @@ impl Game {
         // A quick trap plays the same inputs throughout its block, which leaves few to eliminate.
         let inputs = machine.spec.vars(Role::Input);
         let mut play = Unrolling::new(machine, Substitution::default());
-        (0..steps).for_each(|_| {
-            drop(play.step(&inputs.iter().map(|var| (*var, var.at(0).expr())).collect()))
-        });
+        let same_moves = inputs.iter().map(|var| (*var, var.at(0).expr())).collect();
+        for _ in 0..steps {
+            play.step(&same_moves);
+        }
         let entering = |trap: &Trap| play.assumed.and(&trap.guard.expr().substitute(&play.state));
         // A quick trap aims at the next block's traps, and only the last block aims at losing itself.
         let losses = play
@@ -216,7 +185,8 @@ impl Game {
                 ],
             )?;
             round.exhaust(run, &mut search, &mut Vec::new(), &mut |trap| {
-                Ok((traps.push(trap), true).1)
+                traps.push(trap);
+                Ok(true)
             })?;
         }
         Ok(self
@@ -240,7 +210,10 @@ impl Game {
         }
         let later = self.region(run, &blocks[1..])?;
         let machine = &self.machine;
-        let (state, open) = opening(&self.machine);
+        let Opening {
+            state,
+            picked: open,
+        } = opening(&self.machine);
         let play = played(machine, state.clone(), blocks[0]);
         let goal = machine
             .spec
@@ -265,7 +238,7 @@ impl Game {
             return Ok(None);
         };
         if simple {
-            choice.patience = 40;
+            choice.patience = PATIENCE_FOR_SIMPLICITY;
             point = choice.coarsen(point)?;
             point = choice.simplify(point)?;
         }

@@ -37,7 +37,7 @@ pub(crate) fn schedules(length: usize, parts: usize) -> impl Iterator<Item = Vec
             .filter(|&at| at > 0)?;
         let rest = std::mem::replace(&mut blocks[at], 1) - 1;
         let last = blocks.len() - 1;
-        blocks[at - 1] = blocks[at - 1] + 1;
+        blocks[at - 1] += 1;
         blocks[last] = rest;
         Some(blocks)
     })

@@ -1,15 +1,16 @@
 //! The unrolling as quantified SMT, one depth after another.
 
-use super::blocks::{Blocks, opening, played};
+use super::blocks::Blocks;
 use super::front::{ANY, Front, schedules};
 use crate::Role;
 use crate::engine::{Question, decide};
 use crate::error::{Error, Result, Unknown};
 use crate::logic::{Expr, Point};
 use crate::proof::{Rule, Stage, Strategy};
-use crate::smt::choice::Choice;
+use crate::smt::choice::{Choice, PATIENCE_FOR_SIMPLICITY};
 use crate::smt::{Block, Run, attempt, decide_quantified};
 use crate::spec::machine::Machine;
+use crate::spec::unroll::{Opening, opening, played};
 
 /// Seconds for one depth, when no timeout is given.
 const DEPTH_SECONDS: f64 = 30.0;
@@ -17,7 +18,10 @@ const DEPTH_SECONDS: f64 = 30.0;
 /// `∃ start, inputs ∀ outputs ∃ inputs ∀ outputs ... lost`, with one pair of quantifiers for each block.
 pub(crate) fn unrolling(machine: &Machine, blocks: &[usize]) -> (Vec<Block>, Expr) {
     let spec = &machine.spec;
-    let (state, open) = opening(machine);
+    let Opening {
+        state,
+        picked: open,
+    } = opening(machine);
     let mut prefix = Vec::new();
     let mut first = 0;
     for steps in blocks {
@@ -66,7 +70,7 @@ fn fixed_strategy(
         machine.spec.ranged(prefix[1].vars.clone()),
         lost,
     )?;
-    choice.patience = 40;
+    choice.patience = PATIENCE_FOR_SIMPLICITY;
     let point = choice.simplify(point)?;
     let moves = |step: usize| {
         machine

@@ -121,9 +121,12 @@ pub(super) fn read(text: &str) -> Checked<Parts> {
         .chain([location])
         .collect::<Vec<_>>()
     {
-        let value = |updates: &Substitution, target: &(String, Span)| match state == location {
-            true => Ok(Expr::number(count(place(target)?))),
-            false => Ok(updates.get(&state).cloned().unwrap_or_else(|| state.expr())),
+        let value = |updates: &Substitution, target: &(String, Span)| {
+            if state == location {
+                Ok(Expr::number(count(place(target)?)))
+            } else {
+                Ok(updates.get(&state).cloned().unwrap_or_else(|| state.expr()))
+            }
         };
         let case =
             |(transition, (name, span, _)): (&Option<&Transition>, &(String, Span, bool))| {

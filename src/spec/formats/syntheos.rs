@@ -85,7 +85,10 @@ fn document(text: &str) -> Checked<(Entry, Vec<Entry>)> {
             (Event::SequenceStart(..), 1) if key.take_if(|key| key == "variables").is_some() => {
                 depth = 2
             }
-            (Event::MappingStart(..), 2) => (depth, ()) = (3, variables.push(Entry::default())),
+            (Event::MappingStart(..), 2) => {
+                depth = 3;
+                variables.push(Entry::default());
+            }
             (Event::Scalar(value, ..), 1 | 3) => {
                 match (key.take(), variables.last_mut().filter(|_| depth == 3)) {
                     (None, _)
@@ -97,7 +100,7 @@ fn document(text: &str) -> Checked<(Entry, Vec<Entry>)> {
                     (None, _) => return Err(unsupported(span, &format!("the key `{value}`"))),
                     // As in Syntheos, a key that is given again replaces the first.
                     (Some(key), entry) => {
-                        drop(entry.unwrap_or(&mut top).insert(key, (value, span)))
+                        entry.unwrap_or(&mut top).insert(key, (value, span));
                     }
                 }
             }
@@ -159,7 +162,10 @@ pub(super) fn read(text: &str) -> Checked<Parts> {
                     format!("`{name}` is declared twice, with different types or owners"),
                 ));
             }
-            None => drop(names.insert(name.clone(), builder.declare(name, role, sort, *span)?)),
+            None => {
+                let var = builder.declare(name, role, sort, *span)?;
+                names.insert(name.clone(), var);
+            }
         }
     }
     // YAML folds the property's lines, so each token is found again in the file.

@@ -39,13 +39,14 @@ pub(crate) fn within_limits(expr: Expr, span: Span) -> Checked<Expr> {
     let factor = expr
         .as_number()
         .or(expr.as_scaled().map(|(factor, _)| factor));
-    let (what, limit) = match () {
-        () if expr.depth() as usize > limits::DEPTH => ("depth", limits::DEPTH),
-        () if expr.degree() > limits::DEGREE => ("degree", limits::DEGREE as usize),
-        () if factor.is_some_and(|n| n.bits() > limits::NUMBER_BITS) => {
-            ("size in bits", limits::NUMBER_BITS)
-        }
-        () => return Ok(expr),
+    let (what, limit) = if expr.depth() as usize > limits::DEPTH {
+        ("depth", limits::DEPTH)
+    } else if expr.degree() > limits::DEGREE {
+        ("degree", limits::DEGREE as usize)
+    } else if factor.is_some_and(|n| n.bits() > limits::NUMBER_BITS) {
+        ("size in bits", limits::NUMBER_BITS)
+    } else {
+        return Ok(expr);
     };
     Err(Fault::new(
         span,

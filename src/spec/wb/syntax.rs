@@ -448,13 +448,13 @@ impl Parser {
             inner.form
         } else {
             match self.cursor.peek().clone() {
-                Token::Number(value, _) => (Form::Number(value), self.cursor.bump()).0,
+                Token::Number(value, _) => {
+                    self.cursor.bump();
+                    Form::Number(value)
+                }
                 Token::Word(word) if ["true", "false"].contains(&word.to_lowercase().as_str()) => {
-                    (
-                        Form::Bool(word.eq_ignore_ascii_case("true")),
-                        self.cursor.bump(),
-                    )
-                        .0
+                    self.cursor.bump();
+                    Form::Bool(word.eq_ignore_ascii_case("true"))
                 }
                 Token::Word(word) if is_keyword(&word) => {
                     return Err(self.cursor.expected("a term or formula"));

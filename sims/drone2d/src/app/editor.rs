@@ -104,9 +104,9 @@ impl App {
                     .parse()
                     .ok()
                     .zip(Number::from_f64(value));
-                edited.into_iter().for_each(|(spec, value)| {
+                if let Some((spec, value)) = edited {
                     self.document.text = spec.text_setting(&constant.name, &value)
-                });
+                }
             }
             ui.end_row();
         }

@@ -21,15 +21,24 @@ pub enum Errand {
 }
 
 impl Errand {
-    /// The menu's entry, and the file's usual name.
-    fn words(self) -> (&'static str, &'static str) {
-        [
-            ("Open...", ""),
-            ("Save as...", "spec.wb"),
-            ("Picture...", "picture.png"),
-            ("Trace...", "trace.csv"),
-            ("Scenario...", "scenario.toml"),
-        ][self as usize]
+    fn menu_entry(self) -> &'static str {
+        match self {
+            Errand::Open => "Open...",
+            Errand::Save => "Save as...",
+            Errand::Picture => "Picture...",
+            Errand::Trace => "Trace...",
+            Errand::Scenario => "Scenario...",
+        }
+    }
+
+    fn usual_file_name(self) -> &'static str {
+        match self {
+            Errand::Open => "",
+            Errand::Save => "spec.wb",
+            Errand::Picture => "picture.png",
+            Errand::Trace => "trace.csv",
+            Errand::Scenario => "scenario.toml",
+        }
     }
 }
 
@@ -54,7 +63,7 @@ pub fn save_picture(picture: &ColorImage, path: &Path) -> Result<()> {
 
 impl App {
     pub(super) fn ask(&mut self, errand: Errand) {
-        self.errand = Some((errand, errand.words().1.into()));
+        self.errand = Some((errand, errand.usual_file_name().into()));
     }
 
     pub(super) fn save(&mut self) {
@@ -127,7 +136,7 @@ impl App {
             return;
         };
         let modal = Modal::new(eframe::egui::Id::unique("file")).show(ctx, |ui| {
-            ui.heading(errand.words().0.trim_end_matches('.'));
+            ui.heading(errand.menu_entry().trim_end_matches('.'));
             let label = ui.label("File name");
             ui.add(TextEdit::singleline(&mut name).desired_width(420.0))
                 .labelled_by(label.id)
@@ -201,7 +210,7 @@ impl App {
         let offer = |app: &mut App, ui: &mut Ui, errands: &[Errand]| {
             errands
                 .iter()
-                .filter(|errand| ui.button(errand.words().0).clicked())
+                .filter(|errand| ui.button(errand.menu_entry()).clicked())
                 .for_each(|errand| app.ask(*errand))
         };
         ui.menu_button("File", |ui| {

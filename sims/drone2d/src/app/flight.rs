@@ -246,7 +246,10 @@ impl Flight {
         let (Some(arena), Some(verdict), Some(shield)) =
             (solution.arena(), solution.verdict(), &solution.shield)
         else {
-            return (self.panes.clear(), self.map.clear(), self.allowed.clear()).0;
+            self.panes.clear();
+            self.map.clear();
+            self.allowed.clear();
+            return;
         };
         let of_witness = |kind: &str, witness: &Witness| {
             (

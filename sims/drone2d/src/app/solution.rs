@@ -151,7 +151,9 @@ impl Solution {
         let changes: Vec<Change> = tasks
             .flat_map(|task| std::iter::from_fn(|| task.receive()))
             .collect();
-        changes.into_iter().for_each(|change| change(self));
+        for change in changes {
+            change(self);
+        }
     }
 
     pub fn is_busy(&self) -> bool {

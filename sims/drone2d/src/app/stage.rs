@@ -70,9 +70,9 @@ impl App {
             }
         });
         self.flight.panes.value = panes;
-        action
-            .into_iter()
-            .for_each(|action| self.flight.steer(action));
+        if let Some(action) = action {
+            self.flight.steer(action);
+        }
     }
 
     /// Gives the action that a person has clicked on.
@@ -99,13 +99,10 @@ impl App {
         });
         let places = replay.and_then(|replay| replay.places_at(self.flight.cursor));
         let caption = match frame {
-            _ if places.is_some() => places.map(|(wind, places)| match places.is_empty() {
-                true => "No place is left: by now every drone has lost.".into(),
-                false => format!(
-                    "Without looking, it blows ({}, {}). The shaded places are all that is left to any drone.",
-                    wind.x, wind.y
-                ),
-            }),
+            _ if places.is_some() => places.map(|(wind, places)| if places.is_empty() { "No place is left: by now every drone has lost.".into() } else { format!(
+                "Without looking, it blows ({}, {}). The shaded places are all that is left to any drone.",
+                wind.x, wind.y
+            ) }),
             Some(frame) if frame.row.is_some_and(|row| row.broken.is_some()) && frame.rule.is_some() => {
                 Some("The wind has won.".into())
             }
@@ -210,7 +207,10 @@ impl App {
                     .bounds
                     .clamp((target - frame.position - frame.wind) / arena.dt)
             }),
-            None => (self.point(&canvas, response, pointer), None).1,
+            None => {
+                self.point(&canvas, response, pointer);
+                None
+            }
         }
     }
 

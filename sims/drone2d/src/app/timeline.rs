@@ -142,8 +142,8 @@ impl Flight {
                     .or(clicked);
             }
         });
-        clicked
-            .into_iter()
-            .for_each(|point| self.seek(point.x.round() as f32));
+        if let Some(point) = clicked {
+            self.seek(point.x.round() as f32);
+        }
     }
 }

@@ -107,7 +107,9 @@ impl Report {
                 .count()
         };
         let mut totals = Tally::default();
-        scenarios.iter().for_each(|entry| totals += entry.tally);
+        for entry in scenarios.iter() {
+            totals += entry.tally;
+        }
         Report {
             format: FORMAT.into(),
             version: VERSION,
@@ -185,10 +187,12 @@ impl Report {
     }
 
     pub fn exit_status(&self) -> u8 {
-        match () {
-            () if self.scenarios.iter().any(|entry| !entry.as_expected) => 1,
-            () if self.unfinished > 0 => 3,
-            () => 0,
+        if self.scenarios.iter().any(|entry| !entry.as_expected) {
+            1
+        } else if self.unfinished > 0 {
+            3
+        } else {
+            0
         }
     }
 

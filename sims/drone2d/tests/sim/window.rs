@@ -70,8 +70,10 @@ impl Bench {
     }
 
     fn press(&mut self, keys: &[Key]) {
-        keys.iter()
-            .for_each(|key| (self.harness.key_press(*key), self.settle()).1);
+        for key in keys.iter() {
+            self.harness.key_press(*key);
+            self.settle();
+        }
     }
 
     fn shows(&self, text: &str) -> bool {
@@ -148,9 +150,9 @@ fn the_replay_counts_down_and_then_rests() {
             && bench.shows("Violation in 17 steps")
             && bench.shows("Margin to the nearest zone")
     );
-    ["Step", "Step", "Back"]
-        .into_iter()
-        .for_each(|button| bench.click(button));
+    for button in ["Step", "Step", "Back"] {
+        bench.click(button);
+    }
     assert!(
         bench.shows("Violation in 16 steps") && bench.shows("rule now: look, and play wx = clamp(")
     );
@@ -270,9 +272,9 @@ fn sliders_zones_typing_and_repairs_edit_one_text() {
         "Spec text",
         "input x: int  output y: int  guarantee a: G (x < y < 9)",
     );
-    ["Repair", "Apply"]
-        .into_iter()
-        .for_each(|button| bench.click(button));
+    for button in ["Repair", "Apply"] {
+        bench.click(button);
+    }
     assert!(
         bench.app().solution.verdict() == Some(&Verdict::Realizable)
             && bench.app().document.text.contains("assume")
@@ -326,9 +328,9 @@ fn a_spec_with_no_drone_is_played_in_a_table() {
     assert!(bench.shows("since y >= 0 at step 0"));
     bench.click("Take back");
     bench.replace_text("y =", "-1");
-    ["Reply", "Reply"]
-        .into_iter()
-        .for_each(|button| bench.click(button));
+    for button in ["Reply", "Reply"] {
+        bench.click(button);
+    }
     assert!(bench.shows("You broke commit at step 1"));
 }
 

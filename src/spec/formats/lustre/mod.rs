@@ -117,21 +117,21 @@ pub(super) fn read(text: &str, overrides: &BTreeMap<String, Number>) -> Checked<
 
 impl Inliner<'_> {
     fn stream(&mut self, placeholder: &Expr) -> Option<&mut Stream> {
-        self.streams
-            .get_mut((u32::MAX - placeholder.as_var()?.index) as usize)
+        self.streams.get_mut(placeholder.as_var()?.as_scratch()?)
     }
 
     fn spend(&mut self, work: usize, span: Span) -> Checked<()> {
         self.work += work;
-        match self.work > limits::EXPANSION {
-            true => Err(Fault::new(
+        if self.work > limits::EXPANSION {
+            Err(Fault::new(
                 span,
                 format!(
                     "nodes and types expand past the limit of {} operations",
                     limits::EXPANSION
                 ),
-            )),
-            false => Ok(()),
+            ))
+        } else {
+            Ok(())
         }
     }
 
@@ -326,7 +326,7 @@ impl Inliner<'_> {
     ) -> Checked<Expr> {
         let stream = expr
             .as_var()
-            .and_then(|var| self.streams.get((u32::MAX - var.index) as usize));
+            .and_then(|var| self.streams.get(var.as_scratch()?));
         let span = stream.map_or(span, |stream| stream.span);
         match done.insert(expr.clone(), None) {
             Some(Some(known)) => {

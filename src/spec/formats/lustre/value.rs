@@ -125,9 +125,10 @@ impl Value {
         let alike = |(a, b): (&Leaf, &Leaf)| {
             a.path == b.path && (a.sort == Type::Bool) == (b.sort == Type::Bool)
         };
-        match self.0.len() == other.0.len() && self.0.iter().zip(&other.0).all(alike) {
-            true => Ok(self.0.iter().zip(&other.0)),
-            false => Err(Fault::new(span, "the two sides have different types")),
+        if self.0.len() == other.0.len() && self.0.iter().zip(&other.0).all(alike) {
+            Ok(self.0.iter().zip(&other.0))
+        } else {
+            Err(Fault::new(span, "the two sides have different types"))
         }
     }
 
