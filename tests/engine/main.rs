@@ -12,8 +12,10 @@ mod language;
 #[path = "../../benches/support/mutate.rs"]
 mod mutate;
 mod peers;
+mod reals;
 mod reference;
 mod runtime;
+mod stopping;
 
 use windbreak::{Explanation, Kind, Number, Options, Source, Spec, Value, Values};
 
