@@ -48,6 +48,7 @@ mod meter;
 mod number;
 #[cfg(feature = "solver")]
 mod options;
+mod program;
 mod proof;
 mod shield;
 #[cfg(feature = "solver")]
@@ -62,7 +63,7 @@ mod witness;
 pub use error::{Diagnostic, Error, Unknown};
 pub use logic::var::Type;
 pub use number::Number;
-pub use shield::{Allowed, Breach, Condition, Edge, Monitor, Shield, Status, Step};
+pub use shield::{Allowed, Breach, Condition, Edge, Monitor, Precision, Shield, Status, Step};
 pub use spec::margin::Margin;
 pub use spec::{Ball, Constant, Judgement, Role, Source, Spec, Variable};
 pub use value::{Value, Values};

@@ -13,6 +13,8 @@ use crate::meter;
 
 /// The most digits, and the largest exponent, that a written number may have.
 const MAX_DIGITS: usize = 1200;
+/// The [meter] stops any computation before its numbers are this long.
+const MAX_WRITTEN_DIGITS: usize = 200_000;
 
 /// An exact rational number. It prints as `-3/5`, or with `{:#}` as `-0.6` where a decimal is exact.
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -65,8 +67,12 @@ impl Number {
         format!("{value:e}").parse().ok()
     }
 
-    /// Reads `-3` or `2/3` in any number of digits, for text that a program wrote.
+    /// Reads `-3` or `2/3` in as many digits as Windbreak itself may write.
     pub(crate) fn from_fraction(text: &str) -> Option<Number> {
+        let is_plain = |byte: u8| byte.is_ascii_digit() || b"-/".contains(&byte);
+        if text.len() > MAX_WRITTEN_DIGITS || !text.bytes().all(is_plain) {
+            return None;
+        }
         let (numerator, denominator) = text.split_once('/').unwrap_or((text, "1"));
         let numerator: IBig = numerator.parse().ok()?;
         let denominator: UBig = denominator.parse().ok()?;
@@ -185,6 +191,39 @@ impl Number {
         match &self.0 {
             Small(n, d) => 128 - (n.unsigned_abs().leading_zeros() + d.leading_zeros()) as usize,
             Big(big) => big.numerator().bit_len() + big.denominator().bit_len(),
+        }
+    }
+
+    /// A Euclidean length with few digits.
+    pub(crate) fn length<'a>(parts: impl Iterator<Item = &'a Number>) -> Number {
+        let sizes: Vec<Number> = parts.map(Number::abs).collect();
+        let largest = sizes
+            .iter()
+            .max()
+            .filter(|size| size.is_positive())
+            .cloned()
+            .unwrap_or(Number::ONE);
+        let ratio = sizes
+            .iter()
+            .map(|size| (size / &largest).to_f64().powi(2))
+            .sum::<f64>()
+            .sqrt()
+            .max(1.0);
+        largest * Number::ratio((ratio * 1024.0).round() as i64, 1024)
+    }
+
+    /// The logarithm of the size to base two, within one.
+    pub(crate) fn exponent(&self) -> i64 {
+        let big = self.big();
+        big.numerator().bit_len() as i64 - big.denominator().bit_len() as i64
+    }
+
+    pub(crate) fn power_of_two(exponent: i64) -> Number {
+        let power = Number::from_big((UBig::ONE << exponent.unsigned_abs() as usize).into());
+        if exponent < 0 {
+            Number::ONE / power
+        } else {
+            power
         }
     }
 

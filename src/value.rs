@@ -93,6 +93,7 @@ impl<'de> Deserialize<'de> for Value {
             serde_json::Value::String(text) => text,
             _ => return Err(de::Error::custom("expected a number or a Boolean")),
         };
-        text.parse().map(Value::Number).map_err(de::Error::custom)
+        let number = Number::from_fraction(&text).map_or_else(|| text.parse(), Ok);
+        number.map(Value::Number).map_err(de::Error::custom)
     }
 }

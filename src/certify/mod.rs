@@ -1,12 +1,19 @@
 //! The checker. It proves witnesses and shields against the spec as written, and knows no search engine.
 
+mod guard;
+mod levels;
 mod prover;
 mod ranges;
 mod region;
+mod shortest;
 mod witness;
 
+pub(crate) use guard::{check_guard, is_total, situations};
+pub(crate) use levels::{Rung, check_risks, check_upper_bounds};
+pub(crate) use prover::prove;
 pub(crate) use ranges::check_spec;
-pub(crate) use region::check_region;
+pub(crate) use region::{check_lower_bounds, check_region, is_harder};
+pub(crate) use shortest::{check_shortness, schedules, unrolling};
 pub(crate) use witness::{beats, check_witness, obligations};
 
 use crate::Error;

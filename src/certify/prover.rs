@@ -7,6 +7,14 @@ use crate::error::{Error, Result};
 use crate::logic::{Expr, Lemma, Op, Point, Type, Var};
 use crate::smt::Run;
 
+pub(super) fn require(holds: bool, otherwise: &str) -> Result<()> {
+    if holds {
+        Ok(())
+    } else {
+        Err(Error::Invalid(otherwise.into()))
+    }
+}
+
 /// Every model of `formula` is one of the result, for some values of the new variables.
 fn linearised(formula: &Expr) -> Expr {
     let mut unknowns: FxHashMap<Expr, Var> = FxHashMap::default();
@@ -36,7 +44,7 @@ pub(super) fn counterexample(
 }
 
 /// Proves the lemmas, and returns their claims.
-pub(super) fn prove(run: &Run, lemmas: &[Lemma]) -> Result<Expr> {
+pub(crate) fn prove(run: &Run, lemmas: &[Lemma]) -> Result<Expr> {
     for lemma in lemmas {
         let grounds = Expr::all(lemma.because.iter().cloned());
         let unfounded = grounds.not();

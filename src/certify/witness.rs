@@ -227,6 +227,7 @@ pub(crate) fn check_witness(run: &Run, spec: &Spec, strategy: Strategy) -> Resul
         spec: spec.clone(),
         strategy,
         shortest: false,
+        shortness: None,
         conflict: Conflict {
             guarantees: breaks.clone(),
             is_minimal: breaks.len() == 1,

@@ -96,8 +96,11 @@ struct Request {
     reset: bool,
     #[serde(default)]
     allowed: bool,
+    #[serde(default)]
+    covers: bool,
 }
 
+#[derive(Clone)]
 struct Filter {
     shield: Shield,
     /// States that are not known yet, since the environment picks them.
@@ -118,13 +121,23 @@ impl Filter {
 
     /// The reply, and the filter after it.
     fn answer(&self, request: Request) -> Result<(serde_json::Value, Filter)> {
+        if request.covers {
+            if request.inputs.is_some()
+                || request.proposed.is_some()
+                || request.reset
+                || request.allowed
+            {
+                return Err(Error::input("\"covers\" goes with \"state\" alone"));
+            }
+            let covers = self
+                .shield
+                .covers_exact(&request.state.unwrap_or_default())?;
+            return Ok((json!({"covers": covers}), self.clone()));
+        }
         let mut next = if request.reset {
             Filter::new(self.shield.clone())
         } else {
-            Filter {
-                shield: self.shield.clone(),
-                unknown: self.unknown.clone(),
-            }
+            self.clone()
         };
         let measured = request.state.unwrap_or_default();
         let spec = self.shield.spec();
@@ -156,7 +169,9 @@ impl Filter {
         if let Some(allowed) = allowed {
             reply["allowed"] = json!(allowed.to_string());
         }
-        step.off_model.then(|| reply["off_model"] = json!(true));
+        if step.off_model {
+            reply["off_model"] = json!(true);
+        }
         Ok((reply, next))
     }
 }

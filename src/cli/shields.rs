@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use windbreak_support::files;
+use windbreak_support::terminal::note;
 
 use super::args::{Common, ShieldArgs};
 use super::lines;
@@ -64,6 +65,9 @@ fn obtain(common: &Common, args: &ShieldArgs, load: Option<&Path>) -> Result<Shi
     } else {
         return synthesise(common, args);
     };
+    for warning in saved.warnings() {
+        note(&format!("warning: {warning}"));
+    }
     let margin = saved.margin();
     if margin.sensor < args.sensor_margin || margin.actuator < args.actuator_margin {
         return Err(Error::input(
@@ -96,11 +100,20 @@ pub(super) fn verify(common: &Common, path: &Path) -> Result<u8> {
 fn proved_claim(spec: &Spec, path: &Path, options: &Options) -> Result<String> {
     let Some(shield) = saved_shield(path)? else {
         let witness = Witness::load(spec, path, options)?;
-        return Ok(format!(
+        let mut claim = format!(
             "the witness wins within {} step(s), with {} observation(s)",
             witness.length(),
             witness.observations()
-        ));
+        );
+        claim += &match (&witness.shortness, witness.is_shortest()) {
+            (Some(shortness), _) => match shortness.observations {
+                None => "\nits certificate proves that no witness is shorter".to_owned(),
+                Some(most) => format!("\nits certificate proves that no witness with at most {most} observation(s) is shorter"),
+            },
+            (None, true) => "\nit says that it is shortest, but as a file of version 1 it carries no certificate of that".to_owned(),
+            (None, false) => String::new(),
+        };
+        return Ok(claim);
     };
     shield
         .require_spec(spec)

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::turn::{Engine, Finding, Kept, Known};
+use super::turn::{Engine, Finding, Kept, Known, LowerBound};
 use crate::error::Result;
 use crate::game::levels::{Effort, Until};
 use crate::meter;
@@ -30,7 +30,10 @@ impl Engine for Exact {
         let grown = meter::catching(|| {
             Arc::make_mut(outer).grow(run, goal(known), Effort::Exact, Until::StartIsLost)
         });
-        found.push(Finding::LowerBound(outer.lower_bound()));
+        found.push(Finding::LowerBound(LowerBound {
+            outer: outer.clone(),
+            bracket: known.bracket.clone(),
+        }));
         if outer.start.is_some() && known.bracket.is_exact() {
             found.extend(known.strategy_of(outer));
         } else if outer.settled && outer.start.is_none() {

@@ -100,6 +100,7 @@ fn limit(levels: &Levels, latest: usize) -> Option<Cube> {
 /// A closed set that holds the losing set and no allowed start, if one is found.
 fn accelerate(run: &Run, levels: &Levels) -> Result<Option<Levels>> {
     let mut guess = levels.clone();
+    guess.estimated_from = Some(levels.depth);
     for round in 0..PATIENCE {
         let newest: Vec<usize> = guess
             .live()

@@ -2,7 +2,7 @@
 //! alone, and the exact game is then played with only the tangents that face the start.
 
 use super::refine::{self, quick_strategy, refined};
-use super::turn::{Engine, Finding, Known};
+use super::turn::{Engine, Finding, Known, LowerBound};
 use crate::error::Result;
 use crate::game::critical::faces_towards_start;
 use crate::game::levels::{Effort, Levels, Until};
@@ -54,15 +54,19 @@ fn rule_out(run: &Run, known: &Known, quick: &Levels, found: &mut Vec<Finding>) 
     for count in TANGENTS {
         let bracket = known.bracket.facing(&faces_towards_start(quick, count));
         let mut outer = Known {
-            bracket,
+            bracket: bracket.clone(),
             ..known.clone()
         }
         .levels(Side::System)?;
         let grown =
             meter::catching(|| outer.grow(run, known.horizon(), Effort::Exact, Until::StartIsLost));
-        found.push(Finding::LowerBound(outer.lower_bound()));
+        let is_enough = outer.lower_bound() >= known.horizon();
+        found.push(Finding::LowerBound(LowerBound {
+            outer: outer.into(),
+            bracket,
+        }));
         grown?;
-        if outer.lower_bound() >= known.horizon() {
+        if is_enough {
             break;
         }
     }

@@ -9,7 +9,7 @@ use super::facing::Facing;
 use super::invariant::Invariant;
 use super::quick::Quick;
 use super::refine::Refine;
-use super::turn::{Draft, Engine, Finding, Known, Question};
+use super::turn::{Draft, Engine, Finding, Known, LowerBound, Question};
 use crate::certify;
 use crate::error::{Error, Result, Unknown};
 use crate::game::bracket::Bracket;
@@ -41,6 +41,8 @@ pub(crate) struct Decision {
     pub witness: Option<Witness>,
     /// No witness is this short.
     pub none_up_to: usize,
+    /// The game that shows so, if the shortest witness was asked for. It has not been checked.
+    pub lower_bound: Option<LowerBound>,
     /// Closed, checked, and free of every allowed start.
     pub region: Option<Region>,
     /// Why the question was not answered in full.
@@ -102,9 +104,7 @@ pub(crate) fn decide(run: &Run, spec: &Spec, question: &Question) -> Result<Deci
         Err(Error::Unknown(reason)) => decision.stopped = Some(reason),
         other => other?,
     }
-    if let Some(witness) = &mut decision.witness {
-        witness.shortest = witness.length() == decision.none_up_to + 1;
-    }
+
     Ok(decision)
 }
 
@@ -250,9 +250,12 @@ impl<'a> Scheduler<'a> {
             match finding {
                 Finding::Strategy { length, draft } => self.adopt_strategy(length, draft)?,
                 Finding::Region(region) => self.adopt_region(*region)?,
-                Finding::LowerBound(length) => {
-                    self.known.none_up_to = self.known.none_up_to.max(length)
+                Finding::LowerBound(bound) if bound.length() > self.known.none_up_to => {
+                    self.known.none_up_to = bound.length();
+                    self.decision.lower_bound =
+                        Some(bound).filter(|_| self.known.question.shortest);
                 }
+                Finding::LowerBound(_) => {}
                 Finding::Game(outer) => self.known.game = Some(outer),
                 Finding::Invariant(invariant) => {
                     self.known.invariant = invariant;
@@ -307,7 +310,7 @@ impl<'a> Scheduler<'a> {
             ));
         }
         self.run.progress(format_args!("checking the shield"));
-        certify::check_region(self.run, &region, true).map_err(certify::own_fault)?;
+        certify::check_region(self.run, &region).map_err(certify::own_fault)?;
         if self.known.spec.monitors.has_liveness {
             return Err(Unknown::Liveness.into());
         }

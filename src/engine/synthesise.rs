@@ -1,12 +1,15 @@
 //! From a decision to a shield.
 
+use super::dead_ends::dead_ends;
+use super::fallback::complete_fallback;
 use super::schedule::{Decision, decide};
 use super::turn::Question;
-use crate::certify::{check_region, check_spec, own_fault};
+use crate::certify::{check_guard, check_spec, is_total, own_fault};
 use crate::error::{Error, Result, Unknown};
 use crate::game::bracket::Bracket;
 use crate::game::levels::{Effort, Levels, Until};
 use crate::logic::Expr;
+use crate::logic::simplex::shadows;
 use crate::proof::Region;
 use crate::smt::{Run, attempt};
 use crate::spec::monitor::Side;
@@ -23,12 +26,12 @@ const BEST_EFFORT_SECONDS: f64 = 10.0;
 ///
 /// An unrealizable spec gives [`Error::Unrealizable`], unless [`Options::best_effort`] is set.
 pub fn synthesise(spec: &Spec, options: &Options) -> Result<Shield> {
-    let region = Run::start(options, |run| {
+    Run::start(options, |run| {
         check_spec(run, spec)?;
         let spec = spec.as_stored()?;
         let decision = decide_finely(run, &spec)?;
         if let Some(region) = decision.region {
-            return Ok(region);
+            return proved_shield(run, region);
         }
         let was_cut_short = matches!(
             decision.stopped,
@@ -39,8 +42,34 @@ pub fn synthesise(spec: &Spec, options: &Options) -> Result<Shield> {
             return best_effort(run, &spec, length.unwrap_or(decision.none_up_to));
         }
         Err(refusal(decision))
-    })?;
-    Shield::new(region)
+    })
+}
+
+/// Gives a closed region its guard and its fallback, and has the checker prove the program that will run.
+fn proved_shield(run: &Run, mut region: Region) -> Result<Shield> {
+    let machine = region.machine()?;
+    if machine.drift.is_none() {
+        let shadows = shadows(&region.live().map(|piece| &piece.cube).collect::<Vec<_>>());
+        let live = region
+            .pieces
+            .iter_mut()
+            .filter(|piece| piece.superseded.is_none());
+        for (piece, shadow) in live.zip(shadows) {
+            piece.shadow = shadow;
+        }
+    }
+    region.dead_ends = dead_ends(run, &machine)?;
+    run.progress(format_args!("proving the guard and the fallback"));
+    let mut shield = Shield::unproved(region.clone())?;
+    if !is_total(run, &region, shield.guard())? {
+        complete_fallback(run, &mut region).map_err(own_fault)?;
+        shield = Shield::unproved(region.clone())?;
+        if !is_total(run, &region, shield.guard())? {
+            return Err(Error::Internal("the fallback leaves a gap".into()));
+        }
+    }
+    check_guard(run, &region, shield.guard()).map_err(own_fault)?;
+    Ok(shield)
 }
 
 /// With discs, the verdict comes from octagons, which are quick, and the shield from finer polygons.
@@ -63,11 +92,7 @@ fn decide_finely(run: &Run, spec: &Spec) -> Result<Decision> {
     let rough = decide_at(None)?;
     match &rough.region {
         Some(region) => {
-            let live = region
-                .pieces
-                .iter()
-                .filter(|piece| piece.superseded.is_none());
-            let is_simple = live.count() <= FEW_PIECES;
+            let is_simple = region.live().count() <= FEW_PIECES;
             decide_at(Some(if is_simple { 2 * FINENESS } else { FINENESS }))
         }
         None if rough.margin_too_wide => decide_at(Some(FINENESS)),
@@ -92,7 +117,7 @@ fn refusal(decision: Decision) -> Error {
 }
 
 /// Levels that rank the states by how long the system can last. They also make a closed region, if they settle.
-fn best_effort(run: &Run, spec: &Spec, length: usize) -> Result<Region> {
+fn best_effort(run: &Run, spec: &Spec, length: usize) -> Result<Shield> {
     let bracket = Bracket::new(spec, FINENESS);
     let margin = &run.options.margin;
     let depth = BEST_EFFORT_DEPTH.max(length + 1);
@@ -108,16 +133,17 @@ fn best_effort(run: &Run, spec: &Spec, length: usize) -> Result<Region> {
     if bracket.is_exact() || run.is_satisfiable(&levels.domain().and(&levels.region().not()))? {
         let exact = grown(Effort::Exact, 0.8)?;
         if exact.settled && !spec.monitors.has_liveness {
-            let region = exact.to_region(&bracket, margin);
-            check_region(run, &region, region.realizable).map_err(own_fault)?;
-            return Ok(region);
+            // With no fallback it is still of use at best effort.
+            if let Some(shield) = attempt(proved_shield(run, exact.to_region(&bracket, margin)))? {
+                return Ok(shield);
+            }
         }
         if exact.depth >= length.min(levels.depth) {
             levels = exact;
         }
     }
     run.tick()?;
-    Ok(Region {
+    Shield::unproved(Region {
         closed: false,
         realizable: false,
         ..levels.to_region(&bracket, margin)

@@ -38,17 +38,46 @@ pub(super) type Draft = Box<dyn FnOnce(&Run) -> Result<Strategy> + Send>;
 
 pub(super) enum Finding {
     /// The environment wins within this many steps.
-    Strategy { length: usize, draft: Draft },
+    Strategy {
+        length: usize,
+        draft: Draft,
+    },
     /// The system wins from every allowed start.
     Region(Box<Region>),
-    /// No witness is this short.
-    LowerBound(usize),
+    LowerBound(LowerBound),
     /// The outer game, as far as it has been played exactly.
     Game(Arc<Levels>),
     /// It holds wherever a play can be.
     Invariant(Expr),
     /// Finer polytopes for the discs.
     Bracket(Bracket),
+}
+
+/// An outer game whose exact levels show that no witness is as short as its [`Levels::lower_bound`].
+#[derive(Clone)]
+pub(crate) struct LowerBound {
+    pub(super) outer: Arc<Levels>,
+    pub(super) bracket: Bracket,
+}
+
+impl LowerBound {
+    pub fn length(&self) -> usize {
+        self.outer.lower_bound()
+    }
+
+    /// The levels up to `length`, for the checker.
+    pub fn certificate(&self, length: usize) -> Region {
+        let mut region = self.outer.to_region(&self.bracket, &Margin::default());
+        region.pieces.retain(|piece| piece.level <= length);
+        for piece in &mut region.pieces {
+            piece.superseded.take_if(|level| *level > length);
+        }
+        Region {
+            closed: false,
+            realizable: false,
+            ..region
+        }
+    }
 }
 
 /// What the engines share. Only the scheduler changes it, and only between turns.

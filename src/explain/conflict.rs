@@ -20,7 +20,7 @@ const PART_SECONDS: f64 = 5.0;
 const CAUSE_SECONDS: f64 = 1.5;
 
 /// Decides a spec derived from this one. `None` if it cannot be built.
-pub(super) fn decide_edited(
+pub(crate) fn decide_edited(
     run: &Run,
     spec: &Spec,
     edit: impl FnOnce(&mut Parts),

@@ -4,8 +4,8 @@ use std::fmt::Write;
 
 use super::circuit::Circuit;
 use super::methods::abstraction::Abstraction;
-use super::methods::qsmt::unrolling;
 use crate::certify::obligations;
+use crate::certify::unrolling;
 use crate::error::{Error, Result};
 use crate::logic::Expr;
 use crate::smt::{Run, smtlib};

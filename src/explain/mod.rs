@@ -9,10 +9,12 @@ mod polish;
 mod methods;
 mod repair;
 mod report;
+mod shortest;
 mod story;
 mod threshold;
 mod vacuity;
 
+pub(crate) use conflict::decide_edited;
 pub use export::{Format, export};
 pub use methods::abstraction::reactions;
 pub use repair::{Repair, RepairKind, repair};
@@ -46,7 +48,7 @@ pub fn check(spec: &Spec, options: &Options) -> Result<Explanation> {
             attempt(catching(|| vacuity::warnings(run, spec, is_realizable)))?.unwrap_or_default();
         Ok(Explanation {
             warnings,
-            ..front.into_explanation(verdict, Kind::Conditional)
+            ..front.into_explanation(verdict, Kind::Conditional, |_, _, _| Ok(None))?
         })
     })
 }
@@ -67,7 +69,10 @@ pub fn explain(spec: &Spec, options: &Options) -> Result<Explanation> {
         let outcome = catching(|| search(run, &mut front, most));
         let verdict = conclude(outcome, &front)?;
         let any = front.best(ANY).cloned();
-        let mut explanation = front.into_explanation(verdict, options.kind);
+        let certify = |front: &Front, witness: &Witness, rivals: usize| {
+            shortest::certify(run, front, witness, rivals)
+        };
+        let mut explanation = front.into_explanation(verdict, options.kind, certify)?;
         // What is proved is told in full even when the search has used up its time.
         let run = &run.extended(1.0);
         if attempt(catching(|| tell(run, &mut explanation, any, cost.as_ref())))?.is_none() {
@@ -123,6 +128,7 @@ fn play_game(run: &Run, front: &mut Front, shortest: bool) -> Result<Verdict> {
     front.refute(ANY, decision.none_up_to);
     let realizable = decision.is_realizable();
     front.found.extend(decision.witness);
+    front.lower_bound = decision.lower_bound;
     front.stopped = decision.stopped.clone();
     match realizable {
         Some(true) => Ok(Verdict::Realizable),

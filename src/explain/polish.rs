@@ -188,6 +188,7 @@ pub(super) fn apply(
     if let Some(better) = checked {
         *witness = Witness {
             shortest: witness.shortest,
+            shortness: witness.shortness.take(),
             ..better
         }
     }

@@ -1,7 +1,7 @@
 //! Signs that a verdict says less than it seems to. Each warning is proved; the search for them is brief.
 
 use super::conflict::{decide_edited, is_satisfiable};
-use super::methods::qsmt::unrolling;
+use crate::certify::unrolling;
 use crate::error::Result;
 use crate::logic::Expr;
 use crate::smt::{Block, Run, attempt, decide_quantified};

@@ -5,13 +5,14 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::disc::Disc;
 use crate::logic::quadratic::Ellipsoid;
 use crate::logic::{Expr, Face, Lemma, Point};
-use crate::spec::machine::{Machine, map_comparisons, unfold};
+use crate::spec::comparisons::{map_comparisons, unfold};
+use crate::spec::machine::Machine;
 use crate::spec::monitor::Side;
 use crate::{Margin, Number, Spec};
 
 #[derive(Clone)]
 pub(crate) struct Bracket {
-    spec: Spec,
+    pub spec: Spec,
     discs: Vec<Disc>,
     fineness: i64,
 }

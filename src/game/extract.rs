@@ -61,7 +61,7 @@ pub(crate) fn strategy(run: &Run, levels: &Levels, lost: &LostStart) -> Result<S
 }
 
 /// Terms over the state that satisfy the trap's moves anywhere in its guard.
-pub(super) fn general_moves(trap: &Trap, inputs: &[Var]) -> Substitution {
+pub(crate) fn general_moves(trap: &Trap, inputs: &[Var]) -> Substitution {
     let used = trap.moves.vars();
     let inputs: Vec<Var> = inputs
         .iter()

@@ -214,7 +214,20 @@ impl Levels {
                     .as_ref()
                     .is_some_and(|point| threat.when.holds_at(point))
             };
-            let guarantee = threats().find(is_met).unwrap_or(&group[0].threat).guarantee;
+            let mut met = threats().find(is_met);
+            // Where Z3 was asked the whole question, the point has no outputs.
+            for threat in threats() {
+                if met.is_none()
+                    && run.is_satisfiable(&Expr::all([
+                        trap.moves.expr(),
+                        in_range(&round.outputs),
+                        threat.when.clone(),
+                    ]))?
+                {
+                    met = Some(threat);
+                }
+            }
+            let guarantee = met.unwrap_or(&group[0].threat).guarantee;
             self.add(run, trap, self.depth + 1, guarantee)?;
             Ok(!self.is_done(until))
         };

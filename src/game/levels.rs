@@ -52,6 +52,8 @@ pub(crate) struct Levels {
     pub settled: bool,
     pub responses: Vec<Substitution>,
     pub start: Option<LostStart>,
+    /// The first level at which a piece was guessed.
+    pub estimated_from: Option<usize>,
     pub(super) failures: Vec<Threat>,
 }
 
@@ -110,6 +112,7 @@ impl Levels {
             settled: false,
             responses: Vec::new(),
             start: None,
+            estimated_from: None,
             failures,
         }
     }
@@ -196,15 +199,18 @@ impl Levels {
             level: piece.level,
             superseded: piece.superseded,
             guarantee: piece.guarantee(),
+            shadow: Expr::truth(false),
         });
         Region {
-            spec: self.machine.spec.clone(),
+            spec: bracket.spec.clone(),
             leaves: leaves.formulas,
             lemmas: leaves.lemmas,
             margin: margin.clone(),
             invariant: self.invariant.clone(),
             pieces: pieces.collect(),
+            estimated_from: self.estimated_from,
             responses: self.responses.clone(),
+            dead_ends: Vec::new(),
             closed: true,
             realizable: self.start.is_none(),
         }

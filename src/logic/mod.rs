@@ -1,6 +1,7 @@
 //! Terms, formulas and convex sets over exact numbers. Knows nothing of specs, games or solvers.
 
 pub(crate) mod cube;
+pub(crate) mod enclose;
 pub(crate) mod eval;
 pub(crate) mod expr;
 pub(crate) mod implicant;

@@ -1,9 +1,12 @@
 //! What engines find and the checker proves, as plain data. Nothing here is trusted, and nothing here searches.
 
-mod region;
+pub(crate) mod guard;
+pub(crate) mod region;
+pub(crate) mod saved;
 #[cfg(feature = "solver")]
 mod strategy;
 
+pub(crate) use guard::Guard;
 pub(crate) use region::{Piece, Region};
 #[cfg(feature = "solver")]
-pub(crate) use strategy::{Rule, Stage, Strategy};
+pub(crate) use strategy::{Rule, Shortness, Stage, Strategy};

@@ -1,5 +1,6 @@
 //! What proves a spec unrealizable: rules from what the environment observed to its inputs.
 
+use super::region::Region;
 use crate::logic::{Expr, Lemma, Point, Substitution};
 
 #[derive(Debug, Clone)]
@@ -49,4 +50,13 @@ impl Strategy {
             Some((std::mem::replace(step, *step + stage.steps()), stage))
         })
     }
+}
+
+/// What proves that no witness is shorter than some other.
+#[derive(Debug, Clone)]
+pub(crate) struct Shortness {
+    /// The witnesses that it rules out look at the play at most this often. `None` is any number of times.
+    pub observations: Option<usize>,
+    /// For any number of observations, the levels up to that length. Otherwise only its leaves are used.
+    pub region: Region,
 }

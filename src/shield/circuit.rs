@@ -32,6 +32,13 @@ pub(super) struct Polytope {
     pub rows: Vec<Row>,
 }
 
+/// `sign · term + offset <= 0`: a bound on a single term, without which a formula cannot hold.
+pub(super) struct Gate {
+    pub term: Id,
+    pub sign: f64,
+    pub offset: f64,
+}
+
 #[derive(Clone)]
 pub(super) enum Node {
     Variable,
@@ -56,24 +63,6 @@ pub(super) struct Circuit {
     pub variables: usize,
     pub polytopes: usize,
     known: FxHashMap<(Expr, Option<bool>), Id>,
-}
-
-/// A Euclidean length with few digits.
-pub(super) fn length<'a>(parts: impl Iterator<Item = &'a Number>) -> Number {
-    let sizes: Vec<Number> = parts.map(Number::abs).collect();
-    let largest = sizes
-        .iter()
-        .max()
-        .filter(|size| size.is_positive())
-        .cloned()
-        .unwrap_or(Number::ONE);
-    let ratio = sizes
-        .iter()
-        .map(|size| (size / &largest).to_f64().powi(2))
-        .sum::<f64>()
-        .sqrt()
-        .max(1.0);
-    largest * Number::ratio((ratio * 1024.0).round() as i64, 1024)
 }
 
 impl Polytope {
@@ -105,30 +94,28 @@ impl Polytope {
 }
 
 impl Circuit {
-    /// Bounds on single terms without which the formula cannot hold: the term, its sign, and the offset.
-    pub fn gates(&self, formula: Id) -> Vec<(Id, f64, f64)> {
-        match &self.nodes[formula] {
-            Node::All(parts) => parts.iter().flat_map(|&part| self.gates(part)).collect(),
-            Node::Inside(polytope) => {
-                let rows = polytope
-                    .slopes
-                    .chunks(polytope.bases.len().max(1))
-                    .zip(&polytope.offsets)
-                    .zip(&polytope.rows);
-                let single = rows.filter(|(_, row)| row.face.linear.terms.len() == 1);
-                single
-                    .filter_map(|((slopes, offset), _)| {
-                        polytope
-                            .bases
-                            .iter()
-                            .zip(slopes)
-                            .find(|(_, slope)| **slope != 0.0)
-                            .map(|(base, slope)| (*base, *slope, *offset))
-                    })
-                    .collect()
+    pub fn gates(&self, formula: Id) -> Vec<Gate> {
+        let polytope = match &self.nodes[formula] {
+            Node::All(parts) => return parts.iter().flat_map(|&part| self.gates(part)).collect(),
+            Node::Inside(polytope) => polytope,
+            _ => return Vec::new(),
+        };
+        let mut gates = Vec::new();
+        for (row, slopes) in polytope
+            .slopes
+            .chunks(polytope.bases.len().max(1))
+            .enumerate()
+        {
+            let is_single = polytope.rows[row].face.linear.terms.len() == 1;
+            if let Some(at) = slopes.iter().position(|slope| is_single && *slope != 0.0) {
+                gates.push(Gate {
+                    term: polytope.bases[at],
+                    sign: slopes[at],
+                    offset: polytope.offsets[row],
+                });
             }
-            _ => Vec::new(),
         }
+        gates
     }
 
     pub fn new(spec: &Spec) -> Circuit {
@@ -344,7 +331,7 @@ impl Circuit {
         self.polytopes += 1;
         for face in faces {
             let linear = &face.linear;
-            let unit = length(linear.terms.iter().map(|(_, slope)| slope));
+            let unit = Number::length(linear.terms.iter().map(|(_, slope)| slope));
             let half_step = if linear.has_whole_bases() {
                 Number::ratio(1, 2)
             } else {

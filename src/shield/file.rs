@@ -1,4 +1,4 @@
-//! The shield file, version 1. `docs/formats.md` describes it.
+//! The shield file. `docs/formats.md` describes it.
 
 use std::path::Path;
 
@@ -7,113 +7,73 @@ use windbreak_support::files;
 
 use super::Shield;
 use crate::error::{Error, Result};
-use crate::logic::{Cube, Expr, Lemma};
-use crate::proof::{Piece, Region};
+use crate::proof::Region;
+use crate::proof::saved::SavedRegion;
 use crate::spec::limits::on_deep_stack;
-use crate::spec::stored::{self, Reader, SavedLemma, SavedTerms};
+use crate::spec::stored;
 use crate::{Margin, Role, Spec};
 
 const FORMAT: &str = "windbreak-shield";
-const VERSION: u64 = 1;
+pub(super) const VERSION: u64 = 2;
+/// Version 1 does not say which pieces are extrapolated. It had none below this level.
+const FIRST_ESTIMATE_IN_VERSION_1: usize = 96;
 
 #[derive(Serialize, Deserialize)]
-struct File {
+struct Head {
     realizable: bool,
     closed: bool,
     margin: Margin,
     spec: Vec<String>,
-    definitions: Vec<(String, String)>,
-    leaves: Vec<String>,
-    invariant: String,
-    pieces: Vec<SavedPiece>,
-    responses: Vec<SavedTerms>,
-    lemmas: Vec<SavedLemma>,
 }
 
-#[derive(Serialize, Deserialize)]
-struct SavedPiece {
-    level: usize,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    superseded: Option<usize>,
-    guarantee: String,
-    when: String,
+#[derive(Serialize)]
+struct Whole {
+    #[serde(flatten)]
+    head: Head,
+    #[serde(flatten)]
+    region: SavedRegion,
 }
 
 impl Shield {
     /// The shield, with its spec and without its present state, as versioned JSON.
     pub fn to_json(&self) -> String {
-        let region = &self.layout.region;
-        let spec = self.spec();
-        let pieces: Vec<Expr> = region
-            .pieces
-            .iter()
-            .map(|piece| piece.cube.expr())
-            .collect();
-        let terms = region
-            .responses
-            .iter()
-            .flat_map(|response| response.values());
-        let facts = region.lemmas.iter().flat_map(Lemma::facts);
-        let roots: Vec<Expr> = region
-            .leaves
-            .iter()
-            .chain(&pieces)
-            .chain(terms)
-            .chain(facts)
-            .chain([&region.invariant])
-            .cloned()
-            .collect();
-        let (printer, definitions) = spec.stored_printer(&roots);
-        let piece = |(piece, when): (&Piece, &Expr)| SavedPiece {
-            level: piece.level,
-            superseded: piece.superseded,
-            guarantee: spec.parts.guarantees[piece.guarantee].name.clone(),
-            when: printer.text(when),
-        };
-        let file = File {
+        let region = self.region();
+        let head = Head {
             realizable: region.realizable,
             closed: region.closed,
             margin: region.margin.clone(),
-            spec: spec.own_lines(),
-            definitions,
-            leaves: region
-                .leaves
-                .iter()
-                .map(|leaf| printer.text(leaf))
-                .collect(),
-            invariant: printer.text(&region.invariant),
-            pieces: region.pieces.iter().zip(&pieces).map(piece).collect(),
-            responses: region
-                .responses
-                .iter()
-                .map(|response| spec.stored_terms(&printer, response))
-                .collect(),
-            lemmas: region
-                .lemmas
-                .iter()
-                .map(|lemma| lemma.saved(&printer))
-                .collect(),
+            spec: region.spec.own_lines(),
         };
-        stored::seal(FORMAT, VERSION, &file)
+        stored::seal(
+            FORMAT,
+            self.shared.version,
+            &Whole {
+                head,
+                region: SavedRegion::new(region),
+            },
+        )
     }
 
     /// Writes [`Shield::to_json`] to a file, atomically.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        Ok(files::write_atomic(
-            path.as_ref(),
-            self.to_json().as_bytes(),
-        )?)
+        stored::save(path.as_ref(), &self.to_json())
     }
 
     /// Reads a saved shield, with no solving. The checksum catches damage; against forgery, use `verify`.
     pub fn from_json(json: &str) -> Result<Shield> {
-        let (file, intact): (File, _) = stored::unseal(FORMAT, VERSION, json)?;
-        if intact != Some(true) {
+        let opened = stored::unseal(FORMAT, VERSION, json)?;
+        if opened.is_intact != Some(true) {
             return Err(Error::input(
                 "the shield is damaged: its checksum does not match; make it again with `windbreak synth`",
             ));
         }
-        Shield::new(on_deep_stack(|| file.region(), || ())??)
+        let head: Head = opened.read()?;
+        let saved: SavedRegion = opened.read()?;
+        let mut region = on_deep_stack(|| head.region(&saved), || ())??;
+        if opened.version == 1 {
+            region.estimated_from = Some(FIRST_ESTIMATE_IN_VERSION_1);
+        }
+        Shield::of_version(region, opened.version)
     }
 
     /// As [`Shield::from_json`], from a file.
@@ -143,49 +103,21 @@ impl Shield {
     }
 }
 
-impl File {
-    fn region(&self) -> Result<Region> {
-        let spec = Spec::from_stored(&self.spec)?;
-        let reader = Reader::new(&spec, &self.definitions)?;
-        let damaged = || Error::input("the shield is damaged: its region does not fit its spec");
-        let of_state = |text: &str| {
-            reader.formula(text).and_then(|f| {
-                if f.vars().iter().all(|&var| spec.role(var) == Role::State) {
-                    Ok(f)
-                } else {
-                    Err(damaged())
-                }
-            })
-        };
-        let piece = |saved: &SavedPiece| {
-            let guarantee = spec
-                .guarantees()
-                .position(|name| name == saved.guarantee)
-                .ok_or_else(damaged)?;
-            Ok(Piece {
-                cube: Cube::of(&of_state(&saved.when)?).ok_or_else(damaged)?,
-                level: saved.level,
-                superseded: saved.superseded,
-                guarantee,
-            })
-        };
-        if self.leaves.len() != spec.monitors.leaves.len() || (self.realizable && !self.closed) {
-            return Err(damaged());
+impl Head {
+    fn region(&self, saved: &SavedRegion) -> Result<Region> {
+        let region = saved.read(&Spec::from_stored(&self.spec)?)?;
+        if region.leaves.len() != region.spec.monitors.leaves.len()
+            || (self.realizable && !self.closed)
+        {
+            return Err(Error::input(
+                "the shield is damaged: its region does not fit its spec",
+            ));
         }
         Ok(Region {
-            leaves: reader.formulas(&self.leaves)?,
-            lemmas: reader.lemmas(&self.lemmas)?,
             margin: self.margin.clone(),
-            invariant: of_state(&self.invariant)?,
-            pieces: self.pieces.iter().map(piece).collect::<Result<_>>()?,
-            responses: self
-                .responses
-                .iter()
-                .map(|response| reader.terms(&spec, Role::Output, response))
-                .collect::<Result<_>>()?,
             closed: self.closed,
             realizable: self.realizable,
-            spec: spec.clone(),
+            ..region
         })
     }
 }

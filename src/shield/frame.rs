@@ -1,7 +1,7 @@
 //! One step's values in a circuit. Each float carries a bound on its error, and a comparison that the bound leaves
 //! in doubt is made exactly, so rounding never changes a truth value. A float stands for its shortest decimal.
 
-use super::circuit::{Circuit, Id, Node, Polytope};
+use super::circuit::{Circuit, Gate, Id, Node, Polytope};
 use crate::Number;
 use crate::logic::{Evaluator, Op, Point};
 
@@ -187,9 +187,9 @@ impl Frame {
         }
     }
 
-    /// Whether a [gate](Circuit::gates) is shut by more than any padding.
+    /// Whether a gate is shut by more than any padding.
     #[inline]
-    pub fn is_shut(&mut self, circuit: &Circuit, &(term, sign, offset): &(Id, f64, f64)) -> bool {
+    pub fn is_shut(&mut self, circuit: &Circuit, &Gate { term, sign, offset }: &Gate) -> bool {
         let (value, error) = self.term(circuit, term);
         sign * value + offset > MAX_PADDING + error + (value.abs() + offset.abs()) * ROUNDING
     }
@@ -255,17 +255,16 @@ impl Frame {
             let row = &polytope.rows[at];
             let excess = polytope.excess(&self.bases, at);
             next = at + 1;
-            let holds = match () {
-                () if padding > 0.0
-                    && !row.strict
-                    && row.half_step == 0.0
-                    && error < padding / 8.0 =>
-                {
-                    excess <= padding
-                }
-                () if excess > error => false,
-                () if row.crisp => excess < 0.0 || (excess == 0.0 && !row.strict),
-                () => self.exactly(circuit, |at| row.face.holds(at)),
+            let is_padded =
+                padding > 0.0 && !row.strict && row.half_step == 0.0 && error < padding / 8.0;
+            let holds = if is_padded {
+                excess <= padding
+            } else if excess > error {
+                false
+            } else if row.crisp {
+                excess < 0.0 || (excess == 0.0 && !row.strict)
+            } else {
+                self.exactly(circuit, |at| row.face.holds(at))
             };
             if !holds {
                 self.hints[polytope.number] = at;

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::Shield;
-use super::exact::{Precision, Situation};
+
 use crate::error::Result;
 use crate::logic::{Cube, Expr, Op};
 use crate::{Number, Role, Spec, Values};
@@ -69,23 +69,10 @@ impl Shield {
     /// The actions that keep the system winning, given these inputs. At best effort, those that last longest.
     pub fn allowed(&self, inputs: &Values) -> Result<Allowed> {
         let spec = self.spec();
-        let mut given = self.exact_state();
+        let mut given = self.point();
         given.extend(spec.point(Role::Input, inputs, false)?);
-        let groups = self
-            .layout
-            .groups
-            .iter()
-            .filter(|group| !group.outputs.is_empty());
-        let forbidden = groups.filter_map(|group| {
-            let level = self
-                .layout
-                .exact_correction(group, &given, &vec![Number::ZERO; group.outputs.len()])
-                .1?;
-            Some(pruned(
-                spec,
-                &Situation::new(group, &given, level, Precision::Exact).forbidden(),
-            ))
-        });
+        let forbidden = self.shared.layout.forbidden(&given);
+        let forbidden = forbidden.iter().map(|threats| pruned(spec, threats));
         let avoided = Expr::any(forbidden)
             .disjuncts()
             .into_iter()
@@ -99,29 +86,45 @@ impl Shield {
     /// The steps in which the environment can force a violation from the present state, the losing one included.
     /// `None` if the state is winning, or lasts longer than a best-effort shield looks ahead.
     pub fn steps_left(&mut self) -> Option<usize> {
-        let layout = &*self.layout;
-        let frame = &mut self.frame;
-        let mut holds = |at: usize| {
-            layout.shapes[at].is_in_mode(frame)
-                && frame.is_inside(&layout.wiring.circuit, &layout.shapes[at].polytope, 0.0)
-        };
-        (0..layout.shapes.len())
-            .find(|&at| holds(at))
-            .map(|at| layout.region.pieces[at].level)
+        let layout = &self.shared.layout;
+        self.search.look_at(&self.play.registers);
+        let frame = &mut self.search.frame;
+        let mut shapes = layout.shapes.iter();
+        let first = shapes.position(|shape| {
+            shape.is_in_mode(frame) && frame.is_inside(&layout.circuit, &shape.polytope, 0.0)
+        });
+        first.map(|at| self.shared.region.pieces[at].level)
+    }
+
+    /// As [`Shield::steps_left`], once the environment has played these inputs. The state stays as it is.
+    pub fn steps_left_after(&mut self, inputs: &[f64]) -> Result<Option<usize>> {
+        let runner = &self.shared.runner;
+        runner.ports.check(Role::Input, inputs)?;
+        self.play.load(runner, Role::Input, inputs);
+        for port in runner.ports.of(Role::Output) {
+            self.play.set(runner, port.id, port.neutral);
+        }
+        self.search.look_at(&self.play.registers);
+        Ok(self.search.steps_left(&self.shared.layout))
     }
 
     /// The nearest edge of the winning region or, from a losing state, of the states with fewer steps left.
     pub fn edge(&mut self) -> Option<Edge> {
         let below = self.steps_left().unwrap_or(usize::MAX);
-        let layout = &*self.layout;
+        let layout = &self.shared.layout;
         let mut nearest: Option<Edge> = None;
-        for (piece, (shape, own)) in layout.shapes.iter().zip(&layout.region.pieces).enumerate() {
+        for (piece, (shape, own)) in layout
+            .shapes
+            .iter()
+            .zip(&self.shared.region.pieces)
+            .enumerate()
+        {
             if own.level < below
                 && own.superseded.is_none_or(|level| level >= below)
-                && shape.is_in_mode(&self.frame)
+                && shape.is_in_mode(&self.search.frame)
             {
-                let farthest = self.frame.farthest(
-                    &layout.wiring.circuit,
+                let farthest = self.search.frame.farthest(
+                    &layout.circuit,
                     &shape.polytope,
                     nearest.map_or(f64::MAX, |edge| edge.distance),
                 );
@@ -141,8 +144,8 @@ impl Shield {
     /// How fast the distance to one of this shield's edges grows with the state at this place in [`Spec::variables`].
     pub fn slope(&self, edge: &Edge, state: usize) -> f64 {
         let slope = || {
-            let polytope = &self.layout.shapes.get(edge.piece)?.polytope;
-            let port = self.layout.wiring.ports(Role::State).get(state)?;
+            let polytope = &self.shared.layout.shapes.get(edge.piece)?.polytope;
+            let port = self.shared.runner.ports.of(Role::State).get(state)?;
             polytope
                 .slopes
                 .get(

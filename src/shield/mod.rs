@@ -1,31 +1,32 @@
 //! The runtime. It makes no solver call, and builds without the `solver` feature.
 
 mod circuit;
-mod exact;
-mod exits;
 mod file;
 mod frame;
+mod guard;
 mod inspect;
-mod layout;
 mod monitor;
+mod play;
+mod ports;
 mod search;
 mod snapshot;
+mod state;
 mod step;
-mod tracker;
 
 use std::fmt;
 use std::sync::Arc;
 
 pub use inspect::{Allowed, Edge};
 pub use monitor::{Condition, Monitor};
+pub use ports::Precision;
 
 use crate::error::Result;
-use crate::logic::Point;
-use crate::proof::Region;
+use crate::proof::{Guard, Region};
 use crate::spec::limits::on_deep_stack;
-use crate::{Margin, Role, Spec, Values};
-use frame::Frame;
-use layout::Layout;
+use crate::{Margin, Role, Spec};
+use guard::Runner;
+use play::Play;
+use search::{Layout, Search};
 
 /// What the shield can promise of a step.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -72,84 +73,134 @@ pub struct Step {
 /// Slices hold one float for each variable of a role, in the order of [`Spec::variables`], Booleans being 0 and 1.
 #[derive(Clone)]
 pub struct Shield {
-    layout: Arc<Layout>,
-    frame: Frame,
-    /// The state without rounding, while all steps are exact.
-    exact: Option<Arc<Point>>,
+    shared: Arc<Shared>,
+    play: Play,
+    search: Search,
+    precision: Precision,
     broken: Option<Breach>,
     /// Whether a step has been made, so that there is a prediction.
     started: bool,
     off_model: bool,
-    single: bool,
-    buffers: step::Buffers,
+    /// Whether the state came from a safe step, and has not been replaced since.
+    is_vouched_for: bool,
+}
+
+/// What never changes.
+struct Shared {
+    region: Region,
+    /// The version of the file format whose proofs it has passed.
+    version: u64,
+    runner: Runner,
+    layout: Layout,
+    first: Play,
+    /// For each state, how far a measurement may be from the model's prediction.
+    drift: Vec<f64>,
+}
+
+impl Shared {
+    fn new(region: Region, version: u64) -> Result<Shared> {
+        let machine = region.machine()?;
+        let groups = region.groups(&machine);
+        let runner = Runner::new(Guard::new(&region, &machine, &groups), &machine);
+        let states = || region.spec.variables(Role::State);
+        let first = states().map(|state| {
+            (
+                state.var,
+                state.first.clone().unwrap_or_else(|| state.neutral()),
+            )
+        });
+        Ok(Shared {
+            layout: Layout::new(&region, &machine, &groups, &runner.meaning),
+            first: Play::new(&runner, &machine.begin(&first.collect())),
+            drift: states()
+                .map(|state| machine.drift.of(state.var).to_f64())
+                .collect(),
+            runner,
+            version,
+            region,
+        })
+    }
 }
 
 impl Shield {
-    pub(crate) fn new(region: Region) -> Result<Shield> {
-        let layout = Arc::new(on_deep_stack(|| Layout::new(region), || ())??);
-        let frame = Frame::new(&layout.wiring.circuit);
-        let mut shield = Shield {
-            layout,
-            frame,
-            exact: None,
+    /// A shield that the checker has yet to prove.
+    #[cfg(feature = "solver")]
+    pub(crate) fn unproved(region: Region) -> Result<Shield> {
+        Shield::of_version(region, file::VERSION)
+    }
+
+    fn of_version(region: Region, version: u64) -> Result<Shield> {
+        let shared = on_deep_stack(|| Shared::new(region, version), || ())??;
+        Ok(Shield {
+            play: shared.first.clone(),
+            search: Search::new(&shared.layout),
+            shared: Arc::new(shared),
+            precision: Precision::Double,
             broken: None,
             started: false,
             off_model: false,
-            single: false,
-            buffers: Default::default(),
-        };
-        shield.reset();
-        Ok(shield)
+            is_vouched_for: false,
+        })
+    }
+
+    /// The program that it runs.
+    pub(crate) fn guard(&self) -> &Guard {
+        &self.shared.runner.guard
+    }
+
+    /// Whether it is from a file of version 1, whose fallback and margin were not proved as they are now.
+    pub(crate) fn is_old(&self) -> bool {
+        self.shared.version == 1
     }
 
     pub(crate) fn region(&self) -> &Region {
-        &self.layout.region
+        &self.shared.region
     }
 
     /// The spec that it enforces, with its constants folded in.
     pub fn spec(&self) -> &Spec {
-        &self.layout.region.spec
+        &self.shared.region.spec
     }
 
     /// Whether it is proved from every allowed start. If not, it is a best-effort shield.
     pub fn is_realizable(&self) -> bool {
-        self.layout.region.realizable
+        self.shared.region.realizable
     }
 
     /// Whether it is proved from the states that have no [`Shield::steps_left`], as a realizable spec's always is.
     pub fn is_closed(&self) -> bool {
-        self.layout.region.closed
+        self.shared.region.closed
     }
 
     /// The sensor and actuator error that it is proved to tolerate.
     pub fn margin(&self) -> &Margin {
-        &self.layout.region.margin
+        &self.shared.region.margin
     }
 
     /// Makes [`Shield::step`] give only actions that an `f32` holds, so that a cast cannot undo a correction.
     pub fn set_single_precision(&mut self, single: bool) {
-        self.single = single;
+        self.set_precision(if single {
+            Precision::Single
+        } else {
+            Precision::Double
+        });
     }
 
-    /// Goes back to step 0. A state with no first value is the value nearest to zero until it is measured.
-    pub fn reset(&mut self) {
-        self.layout.wiring.reset(&mut self.frame);
-        self.exact = Some(self.layout.first.clone());
-        self.broken = None;
-        self.started = false;
-        self.off_model = false;
+    /// Makes [`Shield::step`] give only actions that this precision holds, and guard them as they are in it.
+    pub fn set_precision(&mut self, precision: Precision) {
+        self.precision = precision;
     }
 
-    /// The state that it tracks.
-    pub fn state(&self) -> Values {
-        self.spec().values(Role::State, &self.exact_state())
+    /// What a user of a saved shield should know. For a file of version 1 with a margin, this proves the margin again
+    /// if the crate has its solver.
+    #[cfg(not(feature = "solver"))]
+    pub fn warnings(&self) -> Vec<String> {
+        Vec::from_iter(self.margin_warning())
     }
 
-    fn exact_state(&self) -> Point {
-        self.exact
-            .as_deref()
-            .cloned()
-            .unwrap_or_else(|| self.frame.point(&self.layout.wiring.circuit))
+    pub(crate) fn margin_warning(&self) -> Option<String> {
+        let text = "this shield's margin has the unsound proof of version 1, and may not hold; make it again with `windbreak synth`";
+        (self.is_old() && !self.margin().is_none()).then(|| text.to_owned())
     }
 }
 

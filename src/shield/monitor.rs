@@ -6,81 +6,161 @@ use std::sync::Arc;
 use super::Breach;
 use super::circuit::{Circuit, Id};
 use super::frame::Frame;
-use super::tracker::Wiring;
+use super::ports::Ports;
 use crate::error::{Error, Result};
-use crate::logic::Expr;
+use crate::logic::{Expr, Point, Type};
 use crate::spec::machine::Machine;
 use crate::{Role, Spec};
 
 /// Follows a play in floats, and says exactly when a formula is broken. Slices are as for [`Shield`](crate::Shield).
 #[derive(Clone)]
 pub struct Monitor {
-    shared: Arc<(Wiring, Vec<Id>)>,
+    wiring: Arc<Wiring>,
     frame: Frame,
-    scratch: Vec<f64>,
+    next: Vec<f64>,
     violated: Vec<usize>,
     breach: Option<Breach>,
+}
+
+struct Wiring {
+    machine: Machine,
+    circuit: Circuit,
+    ports: Ports,
+    /// For each of the machine's states, its update.
+    updates: Vec<Id>,
+    assumptions: Vec<Id>,
+    guarantees: Vec<Id>,
 }
 
 impl Monitor {
     /// A monitor at step 0.
     pub fn new(spec: &Spec) -> Monitor {
         let machine = Machine::exact(spec);
-        let mut wiring = Wiring::new(&machine);
-        let guarantees = machine
-            .guarantees
-            .iter()
-            .map(|broken| wiring.circuit.add(broken))
-            .collect();
-        let mut frame = Frame::new(&wiring.circuit);
-        wiring.reset(&mut frame);
-        Monitor {
-            shared: Arc::new((wiring, guarantees)),
-            frame,
-            scratch: Vec::new(),
+        let mut circuit = Circuit::new(spec);
+        let wiring = Wiring {
+            ports: Ports::new(spec),
+            updates: machine
+                .state
+                .iter()
+                .map(|var| circuit.add(&machine.next[var]))
+                .collect(),
+            assumptions: machine
+                .assumptions
+                .iter()
+                .map(|broken| circuit.add(broken))
+                .collect(),
+            guarantees: machine
+                .guarantees
+                .iter()
+                .map(|broken| circuit.add(broken))
+                .collect(),
+            circuit,
+            machine,
+        };
+        let first = wiring.machine.begin(&Point::default());
+        let mut monitor = Monitor {
+            frame: Frame::new(&wiring.circuit),
+            wiring: Arc::new(wiring),
+            next: Vec::new(),
             violated: Vec::new(),
             breach: None,
+        };
+        monitor.put(&first);
+        monitor
+    }
+
+    fn put(&mut self, state: &Point) {
+        for (var, value) in state {
+            self.frame.values[var.index as Id] = value.to_f64().clamp(f64::MIN, f64::MAX);
         }
+        self.frame.begin();
+    }
+
+    fn load(&mut self, role: Role, values: &[f64]) -> Result<()> {
+        self.wiring.ports.check(role, values)?;
+        for (port, value) in self.wiring.ports.of(role).iter().zip(values) {
+            self.frame.values[port.id] = *value;
+        }
+        self.frame.begin();
+        Ok(())
     }
 
     /// Replaces the tracked state by a measured one.
     pub fn measure(&mut self, state: &[f64]) -> Result<()> {
-        self.shared.0.load(&mut self.frame, Role::State, state)
+        self.load(Role::State, state)
     }
 
     /// The tracked state.
     pub fn state(&self) -> impl Iterator<Item = f64> {
-        self.shared
-            .0
-            .ports(Role::State)
+        self.wiring
+            .ports
+            .of(Role::State)
             .iter()
             .map(|port| self.frame.values[port.id])
     }
 
     /// Which duties are pending.
     pub fn mode(&self) -> impl Iterator<Item = bool> {
-        self.frame.mode(self.shared.0.spec())
+        self.frame.mode(&self.wiring.machine.spec)
     }
 
     /// What these inputs would break of the environment's promises, with the outputs of the step before.
     pub fn would_breach(&mut self, inputs: &[f64]) -> Result<Option<Breach>> {
-        self.shared.0.load(&mut self.frame, Role::Input, inputs)?;
-        Ok(self.shared.0.breach(&mut self.frame))
+        self.load(Role::Input, inputs)?;
+        let Wiring {
+            circuit,
+            assumptions,
+            ports,
+            ..
+        } = &*self.wiring;
+        let broken = assumptions
+            .iter()
+            .position(|&broken| self.frame.holds(circuit, broken));
+        let mut inputs = ports.of(Role::Input).iter().zip(inputs);
+        let outside = inputs.position(|(port, value)| !port.has_in_range(*value));
+        Ok(broken
+            .map(Breach::Assumption)
+            .or(outside.map(Breach::Input)))
     }
 
     /// Judges a step, and moves on to the next state.
     pub fn step(&mut self, inputs: &[f64], outputs: &[f64]) -> Result<()> {
-        let (wiring, guarantees) = &*self.shared;
-        let frame = &mut self.frame;
-        wiring.load(frame, Role::Output, outputs)?;
-        wiring.load(frame, Role::Input, inputs)?;
-        self.breach = self.breach.or(wiring.breach(frame));
+        self.load(Role::Output, outputs)?;
+        let breach = self.would_breach(inputs)?;
+        self.breach = self.breach.or(breach);
         self.violated.clear();
-        self.violated.extend(
-            (0..guarantees.len()).filter(|&at| frame.holds(&wiring.circuit, guarantees[at])),
-        );
-        wiring.advance(frame, &mut self.scratch);
+        for (at, &broken) in self.wiring.guarantees.iter().enumerate() {
+            if self.frame.holds(&self.wiring.circuit, broken) {
+                self.violated.push(at);
+            }
+        }
+        self.advance();
         Ok(())
+    }
+
+    /// A step that came near a face is worked out exactly, and then rounded.
+    fn advance(&mut self) {
+        let Wiring {
+            machine,
+            circuit,
+            updates,
+            ..
+        } = &*self.wiring;
+        self.next.clear();
+        for (state, &update) in machine.state.iter().zip(updates) {
+            self.next.push(match state.sort {
+                Type::Bool => f64::from(self.frame.holds(circuit, update)),
+                _ => self.frame.value(circuit, update),
+            });
+        }
+        if self.frame.doubted {
+            let next = machine.successor(&self.frame.point(circuit));
+            return self.put(&next);
+        }
+        for (state, value) in machine.state.iter().zip(&self.next) {
+            self.frame.values[state.index as Id] = value.clamp(f64::MIN, f64::MAX);
+        }
+        self.frame.begin();
     }
 
     /// The places in [`Spec::guarantees`] of those that the last step broke.

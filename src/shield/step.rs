@@ -1,365 +1,275 @@
-//! One step of a shield, in floats or exactly.
+//! One step of a shield. The proposal goes to the guard. If that refuses, so does whatever the search finds, and
+//! then the fallback. An action is `safe` only if the guard has accepted it.
 
-use super::circuit::Id;
-use super::exact::{Precision, Situation};
-use super::exits::{Exits, Slopes, to_single};
-use super::frame::Frame;
-use super::layout::{Group, Layout};
-use super::search::Search;
+use super::search::PADDING;
 use super::{Breach, Shield, Status, Step};
 use crate::error::Result;
-use crate::logic::{Evaluator, Point};
-use crate::{Number, Role, Values};
+use crate::logic::Point;
+use crate::logic::enclose::{Encloser, Enclosure, enclosing};
+use crate::{Number, Role, Value, Values};
 
-/// How far a float correction stays from a threat. The first that is possible is used. A proposal passes at the
-/// second, so a wind that exactly matches the motors can be held off there for ever, whatever the rounding.
-const GAPS: [f64; 3] = [1e-6, 5e-7, 3e-8];
-/// For actions so large that rounding them eats the gaps above.
-const WIDE_GAPS: [f64; 3] = [2e-5, 5e-4, 1e-2];
-/// A measurement this close to the prediction, relative to its size, is on the model: it may have been an `f32`.
-const AGREEMENT: f64 = 1e-5;
-
-#[derive(Clone, Default)]
-pub(super) struct Buffers {
-    search: Search<f64>,
-    slopes: Slopes,
-    kept: Vec<f64>,
-}
-
-impl Buffers {
-    /// Puts the group's nearest action of the highest level in the frame. Gives that level.
-    fn correct(
-        &mut self,
-        layout: &Layout,
-        group: &Group,
-        frame: &mut Frame,
-        single: bool,
-    ) -> Option<usize> {
-        let Buffers {
-            search,
-            slopes,
-            kept,
-        } = self;
-        let circuit = &layout.wiring.circuit;
-        search.target.clear();
-        search.target.extend(
-            group
-                .outputs
-                .iter()
-                .map(|output| frame.values[output.index as Id]),
-        );
-        kept.clear();
-        slopes.gap = GAPS[0];
-        let mut playable = true;
-        let level = group.highest_level(|level| {
-            // Only a promise of safety is worth more than one try.
-            let promised = level == group.top && layout.region.closed;
-            let gaps = GAPS
-                .iter()
-                .chain(&WIDE_GAPS)
-                .take(if promised { usize::MAX } else { 1 });
-            for &gap in gaps {
-                if search.run(
-                    &group.axes,
-                    &(gap / 1e3),
-                    &mut Exits {
-                        circuit,
-                        frame,
-                        slopes,
-                        group,
-                        level,
-                        gap,
-                        single,
-                    },
-                ) {
-                    kept.clone_from(&search.best);
-                    return true;
-                }
-                if !search.complete {
-                    break;
-                }
-            }
-            if !promised && search.complete {
-                return false;
-            }
-            let given = frame.point(circuit);
-            let precision = if single {
-                Precision::Single
-            } else {
-                Precision::Double
-            };
-            let target: Vec<Number> = search
-                .target
-                .iter()
-                .map(|value| Number::from_f64(*value).unwrap_or_default())
-                .collect();
-            let Some((action, exact)) = Situation::new(group, &given, level, precision)
-                .nearest(&target, &layout.region.responses)
-            else {
-                return false;
-            };
-            *kept = action.iter().map(Number::to_f64).collect();
-            playable = exact;
-            true
-        });
-        for (at, (output, axis)) in group.outputs.iter().zip(&group.axes).enumerate() {
-            let value = kept.get(at).copied().unwrap_or(if axis.whole {
-                search.target[at].round()
-            } else {
-                search.target[at]
-            });
-            let value = axis
-                .range
-                .map_or(value, |(low, high)| value.max(low).min(high));
-            frame.values[output.index as Id] = if single {
-                to_single(value, axis.range)
-            } else {
-                value
-            };
-        }
-        frame.retry();
-        level.filter(|_| playable)
-    }
+/// What the groups of a step have come to so far.
+struct Outcome {
+    is_accepted: bool,
+    protected: Option<usize>,
+    /// Whether floats left something in doubt. The state is then too near an edge to be rounded blindly.
+    was_close: bool,
 }
 
 impl Shield {
-    /// Replaces the tracked state by a measured one.
-    pub fn measure(&mut self, state: &[f64]) -> Result<()> {
-        let wiring = &self.layout.wiring;
-        let mut predicted = wiring
-            .ports(Role::State)
-            .iter()
-            .map(|port| self.frame.values[port.id])
-            .zip(state)
-            .zip(&self.layout.drift);
-        let off_model = self.started
-            && predicted.any(|((own, measured), drift)| {
-                (own - measured).abs() > drift + AGREEMENT * own.abs().max(1.0)
-            });
-        wiring.load(&mut self.frame, Role::State, state)?;
-        self.exact = None;
-        self.off_model = off_model;
-        Ok(())
-    }
-
-    /// As [`Shield::steps_left`], once the environment has played these inputs. The state stays as it is.
-    pub fn steps_left_after(&mut self, inputs: &[f64]) -> Result<Option<usize>> {
-        let layout = &*self.layout;
-        let frame = &mut self.frame;
-        layout.wiring.load(frame, Role::Input, inputs)?;
-        layout
-            .wiring
-            .ports(Role::Output)
-            .iter()
-            .for_each(|port| frame.values[port.id] = port.neutral);
-        let lasts = |group: &Group| match self.buffers.correct(layout, group, frame, false) {
-            Some(level) => (level < group.top).then_some(level + 2),
-            None => Some(1),
-        };
-        Ok(layout.groups.iter().filter_map(lasts).min())
-    }
-
     /// Filters `action` in place, and moves on to the next state. It allocates nothing on its usual path.
     ///
     /// A proposal that keeps the system winning passes unchanged, unless it is within 10⁻⁶ of a strict bound. Any
-    /// other, NaN included, becomes the nearest that does, to within 10⁻⁶ of the bound. An input that is not of its
-    /// type is an error, and changes nothing.
+    /// other, NaN included, becomes the nearest that does, to within 10⁻⁶ of the bound.
+    ///
+    /// It is an error, and changes nothing, if an input is not of its type, or if the safe actions are so few that
+    /// no float is among them.
     pub fn step(&mut self, inputs: &[f64], action: &mut [f64]) -> Result<Step> {
-        let layout = &*self.layout;
-        let frame = &mut self.frame;
-        let wiring = &layout.wiring;
-        let circuit = &layout.wiring.circuit;
-        wiring.check_count(Role::Output, action.len())?;
-        wiring.load(frame, Role::Input, inputs)?;
-        for (port, &value) in wiring.ports(Role::Output).iter().zip(&*action) {
-            frame.values[port.id] = match port.axis.range {
-                _ if self.single && value.is_finite() && port.has_in_range(value) => {
-                    to_single(value, port.axis.range)
-                }
-                // Far beyond its range, a proposal keeps its direction and loses only what would overflow.
-                Some((low, high)) if !value.is_nan() => value
-                    .max(low - 1e3 * (high - low))
-                    .min(high + 1e3 * (high - low)),
-                _ if value.is_finite() => value,
-                _ => port.neutral,
-            };
+        let runner = &self.shared.runner;
+        runner.ports.check_count(Role::Output, action.len())?;
+        runner.ports.check(Role::Input, inputs)?;
+        self.play.load(runner, Role::Input, inputs);
+        for (port, &value) in runner.ports.of(Role::Output).iter().zip(&*action) {
+            self.play
+                .set(runner, port.id, port.proposal(value, self.precision));
         }
-        let mut protected = None;
-        let mut safe = frame.holds(circuit, layout.invariant);
-        for group in &layout.groups {
-            let mut values = group
-                .outputs
-                .iter()
-                .map(|output| frame.values[output.index as Id])
-                .zip(&group.axes);
-            let legal = values.all(|(value, axis)| {
-                (!axis.whole || value.fract() == 0.0)
-                    && axis
-                        .range
-                        .is_none_or(|(low, high)| low <= value && value <= high)
-            });
-            let met = if legal {
-                group.met(circuit, frame, group.top, GAPS[0] / 2.0)
-            } else {
-                None
-            };
-            if !legal || met.is_some() {
-                let answerable = !group.outputs.is_empty();
-                protected = protected.or(met.filter(|_| answerable).map(|threat| threat.guarantee));
-                safe &= answerable
-                    && self.buffers.correct(layout, group, frame, self.single) == Some(group.top);
+        if self.play.exact.is_some() {
+            self.play.round_if_safe(runner);
+        }
+        runner.before.run(&mut self.play.registers, 0.0);
+        let is_rounded = self.play.exact.is_some();
+        let standing = self.play.registers[runner.guard.results.standing]
+            .truth()
+            .filter(|_| !is_rounded);
+        let mut outcome = Outcome {
+            is_accepted: standing.unwrap_or_else(|| self.is_standing(&self.play.enclosure(runner))),
+            protected: None,
+            was_close: is_rounded,
+        };
+        for group in 0..runner.groups.len() {
+            if self.accepts_in_floats(group, PADDING) != Some(true) {
+                self.correct_in_floats(group, &mut outcome)?;
             }
         }
+
+        let runner = &self.shared.runner;
         let mut intervened = false;
-        for (port, value) in wiring.ports(Role::Output).iter().zip(action) {
-            let applied = frame.values[port.id];
-            intervened |=
-                applied != *value && !(self.single && applied == f64::from(*value as f32));
+        for (port, value) in runner.ports.of(Role::Output).iter().zip(action) {
+            let applied = self.play.value(port.id);
+            intervened |= applied != *value && applied != self.precision.nearest(*value);
             *value = applied;
         }
-        let breach = wiring
-            .breach(frame)
-            .or(wiring.out_of_range(frame, Role::State).map(Breach::State));
-        wiring.advance(frame, &mut self.buffers.kept);
-        self.exact = None;
-        Ok(self.conclude(safe, intervened, protected, breach))
+        let in_floats = if outcome.was_close {
+            None
+        } else {
+            self.play.advance_in_floats(runner)
+        };
+        let breach = in_floats.unwrap_or_else(|| {
+            self.play
+                .advance_exactly(runner, &self.play.enclosure(runner))
+        });
+        Ok(self.conclude(&outcome, intervened, breach))
     }
 
-    /// Replaces any of the tracked states by measured ones, by name and with no rounding.
-    pub fn measure_exact(&mut self, state: &Values) -> Result<()> {
-        let mut point = self.exact_state();
-        let measured = self.spec().point(Role::State, state, true)?;
-        let off_model = |(var, drift): (&crate::logic::Var, &f64)| {
-            measured.get(var).is_some_and(|own| {
-                (own - &point[var]).abs().to_f64() > drift + AGREEMENT * own.abs().to_f64().max(1.0)
-            })
+    /// The guard's answer for the action in the registers, if floats can give it.
+    #[inline]
+    fn accepts_in_floats(&mut self, group: usize, padding: f64) -> Option<bool> {
+        let gate = &self.shared.runner.groups[group];
+        if !gate
+            .ports
+            .iter()
+            .all(|port| port.admits(self.play.value(port.id)))
+        {
+            return Some(false);
+        }
+        gate.routine.run(&mut self.play.registers, padding);
+        self.play.registers[gate.accepts]
+            .truth()
+            .filter(|_| self.play.exact.is_none())
+    }
+
+    /// The guard's answer for the action in the registers.
+    fn accepts(&mut self, group: usize, outcome: &mut Outcome) -> bool {
+        if let Some(answer) = self.accepts_in_floats(group, 0.0) {
+            return answer;
+        }
+        outcome.was_close = true;
+        let runner = &self.shared.runner;
+        let step = self.play.enclosure(runner);
+        Encloser::new(&step)
+            .truth(&runner.meaning.groups[group].accepts)
+            .unwrap_or(self.may_skip(group))
+    }
+
+    fn correct_in_floats(&mut self, group: usize, outcome: &mut Outcome) -> Result<()> {
+        let shared = &*self.shared;
+        let gate = &shared.runner.groups[group];
+        let is_legal = gate
+            .ports
+            .iter()
+            .all(|port| port.admits(self.play.value(port.id)));
+        self.search.look_at(&self.play.registers);
+        let at_risk = if is_legal {
+            self.search.guarantee_at_risk(&shared.layout, group)
+        } else {
+            None
         };
-        self.off_model |= self.started
-            && self
-                .layout
-                .wiring
-                .machine
-                .state
-                .iter()
-                .zip(&self.layout.drift)
-                .any(off_model);
-        point.extend(measured);
-        self.layout.wiring.put(&mut self.frame, &point);
-        self.exact = Some(point.into());
+        if gate.ports.is_empty() {
+            outcome.is_accepted &= self.accepts(group, outcome);
+            return Ok(());
+        }
+        if at_risk.is_some() || !is_legal {
+            outcome.protected = outcome.protected.or(at_risk);
+            self.search.correct(&shared.layout, group, self.precision);
+            for port in &gate.ports {
+                self.play
+                    .set(&shared.runner, port.id, self.search.value(port.id));
+            }
+        }
+        if self.accepts(group, outcome) {
+            return Ok(());
+        }
+        let runner = &self.shared.runner;
+        let fallback = if self.is_closed() {
+            runner.fallback(
+                group,
+                &mut self.play.enclosure(runner),
+                Some(self.precision),
+            )?
+        } else {
+            None
+        };
+        outcome.is_accepted &= fallback.is_some();
+        for (port, value) in runner.groups[group]
+            .ports
+            .iter()
+            .zip(fallback.iter().flatten())
+        {
+            self.play.set(runner, port.id, value.to_f64());
+        }
+        outcome.was_close |= fallback.is_some();
         Ok(())
     }
 
     /// As [`Shield::step`], by name and with no rounding.
     ///
     /// Every winning proposal passes. A correction lies on a non-strict bound, and within 10⁻⁶ of a strict one.
+    /// A state whose digits keep growing is kept between close bounds, and an action must be safe for all of them.
+    /// Once none is, it is an error, and the state must be measured.
     pub fn step_exact(&mut self, inputs: &Values, proposed: &Values) -> Result<(Values, Step)> {
-        let layout = self.layout.clone();
-        let spec = &layout.region.spec;
-        let machine = &layout.wiring.machine;
-        let mut point = self.exact_state();
-        point.extend(spec.point(Role::Input, inputs, false)?);
-        let proposal = spec.proposal(proposed)?;
-        point.extend(proposal.clone());
-        let mut protected = None;
-        let mut safe = layout.region.invariant.holds_at(&point);
-        for group in &layout.groups {
-            let target: Vec<Number> = group
-                .outputs
-                .iter()
-                .map(|output| point[output].clone())
-                .collect();
-            let mut at = Evaluator::new(&point);
-            let met = group.at(group.top).find(|threat| at.holds(&threat.when));
-            if met.is_some() || !group.admits(&target) {
-                protected = protected.or(met
-                    .filter(|_| !group.outputs.is_empty())
-                    .map(|threat| threat.guarantee));
-                let (action, level) = layout.exact_correction(group, &point, &target);
-                safe &= level == Some(group.top);
-                point.extend(group.outputs.iter().copied().zip(action));
-            }
-        }
-        let outside = |role: Role| {
-            spec.variables(role)
-                .position(|variable| !variable.admits(&variable.var.expr()).holds_at(&point))
+        let shared = self.shared.clone();
+        let spec = &shared.region.spec;
+        let mut chosen = spec.proposal(proposed)?;
+        let mut step = self.play.enclosure(&shared.runner);
+        step.extend(enclosing(&spec.point(Role::Input, inputs, false)?));
+        step.extend(enclosing(&chosen));
+        let mut outcome = Outcome {
+            is_accepted: self.is_standing(&step),
+            protected: None,
+            was_close: true,
         };
-        let broken = machine
-            .assumptions
-            .iter()
-            .position(|broken| broken.holds_at(&point))
-            .map(Breach::Assumption);
-        let breach = broken
-            .or(outside(Role::Input).map(Breach::Input))
-            .or(outside(Role::State).map(Breach::State));
-        let intervened = proposal.iter().any(|(var, value)| point[var] != *value);
-        let next = machine.successor(&point);
-        layout.wiring.put(&mut self.frame, &next);
-        self.exact = Some(next.into());
+        let mut intervened = false;
+        for (group, own) in shared.runner.meaning.groups.iter().enumerate() {
+            let target: Vec<Number> = own.outputs.iter().map(|var| chosen[var].clone()).collect();
+            let action = self.choose_exactly(group, &mut step, &target, &mut outcome)?;
+            intervened |= action != target;
+            chosen.extend(own.outputs.iter().copied().zip(action));
+        }
+        step.extend(enclosing(&chosen));
+        let breach = self.play.advance_exactly(&shared.runner, &step);
         Ok((
-            spec.values(Role::Output, &point),
-            self.conclude(safe, intervened, protected, breach),
+            spec.values(Role::Output, &chosen),
+            self.conclude(&outcome, intervened, breach),
         ))
     }
 
-    fn conclude(
-        &mut self,
-        safe: bool,
-        intervened: bool,
-        protected: Option<usize>,
-        breach: Option<Breach>,
-    ) -> Step {
-        self.broken = self
-            .broken
-            .or(breach.filter(|breach| matches!(breach, Breach::Assumption(_))));
-        self.started = true;
+    fn choose_exactly(
+        &self,
+        group: usize,
+        given: &mut Enclosure,
+        target: &[Number],
+        outcome: &mut Outcome,
+    ) -> Result<Vec<Number>> {
+        let runner = &self.shared.runner;
+        let layout = &self.shared.layout;
+        if runner
+            .accepts(group, given, target)
+            .unwrap_or(self.may_skip(group))
+        {
+            return Ok(target.to_vec());
+        }
+        if target.is_empty() {
+            outcome.is_accepted = false;
+            return Ok(Vec::new());
+        }
+        let found = layout.correct_exactly(group, given, target);
+        outcome.protected = outcome.protected.or(found.at_risk);
+        if runner.accepts(group, given, &found.action) == Some(true) {
+            return Ok(found.action);
+        }
+        let fallback = if self.is_closed() {
+            runner.fallback(group, given, None)?
+        } else {
+            None
+        };
+        let Some(fallback) = fallback else {
+            outcome.is_accepted = false;
+            return Ok(found.action);
+        };
+        let mut is_accepted =
+            |action: &[Number]| runner.accepts(group, given, action) == Some(true);
+        let nearer = layout.approach(group, &fallback, &found.action, &mut is_accepted);
+        Ok(if is_accepted(&nearer) {
+            nearer
+        } else {
+            fallback
+        })
+    }
+
+    /// After a safe step the true state is covered, and so passes every test that no output can change. That settles
+    /// those tests where bounds on the state are too wide to.
+    fn may_skip(&self, group: usize) -> bool {
+        self.is_vouched_for && self.shared.runner.groups[group].ports.is_empty()
+    }
+
+    fn is_standing(&self, state: &Enclosure) -> bool {
+        Encloser::new(state)
+            .truth(&self.shared.runner.meaning.standing)
+            .unwrap_or(self.is_vouched_for)
+    }
+
+    fn conclude(&mut self, outcome: &Outcome, intervened: bool, breach: Option<Breach>) -> Step {
+        if let (None, Some(Breach::Assumption(_))) = (self.broken, breach) {
+            self.broken = breach;
+        }
         let breach = self.broken.or(breach);
         let status = match breach {
             Some(_) => Status::AssumptionBroken,
-            None if safe && self.layout.region.closed => Status::Safe,
+            None if outcome.is_accepted && self.is_closed() => Status::Safe,
             None => Status::BestEffort,
         };
+        self.started = true;
+        self.is_vouched_for = status == Status::Safe;
         Step {
             status,
             intervened,
-            protected: protected.filter(|_| intervened),
+            protected: outcome.protected.filter(|_| intervened),
             breach,
             off_model: std::mem::take(&mut self.off_model),
         }
     }
 }
 
-impl Layout {
-    /// The nearest action of the highest level that can be kept, and that level.
-    pub fn exact_correction(
-        &self,
-        group: &Group,
-        given: &Point,
-        target: &[Number],
-    ) -> (Vec<Number>, Option<usize>) {
-        let mut action: Vec<Number> = target
-            .iter()
-            .enumerate()
-            .map(|(axis, value)| group.nearest_value(axis, value))
-            .collect();
-        let level = group.highest_level(|level| {
-            let found = Situation::new(group, given, level, Precision::Exact)
-                .nearest(target, &self.region.responses);
-            found.map(|(found, _)| action = found).is_some()
-        });
-        (action, level)
-    }
-}
-
 impl crate::Spec {
     /// Type-checks proposed outputs. A fraction for an `int` is let through, to be corrected.
     fn proposal(&self, proposed: &Values) -> Result<Point> {
-        let whole = |(name, value): (&String, &crate::Value)| match value {
-            crate::Value::Number(number) => (name.clone(), number.floor().into()),
+        let whole = |(name, value): (&String, &Value)| match value {
+            Value::Number(number) => (name.clone(), number.floor().into()),
             other => (name.clone(), other.clone()),
         };
         self.point(Role::Output, &proposed.iter().map(whole).collect(), false)?;
-        Ok(self
-            .variables(Role::Output)
+        let outputs = self.variables(Role::Output);
+        Ok(outputs
             .map(|output| (output.var, proposed[&output.name].number()))
             .collect())
     }

@@ -18,6 +18,33 @@ pub(crate) const MONITOR_WORK: usize = 300_000;
 /// Errors reported in one run.
 pub(crate) const ERRORS: usize = 20;
 
+/// Limits on a text and its expressions.
+#[derive(Debug)]
+pub(crate) struct Sizes {
+    pub bytes: usize,
+    pub depth: usize,
+    pub degree: u32,
+    pub number_bits: usize,
+    pub expansion: usize,
+}
+
+pub(crate) const WRITTEN: Sizes = Sizes {
+    bytes: FILE_BYTES,
+    depth: DEPTH,
+    degree: DEGREE,
+    number_bits: NUMBER_BITS,
+    expansion: EXPANSION,
+};
+
+/// Solving makes larger expressions than people may write, and whatever is saved must open.
+pub(crate) const SAVED: Sizes = Sizes {
+    bytes: 256 << 20,
+    depth: 10 * DEPTH,
+    degree: u32::MAX,
+    number_bits: 1 << 20,
+    expansion: 100 * EXPANSION,
+};
+
 /// A stack that holds any recursion within these limits. Only the part that is used takes memory.
 pub(crate) const DEEP_STACK: usize = 512 << 20;
 

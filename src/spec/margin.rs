@@ -1,13 +1,19 @@
 //! Sensor and actuator error. The game is played on measured states and commanded outputs, and every comparison
 //! and face gives up as much as the errors can move it.
+//!
+//! With a true state `s` within `sensor` of its measurement `m`, the next measurement is within the [`Drift`] of the
+//! update of `m`. So a play of the true plant is a play of this game, from a start of [`Margin::measured`].
+
+use std::collections::BTreeSet;
 
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
-use super::machine::map_comparisons;
-use super::{Role, Spec};
+use super::comparisons::map_comparisons;
+use super::{Role, Spec, Variable};
 use crate::Number;
 use crate::error::{Error, Result};
+use crate::logic::enclose::{Encloser, Enclosure, Extent};
 use crate::logic::{Cube, Expr, Face, Op, Type, Var};
 
 /// How far each `real` state may be from its measurement, and each `real` output from what was commanded.
@@ -116,10 +122,68 @@ impl Margin {
         ))
     }
 
-    pub(crate) fn drift(&self, spec: &Spec) -> Result<Drift> {
+    /// The spec with the starts and the ranges that measurements can have.
+    pub(crate) fn measured(&self, spec: &Spec) -> Result<Spec> {
         if self.sensor.is_negative() || self.actuator.is_negative() {
             return Err(Error::input("a margin cannot be negative"));
         }
+        if self.is_none() {
+            return Ok(spec.clone());
+        }
+        let unbounded = self.unbounded(spec);
+        let start = self.leaf(spec, &spec.start(), false)?;
+        spec.edited(|parts| {
+            parts.init = vec![(start, Default::default())];
+            let is_measured = |variable: &&mut Variable| {
+                variable.role == Role::State && variable.kind() == Type::Real
+            };
+            for state in parts.variables.iter_mut().filter(is_measured) {
+                let range = state
+                    .range
+                    .take()
+                    .filter(|_| !unbounded.contains(&state.var));
+                state.range = range.map(|(low, high)| (low - &self.sensor, high + &self.sensor));
+                state.first = state.first.take().filter(|_| self.sensor.is_zero());
+            }
+        })
+    }
+
+    /// The states that an applied output may carry out of their ranges. A range is proved only for outputs in theirs.
+    fn unbounded(&self, spec: &Spec) -> BTreeSet<Var> {
+        let mut bounds = Enclosure::default();
+        let mut strayed = BTreeSet::new();
+        for variable in &spec.parts.variables {
+            let Some((low, high)) = variable.range() else {
+                continue;
+            };
+            let mut extent = Extent::between(low.clone(), high.clone());
+            if variable.role == Role::Output
+                && variable.kind() == Type::Real
+                && self.actuator.is_positive()
+            {
+                extent = Extent::between(low - &self.actuator, high + &self.actuator);
+                strayed.insert(variable.var);
+            }
+            bounds.insert(variable.var, extent);
+        }
+        loop {
+            let may_stray = |state: &&Variable| match (&state.next, state.range()) {
+                (Some(next), Some((low, high))) => {
+                    !strayed.contains(&state.var)
+                        && !next.vars().is_disjoint(&strayed)
+                        && !Encloser::new(&bounds).extent(next).is_within(low, high)
+                }
+                _ => false,
+            };
+            let Some(state) = spec.variables(Role::State).find(may_stray) else {
+                return strayed;
+            };
+            bounds.remove(&state.var);
+            strayed.insert(state.var);
+        }
+    }
+
+    pub(crate) fn drift(&self, spec: &Spec) -> Result<Drift> {
         let mut drift = Drift::default();
         for state in spec.variables(Role::State).filter(|_| !self.is_none()) {
             let next = state.next.clone().unwrap_or_else(|| state.var.expr());

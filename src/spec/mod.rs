@@ -1,5 +1,6 @@
 //! A typed spec, the ways to read one, and what it means. Knows nothing of how games are solved.
 
+pub(crate) mod comparisons;
 mod formats;
 pub(crate) mod limits;
 
@@ -323,7 +324,7 @@ impl Spec {
             self.parts
                 .assumptions
                 .iter()
-                .map(|assumption| machine::unfold(&assumption.formula)),
+                .map(|assumption| comparisons::unfold(&assumption.formula)),
         );
         let threshold = |comparison: &Expr| {
             let difference = crate::logic::Linear::difference(comparison);
@@ -480,7 +481,11 @@ impl Spec {
         let file = report.files.len() - 1;
         let read = || {
             let ast = syntax::expression(&report.files[file].text, file)?;
-            let expr = scope::expect(scope::Scope::new(&names).any(&ast)?, ast.span, boolean)?;
+            let expr = scope::expect(
+                scope::Scope::new(&names, &limits::WRITTEN).any(&ast)?,
+                ast.span,
+                boolean,
+            )?;
             lower::present(expr, ast.span, "this")
         };
         limits::on_deep_stack(read, || ())?.map_err(|fault| report.error(&fault))

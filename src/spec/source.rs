@@ -3,6 +3,8 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
+use serde::{Deserialize, Serialize};
+
 use super::report::{Checked, Fault, File, Report, Span};
 use super::wb::lower;
 use super::wb::syntax::{self, Statement};
@@ -12,12 +14,14 @@ use crate::error::{Error, Result, suggestion};
 use windbreak_support::files::{read_text, tidy};
 
 /// A spec's text, before it is parsed. The name's ending picks the format: `.lus`, `.yaml`, `.rpg`, or else `.wb`.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Source {
     name: PathBuf,
     text: String,
     included: BTreeMap<PathBuf, String>,
     overrides: BTreeMap<String, Number>,
+    /// Whether Windbreak wrote the text, into a saved file.
+    is_saved: bool,
 }
 
 impl Source {
@@ -36,6 +40,7 @@ impl Source {
             text: tidy(text),
             included: BTreeMap::new(),
             overrides: BTreeMap::new(),
+            is_saved: false,
         }
     }
 
@@ -69,6 +74,13 @@ impl Source {
         self
     }
 
+    pub(super) fn saved(self) -> Source {
+        Source {
+            is_saved: true,
+            ..self
+        }
+    }
+
     /// Parses and type-checks the text.
     pub fn parse(self) -> Result<Spec> {
         limits::on_deep_stack(|| self.parse_here(), || ())?
@@ -76,10 +88,15 @@ impl Source {
 
     pub(crate) fn parse_here(mut self) -> Result<Spec> {
         let name = self.name.display().to_string();
-        if self.text.len() > limits::FILE_BYTES {
+        let sizes = if self.is_saved {
+            &limits::SAVED
+        } else {
+            &limits::WRITTEN
+        };
+        if self.text.len() > sizes.bytes {
             return Err(Error::input(format!(
                 "{name} is larger than the limit of {} MiB",
-                limits::FILE_BYTES >> 20
+                sizes.bytes >> 20
             )));
         }
         let mut report = Report::of(&name, &self.text);
@@ -99,7 +116,7 @@ impl Source {
                 loader.load(&self.name.clone(), &mut self, &mut report);
                 Parts {
                     includes: Some(loader.includes),
-                    ..lower::lower(&loader.statements, &self.overrides, &mut report)
+                    ..lower::lower(&loader.statements, &self.overrides, sizes, &mut report)
                 }
             }
         };

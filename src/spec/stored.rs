@@ -1,6 +1,7 @@
 //! What saved witnesses and shields share: the envelope, the spec that they belong to, and expressions as text.
 
 use std::collections::BTreeMap;
+use std::path::Path;
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -8,13 +9,13 @@ use serde::{Deserialize, Serialize};
 use super::report::{Checked, File, Report};
 use super::wb::scope::{Meaning, Names, Scope, expect};
 use super::wb::{lower, syntax};
-use super::{Property, Role, Source, Spec, written};
+use super::{Property, Role, Source, Spec, limits, written};
 use crate::error::{Error, Result};
 use crate::logic::print::Printer;
 use crate::logic::{Expr, Lemma, Substitution, Type};
 
 /// The largest witness or shield file that is read.
-pub(crate) const MAX_BYTES: usize = 256 << 20;
+pub(crate) const MAX_BYTES: usize = limits::SAVED.bytes;
 
 fn checksum(fields: &serde_json::Map<String, serde_json::Value>) -> String {
     let mut sorted = serde_json::Value::Object(fields.clone());
@@ -38,36 +39,63 @@ pub(crate) fn seal(format: &str, version: u64, body: &impl Serialize) -> String 
     format!("{:#}\n", serde_json::Value::Object(fields))
 }
 
-/// The body, and whether the checksum matches if there is one.
-pub(crate) fn unseal<T: DeserializeOwned>(
-    format: &str,
-    version: u64,
-    json: &str,
-) -> Result<(T, Option<bool>)> {
-    let fail = |cause: &dyn std::fmt::Display| {
-        Error::input(format!("not a readable {format} file: {cause}"))
-    };
+/// A saved file whose envelope has been read.
+pub(crate) struct Opened {
+    format: &'static str,
+    pub version: u64,
+    /// Whether the checksum matches, if there is one.
+    pub is_intact: Option<bool>,
+    fields: serde_json::Value,
+}
+
+fn unreadable(format: &str, cause: &dyn std::fmt::Display) -> Error {
+    Error::input(format!("not a readable {format} file: {cause}"))
+}
+
+impl Opened {
+    pub fn read<T: DeserializeOwned>(&self) -> Result<T> {
+        T::deserialize(&self.fields).map_err(|cause| unreadable(self.format, &cause))
+    }
+}
+
+pub(crate) fn unseal(format: &'static str, newest: u64, json: &str) -> Result<Opened> {
+    let fail = |cause: &dyn std::fmt::Display| unreadable(format, cause);
     let mut fields: serde_json::Map<String, serde_json::Value> =
         serde_json::from_str(json).map_err(|e| fail(&e))?;
     if fields.get("format").and_then(|own| own.as_str()) != Some(format) {
         return Err(fail(&format!("its \"format\" is not \"{format}\"")));
     }
-    match fields.get("version").and_then(|own| own.as_u64()) {
-        Some(own) if (1..=version).contains(&own) => {}
-        Some(own) => {
-            return Err(fail(&format!(
-                "it has version {own}, and this release reads up to {version}; upgrade Windbreak"
-            )));
-        }
-        None => return Err(fail(&"it has no \"version\"")),
+    let version = fields.get("version").and_then(|own| own.as_u64());
+    let version = version.ok_or_else(|| fail(&"it has no \"version\""))?;
+    if !(1..=newest).contains(&version) {
+        return Err(fail(&format!(
+            "it has version {version}, and this release reads up to {newest}; upgrade Windbreak"
+        )));
     }
-    let intact = fields
+    let is_intact = fields
         .shift_remove("checksum")
         .map(|stated| stated == checksum(&fields));
-    Ok((
-        serde_json::from_value(fields.into()).map_err(|e| fail(&e))?,
-        intact,
-    ))
+    Ok(Opened {
+        format,
+        version,
+        is_intact,
+        fields: fields.into(),
+    })
+}
+
+/// Writes a file atomically, unless it would be too large to open.
+pub(crate) fn save(path: &Path, json: &str) -> Result<()> {
+    if json.len() > MAX_BYTES {
+        let limit = MAX_BYTES >> 20;
+        return Err(Error::input(format!(
+            "cannot write {}: it is larger than the limit of {limit} MiB",
+            path.display()
+        )));
+    }
+    Ok(windbreak_support::files::write_atomic(
+        path,
+        json.as_bytes(),
+    )?)
 }
 
 impl Spec {
@@ -92,7 +120,9 @@ impl Spec {
     }
 
     pub(crate) fn from_stored(lines: &[String]) -> Result<Spec> {
-        Source::new("the saved spec", &lines.join("\n")).parse_here()
+        Source::new("the saved spec", &lines.join("\n"))
+            .saved()
+            .parse_here()
     }
 
     /// The first thing in which the saved spec differs from this one. Layout, order and definitions do not count.
@@ -277,7 +307,7 @@ impl Reader {
         let read = || -> Checked<Expr> {
             let ast = syntax::expression(text, 0)?;
             let expr = lower::present(
-                Scope::new(&self.names).any(&ast)?,
+                Scope::new(&self.names, &limits::SAVED).any(&ast)?,
                 ast.span,
                 "a saved expression",
             )?;

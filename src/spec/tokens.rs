@@ -193,10 +193,12 @@ fn number(text: &str) -> (Token, usize) {
         };
     }
     (
-        text[..end].parse().map_or_else(
-            |e: crate::Error| Token::Bad(e.to_string()),
-            |n| Token::Number(n, end > whole),
-        ),
+        Number::from_fraction(&text[..end])
+            .map_or_else(|| text[..end].parse(), Ok)
+            .map_or_else(
+                |e: crate::Error| Token::Bad(e.to_string()),
+                |n| Token::Number(n, end > whole),
+            ),
         end,
     )
 }

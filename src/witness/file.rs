@@ -1,13 +1,13 @@
-//! The witness file, version 1. `docs/formats.md` describes it.
+//! The witness file. `docs/formats.md` describes it.
 
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
-use windbreak_support::files;
 
 use super::Witness;
 use crate::error::Result;
 use crate::logic::{Lemma, Substitution};
+use crate::proof::saved::SavedRegion;
 use crate::proof::{Rule, Stage, Strategy};
 
 use crate::spec::Role;
@@ -16,7 +16,7 @@ use crate::spec::stored::{self, Reader, SavedLemma, SavedTerms};
 use crate::{Spec, Values};
 
 const FORMAT: &str = "windbreak-witness";
-const VERSION: u64 = 1;
+const VERSION: u64 = 2;
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct File {
@@ -24,8 +24,7 @@ pub(crate) struct File {
     pub observations: usize,
     #[serde(default)]
     pub shortest: bool,
-    #[serde(default)]
-    pub guarantees: Vec<String>,
+    pub guarantees: Option<Vec<String>>,
     #[serde(default)]
     start: Values,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -35,7 +34,16 @@ pub(crate) struct File {
     invariant: Option<String>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     lemmas: Vec<SavedLemma>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub certificate: Option<Certificate>,
     pub spec: Vec<String>,
+}
+
+/// What proves the witness shortest.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Certificate {
+    pub observations: Option<usize>,
+    pub region: SavedRegion,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -74,7 +82,11 @@ impl Witness {
             length: self.length(),
             observations: self.observations(),
             shortest: self.shortest,
-            guarantees: self.guarantees().into_iter().map(str::to_owned).collect(),
+            guarantees: Some(self.guarantees().into_iter().map(str::to_owned).collect()),
+            certificate: self.shortness.as_ref().map(|shortness| Certificate {
+                observations: shortness.observations,
+                region: SavedRegion::new(&shortness.region),
+            }),
             start: self.start(),
             definitions,
             stages: strategy
@@ -91,21 +103,23 @@ impl Witness {
                 .collect(),
             spec: spec.stored_lines(),
         };
-        stored::seal(FORMAT, VERSION, &file)
+        // Only version 1 can say "shortest" without a certificate.
+        let version = if self.shortest && !self.has_certificate() {
+            1
+        } else {
+            VERSION
+        };
+        stored::seal(FORMAT, version, &file)
     }
 
     /// Writes [`Witness::to_json`] to a file, atomically.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        Ok(files::write_atomic(
-            path.as_ref(),
-            self.to_json().as_bytes(),
-        )?)
+        stored::save(path.as_ref(), &self.to_json())
     }
 }
 
 impl File {
-    /// The file, and whether its checksum matches if it has one.
-    pub fn read(json: &str) -> Result<(File, Option<bool>)> {
+    pub fn open(json: &str) -> Result<stored::Opened> {
         stored::unseal(FORMAT, VERSION, json)
     }
 

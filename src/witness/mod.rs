@@ -8,7 +8,9 @@ pub use opponent::Opponent;
 pub(crate) use tree::{listed, quoted, shortened};
 
 use crate::logic::Substitution;
-use crate::proof::{Stage, Strategy};
+use std::sync::Arc;
+
+use crate::proof::{Shortness, Stage, Strategy};
 use crate::spec::Role;
 use crate::{Spec, Values};
 
@@ -18,6 +20,8 @@ pub struct Witness {
     pub(crate) spec: Spec,
     pub(crate) strategy: Strategy,
     pub(crate) shortest: bool,
+    /// The checked proof of that. A file of version 1 has none.
+    pub(crate) shortness: Option<Arc<Shortness>>,
     /// The guarantees that the proof needs, by place.
     pub(crate) breaks: Vec<usize>,
     /// A subset of those.
@@ -60,6 +64,11 @@ impl Witness {
     /// Whether it is proved that no witness of the kind asked for is shorter.
     pub fn is_shortest(&self) -> bool {
         self.shortest
+    }
+
+    /// Whether the checker has accepted a proof of [`Witness::is_shortest`]. A file of version 1 makes that claim with none.
+    pub fn has_certificate(&self) -> bool {
+        self.shortness.is_some()
     }
 
     /// Guarantees that have no shield together. From [`explain`](crate::explain) they are a minimal such set,

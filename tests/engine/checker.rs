@@ -75,7 +75,7 @@ fn a_damaged_forged_or_mismatched_shield_is_refused() {
             .is_err()
     );
     assert!(
-        Shield::from_json(&json.replace("\"version\": 1", "\"version\": 99"))
+        Shield::from_json(&json.replace("\"version\": 2", "\"version\": 99"))
             .unwrap_err()
             .to_string()
             .contains("upgrade")

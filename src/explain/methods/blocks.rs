@@ -7,7 +7,8 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
-use super::front::{Front, schedules};
+use super::front::Front;
+use crate::certify::schedules;
 use crate::error::{Result, Unknown};
 use crate::game::bracket::Bracket;
 use crate::game::extract::{Extractor, Layer};
@@ -25,7 +26,7 @@ use crate::spec::unroll::{Opening, Unrolling, opening, played};
 use crate::{Margin, Role, Spec};
 
 /// How closely discs are followed, in turn, while the two games disagree.
-const FINENESS: [i64; 3] = [1, 3, 8];
+pub(crate) const FINENESS: [i64; 3] = [1, 3, 8];
 /// The quick search keeps this many traps for each block, and tries blocks up to this long.
 const MAX_TRAPS: usize = 16;
 const MAX_QUICK_BLOCK: usize = 6;

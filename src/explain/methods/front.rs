@@ -3,9 +3,10 @@
 use std::collections::BTreeMap;
 
 use crate::certify::{check_witness, own_fault};
+use crate::engine::LowerBound;
 use crate::error::{Error, Result, Unknown};
 use crate::explain::report::{Absence, Explanation, Verdict};
-use crate::proof::Strategy;
+use crate::proof::{Shortness, Strategy};
 use crate::smt::Run;
 use crate::{Event, Kind, Spec, Witness};
 
@@ -16,6 +17,8 @@ pub(crate) struct Front {
     pub spec: Spec,
     pub max_depth: Option<usize>,
     pub found: Vec<Witness>,
+    /// The game that rules out the most lengths for any number of observations.
+    pub lower_bound: Option<LowerBound>,
     /// Why some search ended early.
     pub stopped: Option<Unknown>,
     /// For a number of observations, the length up to which that many are too few.
@@ -24,31 +27,13 @@ pub(crate) struct Front {
     announced: Option<usize>,
 }
 
-/// Every way to cut `length` steps into `parts` blocks.
-pub(crate) fn schedules(length: usize, parts: usize) -> impl Iterator<Item = Vec<usize>> {
-    let parts = parts.min(length);
-    let mut first = vec![1; parts];
-    first[parts - 1] = length - parts + 1;
-    std::iter::successors(Some(first), |blocks| {
-        let mut blocks = blocks.clone();
-        let at = blocks
-            .iter()
-            .rposition(|&size| size > 1)
-            .filter(|&at| at > 0)?;
-        let rest = std::mem::replace(&mut blocks[at], 1) - 1;
-        let last = blocks.len() - 1;
-        blocks[at - 1] += 1;
-        blocks[last] = rest;
-        Some(blocks)
-    })
-}
-
 impl Front {
     pub fn new(spec: &Spec, max_depth: Option<usize>, announced: Option<usize>) -> Front {
         Front {
             spec: spec.clone(),
             max_depth,
             found: Vec::new(),
+            lower_bound: None,
             stopped: None,
             none_up_to: BTreeMap::new(),
             announced,
@@ -123,7 +108,13 @@ impl Front {
         self.open(observations).is_empty()
     }
 
-    pub fn into_explanation(self, verdict: Verdict, kind: Kind) -> Explanation {
+    /// `certify` is given each witness that the search takes for shortest, with the observations of its rivals.
+    pub fn into_explanation(
+        self,
+        verdict: Verdict,
+        kind: Kind,
+        certify: impl Fn(&Front, &Witness, usize) -> Result<Option<Shortness>>,
+    ) -> Result<Explanation> {
         let most = if let Kind::Observations(most) = kind {
             most
         } else {
@@ -143,14 +134,21 @@ impl Front {
             } else {
                 most
             };
-            Witness {
-                shortest: witness.length() - 1 <= self.refuted(rivals),
+            let is_claimed = witness.length() - 1 <= self.refuted(rivals);
+            let shortness = if is_claimed {
+                certify(&self, witness, rivals)?
+            } else {
+                None
+            };
+            Ok(Witness {
+                shortest: shortness.is_some(),
+                shortness: shortness.map(Into::into),
                 ..witness.clone()
-            }
+            })
         };
         let witnesses: Vec<Witness> = std::iter::successors(self.best(most), fewer)
             .map(marked)
-            .collect();
+            .collect::<Result<_>>()?;
         let missing = match witnesses.last() {
             _ if verdict == Verdict::Realizable => None,
             Some(last) => last
@@ -184,7 +182,7 @@ impl Front {
             .unwrap_or_default();
         let notes = notes.collect();
         let within = self.best(ANY).map(Witness::length);
-        Explanation {
+        Ok(Explanation {
             spec: self.spec.clone(),
             verdict,
             witnesses,
@@ -195,6 +193,6 @@ impl Front {
             cause: None,
             warnings: Vec::new(),
             stories: Vec::new(),
-        }
+        })
     }
 }

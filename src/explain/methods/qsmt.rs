@@ -1,8 +1,9 @@
 //! The unrolling as quantified SMT, one depth after another.
 
 use super::blocks::Blocks;
-use super::front::{ANY, Front, schedules};
+use super::front::{ANY, Front};
 use crate::Role;
+use crate::certify::{schedules, unrolling};
 use crate::engine::{Question, decide};
 use crate::error::{Error, Result, Unknown};
 use crate::logic::{Expr, Point};
@@ -10,36 +11,9 @@ use crate::proof::{Rule, Stage, Strategy};
 use crate::smt::choice::{Choice, PATIENCE_FOR_SIMPLICITY};
 use crate::smt::{Block, Run, attempt, decide_quantified};
 use crate::spec::machine::Machine;
-use crate::spec::unroll::{Opening, opening, played};
 
 /// Seconds for one depth, when no timeout is given.
 const DEPTH_SECONDS: f64 = 30.0;
-
-/// `∃ start, inputs ∀ outputs ∃ inputs ∀ outputs ... lost`, with one pair of quantifiers for each block.
-pub(crate) fn unrolling(machine: &Machine, blocks: &[usize]) -> (Vec<Block>, Expr) {
-    let spec = &machine.spec;
-    let Opening {
-        state,
-        picked: open,
-    } = opening(machine);
-    let mut prefix = Vec::new();
-    let mut first = 0;
-    for steps in blocks {
-        prefix.extend([Role::Input, Role::Output].map(|role| {
-            Block {
-                exists: role == Role::Input,
-                vars: (first..first + steps)
-                    .flat_map(|step| spec.vars(role).into_iter().map(move |var| var.at(step)))
-                    .collect(),
-                range: Expr::all((first..first + steps).map(|step| spec.ranges(role).at(step))),
-            }
-        }));
-        first += steps;
-    }
-    prefix[0].vars.extend(open);
-    prefix[0].range = prefix[0].range.and(&spec.start().substitute(&state));
-    (prefix, Expr::any(played(machine, state, first).lost))
-}
 
 /// The model's inputs, made simple if that is quick.
 fn fixed_strategy(

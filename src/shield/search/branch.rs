@@ -2,17 +2,11 @@
 //! leave it through one of its faces.
 
 use crate::logic::nearest::{Projector, Rows, Scalar};
+use crate::shield::ports::Axis;
 
 /// Candidates tried, and faces crossed on the way to one, before the search settles for what it has.
 const EFFORT: usize = 20_000;
 const DEPTH: usize = 200;
-
-/// One output's freedom. A Boolean is a whole number from 0 to 1.
-#[derive(Clone)]
-pub(super) struct Axis<S> {
-    pub range: Option<(S, S)>,
-    pub whole: bool,
-}
 
 pub(super) enum Finding {
     Safe,
@@ -28,7 +22,7 @@ pub(super) trait Threats<S> {
 }
 
 #[derive(Clone, Default)]
-pub(super) struct Search<S> {
+pub(super) struct Branching<S> {
     pub target: Vec<S>,
     pub best: Vec<S>,
     /// Whether every branch was followed to its end, so that `best` is the nearest, or else nothing is safe.
@@ -43,13 +37,13 @@ pub(super) struct Search<S> {
     effort: usize,
 }
 
-fn squared_distance<S: Scalar>(left: &[S], right: &[S]) -> S {
+pub(super) fn squared_distance<S: Scalar>(left: &[S], right: &[S]) -> S {
     left.iter().zip(right).fold(S::default(), |sum, (a, b)| {
         sum.plus(&a.minus(b).times(&a.minus(b)))
     })
 }
 
-impl<S: Scalar> Search<S> {
+impl<S: Scalar> Branching<S> {
     /// Says whether it found a safe action. A range may be overshot by `give`, and the action is then put back in it.
     pub fn run(&mut self, axes: &[Axis<S>], give: &S, threats: &mut impl Threats<S>) -> bool {
         self.rows.entries.clear();
@@ -139,7 +133,10 @@ impl<S: Scalar> Search<S> {
                     self.best.clone_from(&self.projector.point);
                     self.least = Some(distance.clone());
                 }
-                Finding::Opaque => (self.complete, ()) = (false, self.rows.keep(first)),
+                Finding::Opaque => {
+                    self.complete = false;
+                    self.rows.keep(first);
+                }
                 Finding::Threatened => {}
             }
         }

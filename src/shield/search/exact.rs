@@ -2,15 +2,14 @@
 
 use rustc_hash::FxHashMap;
 
-use super::circuit::length;
-use super::exits::to_single;
+use super::branch::{Branching, Finding, Threats, squared_distance};
 use super::layout::{Group, Threat};
-use super::search::{Finding, Search, Threats};
 use crate::Number;
 use crate::logic::eval::fixing;
 use crate::logic::implicant::implicant;
 use crate::logic::nearest::Rows;
 use crate::logic::{Evaluator, Expr, Op, Point, Substitution, Type, Var};
+use crate::shield::ports::{Axis, Precision};
 
 /// Gaps left at a strict bound, as the number of times that each fits in 1. The first that is possible is used.
 const GAPS: [i64; 6] = [
@@ -22,27 +21,30 @@ const GAPS: [i64; 6] = [
     1_000_000_000_000_000_000,
 ];
 /// Corrections are rounded to this grid where that is safe, or else a state's digits would grow at every step.
-const GRID: i64 = 1_000_000_000_000;
+pub(super) const GRID: i64 = 1_000_000_000_000;
 
-/// The numbers that an action may use.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Precision {
-    Exact,
-    Double,
-    Single,
-}
+/// Probes reach from 1/256 to about 10¹².
+const PROBE_EXPONENTS: std::ops::Range<i64> = -8..40;
+/// This many halvings bring a probe within a billionth of its distance.
+pub(super) const BISECTIONS: usize = 30;
 
 /// One group's threats, with the state and the inputs put in.
 pub(super) struct Situation<'a> {
     group: &'a Group,
     given: &'a Point,
-    precision: Precision,
+    /// `None` for exact numbers.
+    precision: Option<Precision>,
     threats: Vec<Expr>,
     gap: Number,
 }
 
 impl<'a> Situation<'a> {
-    pub fn new(group: &'a Group, given: &'a Point, level: usize, precision: Precision) -> Self {
+    pub fn new(
+        group: &'a Group,
+        given: &'a Point,
+        level: usize,
+        precision: Option<Precision>,
+    ) -> Self {
         let mut situation = Situation {
             group,
             given,
@@ -96,113 +98,71 @@ impl<'a> Situation<'a> {
 
     /// The action in numbers that can be played, if it is safe so.
     fn playable(&self, action: &[Number]) -> Option<Vec<Number>> {
-        let rounded = |(value, axis): (&Number, &super::search::Axis<f64>)| match self.precision {
-            Precision::Exact if value.denominator() <= Number::from(GRID / 1000) => {
-                Some(value.clone())
-            }
-            Precision::Exact => Some(value.rounded(GRID)),
-            Precision::Double => Number::from_f64(value.to_f64()),
-            Precision::Single => Number::from_f64(to_single(value.to_f64(), axis.range)),
+        let rounded = |(value, axis): (&Number, &Axis<f64>)| match self.precision {
+            None if value.denominator() <= Number::from(GRID / 1000) => Some(value.clone()),
+            None => Some(value.rounded(GRID)),
+            Some(precision) => Number::from_f64(precision.within(value.to_f64(), axis.range)),
         };
         let short = action
             .iter()
             .zip(&self.group.axes)
             .map(rounded)
             .collect::<Option<Vec<Number>>>();
-        let whole = (self.precision == Precision::Exact).then(|| action.to_vec());
+        let whole = self.precision.is_none().then(|| action.to_vec());
         short
             .into_iter()
             .chain(whole)
             .find(|action| self.is_safe(action))
     }
 
-    /// The nearest safe action and `true`, or one that is safe only before it is rounded to a float and `false`.
-    pub fn nearest(
-        &mut self,
-        target: &[Number],
-        responses: &[Substitution],
-    ) -> Option<(Vec<Number>, bool)> {
-        if self.is_safe(target) && self.precision == Precision::Exact {
-            return Some((target.to_vec(), true));
+    /// The nearest safe action that can be played, as far as it can be found.
+    pub fn nearest(&mut self, target: &[Number]) -> Option<Vec<Number>> {
+        if self.is_safe(target) && self.precision.is_none() {
+            return Some(target.to_vec());
         }
-        let mut search = Search::default();
-        let mut unplayable = None;
+        let mut search = Branching::default();
         search.target = target.to_vec();
-        let tries = if self.group.axes.iter().all(|axis| axis.whole) {
-            1
-        } else {
-            GAPS.len()
-        };
-        for fits in &GAPS[..tries] {
+        let is_whole = self.group.axes.iter().all(|axis| axis.whole);
+        for fits in GAPS.iter().take(if is_whole { 1 } else { GAPS.len() }) {
             self.gap = Number::ratio(1, *fits);
             if search.run(
                 &self.group.exact_axes,
                 &(&self.gap / Number::from(1000)),
                 self,
-            ) {
-                match self.playable(&search.best) {
-                    Some(action) => return Some((action, true)),
-                    None => unplayable = unplayable.or(Some(search.best.clone())),
-                }
+            ) && let Some(action) = self.playable(&search.best)
+            {
+                return Some(action);
             }
             if !search.complete {
-                break;
+                return self.probe(target);
             }
         }
-        let fallback = self.fallback(target, responses, search.complete);
-        fallback
-            .map(|action| (action, true))
-            .or(unplayable.map(|action| (action, false)))
+        None
     }
 
-    /// The proof's own responses always hold a safe action where the threats are linear. Where they are not, actions
-    /// along each axis are tried too. The best is moved towards the target by bisection.
-    fn fallback(
-        &self,
-        target: &[Number],
-        responses: &[Substitution],
-        linear: bool,
-    ) -> Option<Vec<Number>> {
-        let outputs = &self.group.outputs;
-        let respond = |response: &Substitution| {
-            let value = |(var, own): (&Var, &Number)| {
-                response
-                    .get(var)
-                    .map_or_else(|| own.clone(), |term| term.value_at(self.given))
-            };
-            outputs
-                .iter()
-                .zip(target)
-                .map(value)
-                .collect::<Vec<Number>>()
-        };
-        let strides =
-            (0..if linear { 0 } else { 48 }).map(|n| Number::from(2).pow(n) / Number::from(256));
-        let moves = strides
-            .flat_map(|stride| [-&stride, stride])
-            .flat_map(|stride| (0..outputs.len()).map(move |axis| (axis, stride.clone())));
-        let probe = |(axis, stride): (usize, Number)| {
-            let mut action = target.to_vec();
-            action[axis] = self.group.nearest_value(axis, &(&action[axis] + stride));
-            action
-        };
-        let distance = |action: &Vec<Number>| {
-            action
-                .iter()
-                .zip(target)
-                .fold(Number::ZERO, |sum, (a, b)| sum + (a - b).pow(2))
-        };
-        let candidates = responses.iter().map(respond).chain(moves.map(probe));
-        let mut best = candidates
-            .filter_map(|action| self.playable(&action))
-            .min_by_key(distance)?;
+    /// Where the threats are not linear in the outputs: the nearest among the fallback's candidates and some actions
+    /// along each axis, moved towards the target by bisection.
+    fn probe(&self, target: &[Number]) -> Option<Vec<Number>> {
+        let mut at = Evaluator::new(self.given);
+        let mut tries: Vec<Vec<Number>> = Vec::new();
+        for terms in &self.group.candidates {
+            tries.push(terms.iter().map(|term| at.value(term)).collect());
+        }
+        for stride in PROBE_EXPONENTS.map(Number::power_of_two) {
+            for (axis, own) in self.group.exact_axes.iter().enumerate() {
+                for value in [&target[axis] - &stride, &target[axis] + &stride] {
+                    let mut action = target.to_vec();
+                    action[axis] = own.nearest(&value);
+                    tries.push(action);
+                }
+            }
+        }
+        tries.sort_by_cached_key(|action| squared_distance(action, target));
+        tries.dedup();
+        let mut best = tries.iter().find_map(|action| self.playable(action))?;
         let mut bad = target.to_vec();
-        for _ in 0..if linear { 0 } else { 30 } {
-            let middle = |axis: usize| {
-                self.group
-                    .nearest_value(axis, &((&best[axis] + &bad[axis]) / Number::from(2)))
-            };
-            let middle: Vec<Number> = (0..outputs.len()).map(middle).collect();
+        for _ in 0..BISECTIONS {
+            let middle = self.group.between(&best, &bad, &Number::ratio(1, 2));
             match self.playable(&middle) {
                 Some(action) => best = action,
                 None => bad = middle,
@@ -262,7 +222,7 @@ impl Threats<Number> for Situation<'_> {
                     .unwrap_or_default()
             };
             let gap = if outside.strict {
-                &self.gap * length(outside.linear.terms.iter().map(|(_, slope)| slope))
+                &self.gap * Number::length(outside.linear.terms.iter().map(|(_, slope)| slope))
             } else {
                 Number::ZERO
             };

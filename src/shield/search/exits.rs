@@ -1,11 +1,12 @@
 //! The ways out of a threat, in floats: the faces of a convex cell of actions, around a candidate, where it holds.
 
-use super::circuit::{Circuit, Id, Node, Polytope};
-use super::frame::Frame;
+use super::branch::{Finding, Threats};
 use super::layout::{Group, Threat};
-use super::search::{Finding, Threats};
 use crate::logic::Op;
 use crate::logic::nearest::{Rows, Scalar, dot};
+use crate::shield::circuit::{Circuit, Id, Node, Polytope};
+use crate::shield::frame::Frame;
+use crate::shield::ports::Precision;
 
 /// Buffers, which are reused so that a correction allocates nothing.
 #[derive(Clone, Default)]
@@ -27,17 +28,7 @@ pub(super) struct Exits<'a> {
     pub level: usize,
     /// How far beyond a face an exit leads. A candidate is safe at half of it.
     pub gap: f64,
-    pub single: bool,
-}
-
-/// The nearest `f32`, or the next one if that is out of range.
-pub(super) fn to_single(value: f64, range: Option<(f64, f64)>) -> f64 {
-    let near = (value as f32).clamp(f32::MIN, f32::MAX);
-    f64::from(match range {
-        Some((low, _)) if f64::from(near) < low => near.next_up(),
-        Some((_, high)) if f64::from(near) > high => near.next_down(),
-        _ => near,
-    })
+    pub precision: Precision,
 }
 
 impl Group {
@@ -64,11 +55,7 @@ impl Threats<f64> for Exits<'_> {
             .zip(&self.group.outputs)
             .zip(&self.group.axes)
         {
-            *value = if self.single {
-                to_single(*value, axis.range)
-            } else {
-                *value
-            };
+            *value = self.precision.within(*value, axis.range);
             is_new |=
                 std::mem::replace(&mut self.frame.values[output.index as Id], *value) != *value;
         }

@@ -1,55 +1,52 @@
-//! A region as the runtime needs it: threats, in groups that share no output.
+//! A region as the search needs it: threats, in groups that share no output.
 
-use std::collections::BTreeSet;
-use std::sync::Arc;
+use std::ops::Range;
 
-use super::circuit::{Id, Polytope};
-use super::frame::Frame;
-use super::search::Axis;
-use super::tracker::Wiring;
 use crate::Number;
-use crate::error::Result;
-use crate::logic::{Cube, Expr, Point, Type, Var};
-use crate::proof::{Piece, Region};
-use crate::spec::Role;
-use crate::spec::machine::{Machine, linked};
+use crate::logic::{Expr, Var};
+use crate::proof::guard::Results;
+use crate::proof::{Region, region};
+use crate::shield::circuit::{Circuit, Gate, Id, Polytope};
+use crate::shield::frame::Frame;
+use crate::shield::ports::{Axis, Port};
+use crate::spec::machine::Machine;
 
-/// Breaking a guarantee now, which is level 0, or entering a losing piece.
 pub(super) struct Threat {
     pub when: Expr,
     pub node: Id,
     /// A quick way to see that it is far off.
-    pub gates: Vec<(Id, f64, f64)>,
+    pub gates: Vec<Gate>,
     pub guarantee: usize,
     /// An action of level `n` avoids the threats that have `n` in this range.
-    levels: std::ops::Range<usize>,
+    levels: Range<usize>,
 }
 
+/// An action of level `top` keeps the system winning. One of the next level also keeps the assumptions, and one of
+/// the level after that avoids the dead ends too.
 pub(super) struct Group {
     pub outputs: Vec<Var>,
     pub axes: Vec<Axis<f64>>,
     pub exact_axes: Vec<Axis<Number>>,
-    /// Those of the top level come first.
+    pub candidates: Vec<Vec<Expr>>,
+    /// Those that count at the top level or above come first.
     threats: Vec<Threat>,
-    standing: usize,
+    lasting: usize,
     pub top: usize,
+    highest: usize,
 }
 
-pub(super) struct Shape {
-    pub bits: Vec<(Id, bool)>,
+/// One of the region's pieces, over the present state.
+pub(in crate::shield) struct Shape {
+    bits: Vec<(Id, bool)>,
     pub polytope: Polytope,
 }
 
-pub(super) struct Layout {
-    pub region: Region,
-    pub wiring: Wiring,
-    pub groups: Vec<Group>,
-    pub invariant: Id,
-    pub first: Arc<Point>,
-    /// The region's pieces, over the present state.
+pub(in crate::shield) struct Layout {
+    pub circuit: Circuit,
+    pub(super) groups: Vec<Group>,
     pub shapes: Vec<Shape>,
-    /// For each state, how far a measurement may be from the model's prediction.
-    pub drift: Vec<f64>,
+    /// Whether an action of the top level is a promise, and so worth every effort.
+    pub(super) is_closed: bool,
 }
 
 impl Shape {
@@ -60,10 +57,92 @@ impl Shape {
     }
 }
 
+impl Threat {
+    fn new(
+        circuit: &Circuit,
+        when: &Expr,
+        node: Id,
+        guarantee: usize,
+        levels: Range<usize>,
+    ) -> Threat {
+        Threat {
+            when: when.clone(),
+            node,
+            gates: circuit.gates(node),
+            guarantee,
+            levels,
+        }
+    }
+}
+
+/// A piece is best kept as a polytope over the next state, which has few dimensions.
+fn node_of(circuit: &mut Circuit, machine: &Machine, threat: &region::Threat) -> Id {
+    if let Some(piece) = threat.piece.filter(|_| threat.when.as_truth().is_none()) {
+        let (cube, updates) = machine.approach(&piece.cube);
+        let own = machine.outputs_of(&threat.when);
+        if updates
+            .values()
+            .all(|update| machine.outputs_of(update).is_subset(&own))
+        {
+            return circuit.entering(&cube, &updates, &machine.assumed_part(true));
+        }
+    }
+    circuit.add(&threat.when)
+}
+
 impl Group {
+    fn new(
+        circuit: &mut Circuit,
+        machine: &Machine,
+        group: &region::Group,
+        candidates: &[Vec<Expr>],
+    ) -> Group {
+        let mut threats = Vec::new();
+        for threat in &group.threats {
+            let node = node_of(circuit, machine, threat);
+            threats.push(Threat::new(
+                circuit,
+                &threat.when,
+                node,
+                threat.guarantee,
+                threat.levels.clone(),
+            ));
+        }
+        let top = threats
+            .iter()
+            .map(|threat| threat.levels.start)
+            .max()
+            .unwrap_or(0);
+        let mut highest = top;
+        for scruples in [group.breach.as_slice(), &group.dead_ends] {
+            highest += usize::from(!scruples.is_empty());
+            for when in scruples {
+                let node = circuit.add(when);
+                threats.push(Threat::new(circuit, when, node, 0, highest..usize::MAX));
+            }
+        }
+        threats.sort_by_key(|threat| threat.levels.end <= top);
+        let outputs = || {
+            group
+                .outputs
+                .iter()
+                .filter_map(|var| machine.spec.variable(*var))
+        };
+        Group {
+            outputs: group.outputs.clone(),
+            axes: outputs().map(|output| Port::new(output).axis).collect(),
+            exact_axes: outputs().map(Axis::of).collect(),
+            candidates: candidates.to_vec(),
+            lasting: threats.partition_point(|threat| threat.levels.end > top),
+            threats,
+            top,
+            highest,
+        }
+    }
+
     pub fn at(&self, level: usize) -> impl Iterator<Item = &Threat> {
-        let count = if level == self.top {
-            self.standing
+        let count = if level >= self.top {
+            self.lasting
         } else {
             self.threats.len()
         };
@@ -72,38 +151,37 @@ impl Group {
             .filter(move |threat| threat.levels.contains(&level))
     }
 
-    pub fn nearest_value(&self, axis: usize, value: &Number) -> Number {
-        let Axis { range, whole } = &self.exact_axes[axis];
-        let value = if *whole {
-            value.rounded(1)
-        } else {
-            value.clone()
-        };
-        range
-            .clone()
-            .map_or(value.clone(), |(low, high)| value.clamp(low, high))
+    pub fn admits(&self, action: &[Number]) -> bool {
+        self.exact_axes
+            .iter()
+            .zip(action)
+            .all(|(axis, value)| axis.admits(value))
     }
 
-    pub fn admits(&self, action: &[Number]) -> bool {
-        action
-            .iter()
-            .enumerate()
-            .all(|(axis, value)| self.nearest_value(axis, value) == *value)
+    /// The legal action that is nearest to this share of the way from one action to another.
+    pub fn between(&self, from: &[Number], to: &[Number], share: &Number) -> Vec<Number> {
+        let ends = self.exact_axes.iter().zip(from.iter().zip(to));
+        ends.map(|(axis, (from, to))| axis.nearest(&(from + (to - from) * share)))
+            .collect()
     }
 
     /// The highest level that `attempt` can keep, which is also the last at which it succeeded.
     pub fn highest_level(&self, mut attempt: impl FnMut(usize) -> bool) -> Option<usize> {
-        if attempt(self.top) {
-            return Some(self.top);
+        if let Some(level) = (self.top..=self.highest)
+            .rev()
+            .find(|&level| attempt(level))
+        {
+            return Some(level);
         }
         let mut kept = None;
         let mut untried = 0..self.top;
         while !untried.is_empty() {
             let level = untried.start.midpoint(untried.end);
             if attempt(level) {
-                (kept, untried.start) = (Some(level), level + 1)
+                kept = Some(level);
+                untried.start = level + 1;
             } else {
-                untried.end = level
+                untried.end = level;
             }
         }
         kept
@@ -111,135 +189,34 @@ impl Group {
 }
 
 impl Layout {
-    pub fn new(region: Region) -> Result<Layout> {
-        let spec = &region.spec;
-        let machine = Machine::with_margin(spec, &region.leaves, &region.margin)?;
-        let mut wiring = Wiring::new(&machine);
-        // An output that breaks an assumption wins outright.
-        let unexcused = Expr::all(
-            machine
-                .assumed()
-                .conjuncts()
-                .into_iter()
-                .filter(|kept| !machine.outputs_of(kept).is_empty()),
-        );
-        let failures = machine
-            .failures()
-            .into_iter()
-            .map(|(guarantee, when)| (when, None, guarantee, 0..usize::MAX));
-        let pieces = region.pieces.iter().map(|piece| {
-            (
-                machine.leads_into(&piece.cube),
-                Some(&piece.cube),
-                piece.guarantee,
-                piece.level..piece.superseded.unwrap_or(usize::MAX),
-            )
-        });
-        let threat = |(when, piece, guarantee, levels): (Expr, Option<&Cube>, usize, _)| {
-            let when = when.and(&unexcused);
-            let node = match piece
-                .map(|piece| machine.approach(piece))
-                .filter(|_| when.as_truth().is_none())
-            {
-                Some((piece, updates))
-                    if updates.values().all(|update| {
-                        machine
-                            .outputs_of(update)
-                            .is_subset(&machine.outputs_of(&when))
-                    }) =>
-                {
-                    wiring.circuit.entering(&piece, &updates, &unexcused)
-                }
-                _ => wiring.circuit.add(&when),
-            };
-            Some(Threat {
-                node,
-                gates: wiring.circuit.gates(node),
-                when,
-                guarantee,
-                levels,
-            })
-        };
-        let mut threats: Vec<Option<Threat>> = failures
-            .chain(pieces)
-            .filter(|(.., levels)| !levels.is_empty())
-            .map(threat)
+    pub fn new(
+        region: &Region,
+        machine: &Machine,
+        groups: &[region::Group],
+        guard: &Results<Expr>,
+    ) -> Layout {
+        let mut circuit = Circuit::new(&region.spec);
+        let pairs = groups.iter().zip(&guard.groups);
+        let groups = pairs
+            .map(|(group, choice)| Group::new(&mut circuit, machine, group, &choice.candidates))
             .collect();
-        let mut sets: Vec<BTreeSet<Var>> = threats
-            .iter()
-            .flatten()
-            .map(|threat| machine.outputs_of(&threat.when))
-            .collect();
-        sets.extend(
-            spec.vars(Role::Output)
-                .into_iter()
-                .map(|output| BTreeSet::from([output])),
-        );
-        let group = |members: Vec<usize>| {
-            let outputs: Vec<Var> = members
-                .iter()
-                .flat_map(|&at| &sets[at])
-                .copied()
-                .collect::<BTreeSet<_>>()
-                .into_iter()
-                .collect();
-            let mut threats: Vec<Threat> = members
-                .iter()
-                .filter_map(|&at| threats.get_mut(at)?.take())
-                .collect();
-            let top = threats
-                .iter()
-                .map(|threat| threat.levels.start)
-                .max()
-                .unwrap_or(0);
-            threats.sort_by_key(|threat| !threat.levels.contains(&top));
-            let exact = |var: &Var| Axis {
-                range: if var.sort == Type::Bool {
-                    Some((Number::ZERO, Number::ONE))
-                } else {
-                    spec.variable(*var).and_then(|v| v.range.clone())
-                },
-                whole: var.sort != Type::Real,
-            };
-            Group {
-                axes: outputs
+        let mut shapes = Vec::new();
+        for piece in &region.pieces {
+            shapes.push(Shape {
+                bits: piece
+                    .cube
+                    .bits
                     .iter()
-                    .filter_map(|var| Some(super::tracker::Port::new(spec.variable(*var)?).axis))
+                    .map(|(var, bit)| (var.index as Id, *bit))
                     .collect(),
-                exact_axes: outputs.iter().map(exact).collect(),
-                standing: threats
-                    .iter()
-                    .filter(|threat| threat.levels.contains(&top))
-                    .count(),
-                outputs,
-                threats,
-                top,
-            }
-        };
-        let groups = linked(&sets).into_iter().map(group).collect();
-        let shape = |piece: &Piece| Shape {
-            bits: piece
-                .cube
-                .bits
-                .iter()
-                .map(|(var, bit)| (var.index as Id, *bit))
-                .collect(),
-            polytope: wiring.circuit.polytope(&piece.cube.faces),
-        };
-        let shapes = region.pieces.iter().map(shape).collect();
-        let drift = spec
-            .vars(Role::State)
-            .into_iter()
-            .map(|state| machine.drift.of(state).to_f64())
-            .collect();
-        Ok(Layout {
-            first: machine.begin(&Point::default()).into(),
-            invariant: wiring.circuit.add(&region.invariant),
-            wiring,
+                polytope: circuit.polytope(&piece.cube.faces),
+            });
+        }
+        Layout {
+            circuit,
             groups,
             shapes,
-            drift,
-            region,
-        })
+            is_closed: region.closed,
+        }
     }
 }

@@ -12,12 +12,13 @@ use crate::spec::{Constant, Parts, Property, Role, Variable, limits};
 pub(in crate::spec) fn lower(
     statements: &[Statement],
     overrides: &BTreeMap<String, Number>,
+    sizes: &limits::Sizes,
     report: &mut Report,
 ) -> Parts {
     let mut parts = Parts::default();
     let names = declare(statements, overrides, &mut parts, report);
     let mut lowering = Lowering {
-        scope: Scope::new(&names),
+        scope: Scope::new(&names, sizes),
         names: &names,
         parts,
     };

@@ -6,7 +6,7 @@ use super::syntax::{Ast, Form};
 use crate::Number;
 use crate::error::suggestion;
 use crate::logic::{Expr, Op, Type};
-use crate::spec::limits;
+use crate::spec::limits::{self, Sizes};
 use crate::spec::report::{Checked, Fault, Span};
 
 const FUNCTIONS: [&str; 5] = ["abs", "min", "max", "clamp", "floor"];
@@ -24,6 +24,7 @@ pub(crate) type Names = FxHashMap<String, Meaning>;
 
 pub(crate) struct Scope<'a> {
     names: &'a Names,
+    sizes: &'a Sizes,
     expanded: FxHashMap<(&'a str, Vec<Expr>), Checked<Expr>>,
     expanding: Vec<&'a str>,
     depth: usize,
@@ -34,30 +35,38 @@ pub(crate) struct Scope<'a> {
 
 type Locals<'a> = [(&'a str, Expr)];
 
-/// Refuses an expression that is past a limit.
+/// Refuses an expression that is past a limit for written text.
 pub(crate) fn within_limits(expr: Expr, span: Span) -> Checked<Expr> {
+    within(&limits::WRITTEN, expr, span)
+}
+
+fn within(sizes: &Sizes, expr: Expr, span: Span) -> Checked<Expr> {
     let factor = expr
         .as_number()
         .or(expr.as_scaled().map(|(factor, _)| factor));
-    let (what, limit) = if expr.depth() as usize > limits::DEPTH {
-        ("depth", limits::DEPTH)
-    } else if expr.degree() > limits::DEGREE {
-        ("degree", limits::DEGREE as usize)
-    } else if factor.is_some_and(|n| n.bits() > limits::NUMBER_BITS) {
-        ("size in bits", limits::NUMBER_BITS)
-    } else {
-        return Ok(expr);
-    };
-    Err(Fault::new(
-        span,
-        format!("the {what} of this expression is past the limit of {limit}"),
-    ))
+    let measures = [
+        ("depth", expr.depth() as usize, sizes.depth),
+        ("degree", expr.degree() as usize, sizes.degree as usize),
+        (
+            "size in bits",
+            factor.map_or(0, Number::bits),
+            sizes.number_bits,
+        ),
+    ];
+    match measures.into_iter().find(|(_, size, limit)| size > limit) {
+        Some((what, _, limit)) => Err(Fault::new(
+            span,
+            format!("the {what} of this expression is past the limit of {limit}"),
+        )),
+        None => Ok(expr),
+    }
 }
 
 impl<'a> Scope<'a> {
-    pub fn new(names: &'a Names) -> Self {
+    pub fn new(names: &'a Names, sizes: &'a Sizes) -> Self {
         Scope {
             names,
+            sizes,
             expanded: FxHashMap::default(),
             expanding: Vec::new(),
             depth: 0,
@@ -145,18 +154,17 @@ impl<'a> Scope<'a> {
 
     fn lower(&mut self, ast: &Ast, locals: &Locals) -> Checked<Expr> {
         self.work += 1;
-        if self.work > limits::EXPANSION || self.depth > limits::DEPTH {
+        if self.work > self.sizes.expansion || self.depth > self.sizes.depth {
             let message = format!(
                 "definitions expand past the limit of {} operations, {} deep",
-                limits::EXPANSION,
-                limits::DEPTH
+                self.sizes.expansion, self.sizes.depth
             );
             return Err(Fault::new(ast.span, message));
         }
         self.depth += 1;
         let result = self.form(ast, locals);
         self.depth -= 1;
-        within_limits(result?, ast.span)
+        within(self.sizes, result?, ast.span)
     }
 
     fn form(&mut self, ast: &Ast, locals: &Locals) -> Checked<Expr> {
@@ -283,7 +291,7 @@ impl<'a> Scope<'a> {
             ("clamp", [term, low, high]) => Ok(term.max(low).min(high)),
             ("min" | "max", [first, rest @ ..]) if !rest.is_empty() => {
                 rest.iter().try_fold(first.clone(), |best, term| {
-                    within_limits(if name == "min" { best.min(term) } else { best.max(term) }, span)
+                    within(self.sizes, if name == "min" { best.min(term) } else { best.max(term) }, span)
                 })
             }
             _ => Err(Fault::new(span, format!("`{name}` cannot take {} argument(s)", args.len()))
@@ -327,7 +335,8 @@ impl<'a> Scope<'a> {
                     left = right;
                 }
                 _ => {
-                    left = within_limits(
+                    left = within(
+                        self.sizes,
                         self.binary(&left, operator, right, ast, locals)?,
                         first.span.to(ast.span),
                     )?

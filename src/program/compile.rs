@@ -1,0 +1,202 @@
+//! From expressions to a program. Negations are pushed down to the comparisons, and equal parts are computed once.
+
+use std::collections::BTreeSet;
+
+use rustc_hash::FxHashMap;
+
+use super::{Bound, Instruction, Literal, Program, Register, Sum};
+use crate::logic::{Expr, Face, Linear, Op, Type, Var};
+
+/// One instruction's bounds are a dense table, so bounds share one only if they read this few registers together.
+const NARROW: usize = 3;
+
+pub(crate) struct Compiler {
+    program: Program,
+    terms: FxHashMap<Expr, Register>,
+    formulas: FxHashMap<Expr, Literal>,
+}
+
+impl Literal {
+    fn negated(self) -> Literal {
+        Literal {
+            positive: !self.positive,
+            ..self
+        }
+    }
+}
+
+impl Compiler {
+    /// Each variable's register is its place in `variables`.
+    pub fn new(variables: Vec<Var>) -> Compiler {
+        let terms = variables
+            .iter()
+            .enumerate()
+            .map(|(at, var)| (var.expr(), at))
+            .collect();
+        Compiler {
+            program: Program {
+                variables,
+                code: Vec::new(),
+            },
+            terms,
+            formulas: FxHashMap::default(),
+        }
+    }
+
+    pub fn finish(self) -> Program {
+        self.program
+    }
+
+    /// The register that holds a term or a formula.
+    pub fn add(&mut self, expr: &Expr) -> Register {
+        if expr.sort() != Type::Bool {
+            return self.term(expr);
+        }
+        match self.formula(expr) {
+            Literal {
+                register,
+                positive: true,
+            } => register,
+            negative => self.push(Instruction::All(vec![negative], Vec::new())),
+        }
+    }
+
+    fn push(&mut self, instruction: Instruction) -> Register {
+        self.program.code.push(instruction);
+        self.program.registers() - 1
+    }
+
+    fn all(&mut self, literals: Vec<Literal>, bounds: Vec<Bound>) -> Literal {
+        Literal {
+            register: self.push(Instruction::All(literals, bounds)),
+            positive: true,
+        }
+    }
+
+    fn sum(&mut self, linear: &Linear) -> Sum {
+        let terms = linear
+            .terms
+            .iter()
+            .map(|(base, factor)| (self.term(base), factor.clone()));
+        Sum {
+            terms: terms.collect(),
+            constant: linear.constant.clone(),
+        }
+    }
+
+    fn term(&mut self, term: &Expr) -> Register {
+        if let Some(&known) = self.terms.get(term) {
+            return known;
+        }
+        let args = term.args();
+        let instruction = match term.op() {
+            Op::Mul if term.as_scaled().is_none() => {
+                Instruction::Product(self.term(&args[0]), self.term(&args[1]))
+            }
+            Op::Const(_) | Op::Add | Op::Mul => Instruction::Sum(self.sum(&Linear::of(term))),
+            Op::Pow(exponent) => {
+                let half = self.term(&args[0].pow(exponent / 2));
+                Instruction::Product(half, self.term(&args[0].pow(exponent - exponent / 2)))
+            }
+            Op::Div => Instruction::Quotient(self.term(&args[0]), self.term(&args[1])),
+            Op::Min => Instruction::Min(self.term(&args[0]), self.term(&args[1])),
+            Op::Max => Instruction::Max(self.term(&args[0]), self.term(&args[1])),
+            Op::Floor => Instruction::Floor(self.term(&args[0])),
+            Op::Ite => Instruction::Select {
+                condition: self.formula(&args[0]),
+                then: self.term(&args[1]),
+                otherwise: self.term(&args[2]),
+            },
+            other => unreachable!("{other:?} is no term over the program's variables"),
+        };
+        let register = self.push(instruction);
+        self.terms.insert(term.clone(), register);
+        register
+    }
+
+    fn formula(&mut self, formula: &Expr) -> Literal {
+        if let Some(&known) = self.formulas.get(formula) {
+            return known;
+        }
+        let positive = *formula.op() != Op::Not;
+        let atom = formula.signed(positive);
+        let args = atom.args();
+        let literal = match atom.op() {
+            Op::Var(_) => Literal {
+                register: self.terms[&atom],
+                positive,
+            },
+            Op::Eq => self.formula(
+                &args[0]
+                    .le(&args[1])
+                    .and(&args[1].le(&args[0]))
+                    .signed(positive),
+            ),
+            Op::Iff | Op::Ite => {
+                let otherwise = args.get(2).cloned().unwrap_or_else(|| args[1].not());
+                let when_true = args[0].and(&args[1].signed(positive));
+                self.formula(&when_true.or(&args[0].not().and(&otherwise.signed(positive))))
+            }
+            Op::Bool(truth) => Literal {
+                positive: *truth,
+                ..self.all(Vec::new(), Vec::new())
+            },
+            Op::And | Op::Or if (*atom.op() == Op::Or) == positive => {
+                let failures = args
+                    .iter()
+                    .map(|arg| self.formula(&arg.signed(positive)).negated())
+                    .collect();
+                self.all(failures, Vec::new()).negated()
+            }
+            _ => self.conjunction(formula),
+        };
+        self.formulas.insert(formula.clone(), literal);
+        literal
+    }
+
+    /// The register that holds whether `formula` fails. Its comparisons keep the direction that they have in it.
+    pub fn add_negation(&mut self, formula: &Expr) -> Register {
+        let negation = self.formula(formula).negated();
+        self.all(vec![negation], Vec::new()).register
+    }
+
+    fn conjunction(&mut self, formula: &Expr) -> Literal {
+        let mut literals = Vec::new();
+        let mut tables: Vec<(BTreeSet<Register>, Vec<Bound>)> = Vec::new();
+        for part in formula.conjuncts() {
+            let positive = *part.op() != Op::Not;
+            let atom = part.signed(positive);
+            if !matches!(atom.op(), Op::Le | Op::Lt) {
+                literals.push(self.formula(&part));
+                continue;
+            }
+            let face = Face::new(Linear::difference(&atom), *atom.op() == Op::Lt);
+            let face = if positive { face } else { face.negated() };
+            let bound = Bound {
+                sum: self.sum(&face.linear),
+                strict: face.strict,
+            };
+            let own: BTreeSet<Register> = bound.sum.registers().collect();
+            let fits = |read: &BTreeSet<Register>| {
+                own.is_subset(read) || read.union(&own).count() <= NARROW
+            };
+            match tables.iter_mut().find(|(read, _)| fits(read)) {
+                Some((read, bounds)) => {
+                    read.extend(own);
+                    bounds.push(bound);
+                }
+                None => tables.push((own, vec![bound])),
+            }
+        }
+        // Each table is skipped if the one before has failed.
+        let mut result = None;
+        for (_, mut bounds) in tables {
+            // Faces along the axes tell soonest that a point is outside.
+            bounds.sort_by_key(|bound| bound.sum.terms.len());
+            let so_far = self.all(literals, bounds);
+            literals = vec![so_far];
+            result = Some(so_far);
+        }
+        result.unwrap_or_else(|| self.all(literals, Vec::new()))
+    }
+}

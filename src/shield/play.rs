@@ -1,0 +1,215 @@
+//! The state of a play, and how it moves on. Its size does not grow with the play's length.
+
+use std::sync::Arc;
+
+use super::Breach;
+use super::guard::Runner;
+use crate::logic::enclose::{Encloser, Enclosure, Extent, enclosing};
+use crate::logic::{Point, Type};
+use crate::program::float::Ball;
+use crate::{Number, Role};
+
+/// A state is exact while it fits this many bits. Past that it is kept between two numbers with a quarter as many digits.
+const EXACT_BITS: usize = 1024;
+/// Sizes beyond two to this power, or to its negative, are not told apart.
+const LARGEST_EXPONENT: i64 = 8192;
+
+#[derive(Clone)]
+pub(super) struct Play {
+    pub registers: Vec<Ball>,
+    /// The state, where the registers hold only its rounding.
+    pub exact: Option<Arc<Enclosure>>,
+    next: Vec<f64>,
+}
+
+impl Play {
+    pub fn new(runner: &Runner, first: &Point) -> Play {
+        let registers = vec![Ball::default(); runner.guard.program.registers()];
+        let mut play = Play {
+            registers,
+            exact: None,
+            next: Vec::new(),
+        };
+        play.put(runner, enclosing(first));
+        play
+    }
+
+    pub fn value(&self, variable: usize) -> f64 {
+        self.registers[variable].value
+    }
+
+    #[inline]
+    pub fn set(&mut self, runner: &Runner, variable: usize, value: f64) {
+        self.registers[variable] = Ball::of(value, runner.variables()[variable].sort);
+    }
+
+    /// The values must be of their types.
+    pub fn load(&mut self, runner: &Runner, role: Role, values: &[f64]) {
+        for (port, value) in runner.ports.of(role).iter().zip(values) {
+            self.set(runner, port.id, *value);
+        }
+    }
+
+    fn rounded(&self, runner: &Runner) -> Enclosure {
+        let decimal = |ball: &Ball| Extent::point(Number::from_f64(ball.value).unwrap_or_default());
+        runner
+            .variables()
+            .iter()
+            .copied()
+            .zip(self.registers.iter().map(decimal))
+            .collect()
+    }
+
+    /// Every variable, as exactly as it is known.
+    pub fn enclosure(&self, runner: &Runner) -> Enclosure {
+        let mut enclosure = self.rounded(runner);
+        if let Some(exact) = &self.exact {
+            enclosure.extend(exact.iter().map(|(var, extent)| (*var, extent.clone())));
+        }
+        enclosure
+    }
+
+    /// Replaces these states.
+    pub fn put(&mut self, runner: &Runner, states: Enclosure) {
+        let mut exact = self
+            .exact
+            .take()
+            .map(Arc::unwrap_or_clone)
+            .unwrap_or_default();
+        for (var, extent) in states {
+            let near = extent.middle().to_f64().clamp(f64::MIN, f64::MAX);
+            self.set(runner, var.index as usize, near);
+            if Number::from_f64(near).as_ref() == extent.as_point() {
+                exact.remove(&var);
+            } else {
+                exact.insert(var, extent);
+            }
+        }
+        self.exact = (!exact.is_empty()).then(|| Arc::new(exact));
+    }
+
+    /// Replaces the declared states, which leaves only bits that may be in doubt.
+    pub fn measure(&mut self, runner: &Runner, state: &[f64]) {
+        self.load(runner, Role::State, state);
+        if let Some(exact) = self.exact.take() {
+            let bits = exact.iter().filter(|(var, _)| runner.ports.is_bit(**var));
+            self.put(
+                runner,
+                bits.map(|(var, extent)| (*var, extent.clone())).collect(),
+            );
+        }
+    }
+
+    /// Goes on in floats, unless rounding would take the state out of those that are covered.
+    pub fn round_if_safe(&mut self, runner: &Runner) {
+        let is_covered =
+            |state: &Enclosure| Encloser::new(state).truth(&runner.meaning.covered) == Some(true);
+        if is_covered(&self.rounded(runner)) || !is_covered(&self.enclosure(runner)) {
+            self.exact = None;
+        }
+    }
+
+    fn out_of_range(&self, runner: &Runner, role: Role) -> Option<usize> {
+        runner
+            .ports
+            .of(role)
+            .iter()
+            .position(|port| !port.has_in_range(self.value(port.id)))
+    }
+
+    /// Ends a step whose guards have run on the action in the registers, and says how the world has left the spec.
+    /// `None` if floats leave anything in doubt, and then nothing has changed.
+    pub fn advance_in_floats(&mut self, runner: &Runner) -> Option<Option<Breach>> {
+        let results = &runner.guard.results;
+        runner.after.run(&mut self.registers, 0.0);
+        self.registers[runner.guard.keeps_invariant].truth()?;
+        let mut breach = None;
+        for (at, &broken) in results.breaches.iter().enumerate().rev() {
+            if self.registers[broken].truth()? {
+                breach = Some(Breach::Assumption(at));
+            }
+        }
+        let breach = breach
+            .or_else(|| self.out_of_range(runner, Role::Input).map(Breach::Input))
+            .or_else(|| self.out_of_range(runner, Role::State).map(Breach::State));
+        self.next.clear();
+        let mut ports = runner.ports.of(Role::State).iter();
+        for &(var, update) in &results.next {
+            let Ball { value, error } = self.registers[update];
+            let range = ports.next().and_then(|port| port.axis.range);
+            self.next.push(match (var.sort, range) {
+                (Type::Bool, _) => self.registers[update].truth().map(f64::from)?,
+                (Type::Int, _) => (error < 0.25).then(|| value.round())?,
+                _ if !error.is_finite() => return None,
+                // An update is proved to keep its range, so only rounding can put it just outside.
+                (_, Some((low, high))) if low - error <= value && value <= high + error => {
+                    value.max(low).min(high)
+                }
+                _ => value,
+            });
+        }
+        for (&(var, _), &value) in results.next.iter().zip(&self.next) {
+            self.registers[var.index as usize] = Ball::of(value, var.sort);
+        }
+        Some(breach)
+    }
+
+    /// Ends a step with these values of all variables, and says how the world has surely left the spec.
+    pub fn advance_exactly(&mut self, runner: &Runner, step: &Enclosure) -> Option<Breach> {
+        let mut at = Encloser::new(step);
+        let broken = runner
+            .meaning
+            .breaches
+            .iter()
+            .position(|broken| at.truth(broken) == Some(true));
+        let outside = |role: Role| {
+            let mut variables = runner.ports.spec.variables(role);
+            variables.position(|variable| {
+                Encloser::new(step).truth(&variable.admits(&variable.var.expr())) == Some(false)
+            })
+        };
+        let breach = (broken.map(Breach::Assumption))
+            .or_else(|| outside(Role::Input).map(Breach::Input))
+            .or_else(|| outside(Role::State).map(Breach::State));
+        let mut next = Enclosure::default();
+        for (var, update) in &runner.meaning.next {
+            let mut extent = at.extent(update);
+            let range = runner
+                .ports
+                .spec
+                .variable(*var)
+                .and_then(|state| state.range());
+            if let (Some((low, high)), None, None) = (range, extent.as_point(), breach) {
+                // Intervals forget that the update keeps its range.
+                let inward = |end: Option<Number>, own: &Number| {
+                    end.unwrap_or(own.clone()).clamp(low.clone(), high.clone())
+                };
+                extent = Extent::between(inward(extent.low, low), inward(extent.high, high));
+            }
+            next.insert(*var, shortened(extent));
+        }
+        self.put(runner, next);
+        breach
+    }
+}
+
+/// An extent that holds this one, and has ends of a bounded size.
+fn shortened(extent: Extent) -> Extent {
+    let floor = |end: Number| {
+        if end.bits() <= EXACT_BITS {
+            return Some(end);
+        }
+        let exponent = end.exponent();
+        if exponent > LARGEST_EXPONENT {
+            return end
+                .is_positive()
+                .then(|| Number::power_of_two(LARGEST_EXPONENT - 1));
+        }
+        let unit = Number::power_of_two((exponent - EXACT_BITS as i64 / 4).max(-LARGEST_EXPONENT));
+        Some((end / &unit).floor() * unit)
+    };
+    Extent {
+        low: extent.low.and_then(floor),
+        high: extent.high.and_then(|high| floor(-high)).map(|low| -low),
+    }
+}

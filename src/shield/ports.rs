@@ -1,0 +1,216 @@
+//! A spec's variables as floats: their places, their types and their ranges.
+
+use half::f16;
+
+use crate::error::{Error, Result};
+use crate::logic::{Type, Var};
+use crate::{Number, Role, Spec, Variable};
+
+/// The floats that an action is given in.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Precision {
+    /// `f64`.
+    #[default]
+    Double,
+    /// `f32`.
+    Single,
+    /// The 16-bit floats of IEEE 754.
+    Half,
+}
+
+impl Precision {
+    pub(super) fn nearest(self, value: f64) -> f64 {
+        match self {
+            Precision::Double => value,
+            Precision::Single => (value as f32).clamp(f32::MIN, f32::MAX).into(),
+            Precision::Half => f16::from_f64(value).clamp(f16::MIN, f16::MAX).into(),
+        }
+    }
+
+    /// The float after `value`, which must be of this precision.
+    pub(super) fn above(self, value: f64) -> f64 {
+        match self {
+            Precision::Double => value.next_up(),
+            Precision::Single => (value as f32).next_up().into(),
+            Precision::Half if value >= 0.0 => {
+                f16::from_bits(f16::from_f64(value.abs()).to_bits() + 1).into()
+            }
+            Precision::Half => f16::from_bits(f16::from_f64(value).to_bits() - 1).into(),
+        }
+    }
+
+    pub(super) fn below(self, value: f64) -> f64 {
+        -self.above(-value)
+    }
+
+    /// The nearest float, or the next one if that is out of range.
+    #[inline]
+    pub(super) fn within(self, value: f64, range: Option<(f64, f64)>) -> f64 {
+        if self == Precision::Double {
+            return value;
+        }
+        let near = self.nearest(value);
+        match range {
+            Some((low, _)) if near < low => self.above(near),
+            Some((_, high)) if near > high => self.below(near),
+            _ => near,
+        }
+    }
+}
+
+/// One output's freedom. A Boolean is a whole number from 0 to 1.
+#[derive(Clone)]
+pub(super) struct Axis<S> {
+    pub range: Option<(S, S)>,
+    pub whole: bool,
+}
+
+impl Axis<Number> {
+    pub fn of(variable: &Variable) -> Axis<Number> {
+        let range = if variable.kind() == Type::Bool {
+            Some((Number::ZERO, Number::ONE))
+        } else {
+            variable.range.clone()
+        };
+        Axis {
+            range,
+            whole: variable.kind() != Type::Real,
+        }
+    }
+
+    pub fn nearest(&self, value: &Number) -> Number {
+        let value = if self.whole {
+            value.rounded(1)
+        } else {
+            value.clone()
+        };
+        match self.range.clone() {
+            Some((low, high)) => value.clamp(low, high),
+            None => value,
+        }
+    }
+
+    pub fn admits(&self, value: &Number) -> bool {
+        self.nearest(value) == *value
+    }
+}
+
+pub(super) struct Port {
+    pub id: usize,
+    /// The range's ends are the outermost floats that are in it.
+    pub axis: Axis<f64>,
+    pub boolean: bool,
+    pub neutral: f64,
+}
+
+impl Port {
+    pub fn new(variable: &Variable) -> Port {
+        let inward = |end: &Number, lower: bool| {
+            let near = end.to_f64().clamp(f64::MIN, f64::MAX);
+            match Number::from_f64(near) {
+                Some(read) if lower && read < *end => near.next_up(),
+                Some(read) if !lower && read > *end => near.next_down(),
+                _ => near,
+            }
+        };
+        let boolean = variable.kind() == Type::Bool;
+        let range = variable
+            .range()
+            .map(|(low, high)| (inward(low, true), inward(high, false)))
+            .or(boolean.then_some((0.0, 1.0)));
+        let neutral = range.map_or(0.0, |(low, high)| low.max(0.0).min(high));
+        Port {
+            id: variable.var.index as usize,
+            axis: Axis {
+                range,
+                whole: variable.kind() != Type::Real,
+            },
+            boolean,
+            neutral,
+        }
+    }
+
+    pub fn has_type(&self, value: f64) -> bool {
+        value.is_finite()
+            && (!self.axis.whole || value.fract() == 0.0)
+            && (!self.boolean || self.has_in_range(value))
+    }
+
+    pub fn has_in_range(&self, value: f64) -> bool {
+        self.axis
+            .range
+            .is_none_or(|(low, high)| low <= value && value <= high)
+    }
+}
+
+/// A proposal this many ranges beyond its range is moved in to there. It keeps its direction, and cannot overflow.
+const FAR: f64 = 1e3;
+
+impl Port {
+    pub fn admits(&self, value: f64) -> bool {
+        self.has_type(value) && self.has_in_range(value)
+    }
+
+    /// The proposal as the shield takes it. It may still be out of range.
+    #[inline]
+    pub fn proposal(&self, value: f64, precision: Precision) -> f64 {
+        match self.axis.range {
+            _ if value.is_finite() && self.has_in_range(value) => {
+                precision.within(value, self.axis.range)
+            }
+            Some((low, high)) if !value.is_nan() => value
+                .max(low - FAR * (high - low))
+                .min(high + FAR * (high - low)),
+            _ => self.neutral,
+        }
+    }
+}
+
+pub(super) struct Ports {
+    pub spec: Spec,
+    by_role: [Vec<Port>; 3],
+}
+
+impl Ports {
+    pub fn new(spec: &Spec) -> Ports {
+        let of_role = |role: Role| spec.variables(role).map(Port::new).collect();
+        Ports {
+            spec: spec.clone(),
+            by_role: [Role::Input, Role::Output, Role::State].map(of_role),
+        }
+    }
+
+    pub fn of(&self, role: Role) -> &[Port] {
+        &self.by_role[role as usize]
+    }
+
+    pub fn is_bit(&self, var: Var) -> bool {
+        self.spec.variable(var).is_none()
+    }
+
+    pub fn check_count(&self, role: Role, given: usize) -> Result<()> {
+        let wanted = self.of(role).len();
+        if wanted == given {
+            return Ok(());
+        }
+        Err(Error::input(format!(
+            "the spec has {wanted} {role} variable(s), and {given} value(s) were given"
+        )))
+    }
+
+    /// Fails unless there is one value of its type for each variable of the role.
+    pub fn check(&self, role: Role, values: &[f64]) -> Result<()> {
+        self.check_count(role, values.len())?;
+        for (port, value) in self.of(role).iter().zip(values) {
+            if !port.has_type(*value) {
+                let variable = &self.spec.parts.variables[port.id];
+                let (name, kind) = (&variable.name, variable.kind());
+                return Err(Error::input(format!(
+                    "the {role} `{name}` is of type {kind}, and cannot be {value}"
+                )));
+            }
+        }
+        Ok(())
+    }
+}

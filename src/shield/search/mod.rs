@@ -1,0 +1,239 @@
+//! The search for the safe action that is nearest to a proposal. Nobody trusts it: what it finds goes to the guard.
+
+mod branch;
+mod exact;
+mod exits;
+mod layout;
+
+pub(super) use layout::Layout;
+
+use super::frame::Frame;
+use super::ports::Precision;
+use crate::Number;
+use crate::logic::enclose::{Enclosure, centre};
+use crate::logic::{Evaluator, Expr, Point};
+use crate::program::float::Ball;
+use branch::Branching;
+use exact::{BISECTIONS, GRID, Situation};
+use exits::{Exits, Slopes};
+use layout::Group;
+
+/// How far a float correction stays from a threat. The first that is possible is used. The last three are for actions
+/// so large, or floats so coarse, that rounding eats the others.
+const GAPS: [f64; 6] = [1e-6, 5e-7, 3e-8, 2e-5, 5e-4, 1e-2];
+/// A float proposal must clear a strict bound by this much. It is the second gap, so a wind that exactly matches the
+/// motors can be held off there for ever, whatever the rounding.
+pub(super) const PADDING: f64 = GAPS[0] / 2.0;
+
+/// Its buffers are reused, so that a correction allocates nothing.
+#[derive(Clone)]
+pub(super) struct Search {
+    pub frame: Frame,
+    branching: Branching<f64>,
+    slopes: Slopes,
+    found: Vec<f64>,
+}
+
+pub(super) struct Correction {
+    pub action: Vec<Number>,
+    /// A guarantee that the target puts at risk.
+    pub at_risk: Option<usize>,
+}
+
+impl Search {
+    pub fn new(layout: &Layout) -> Search {
+        Search {
+            frame: Frame::new(&layout.circuit),
+            branching: Branching::default(),
+            slopes: Slopes::default(),
+            found: Vec::new(),
+        }
+    }
+
+    /// Takes the variables' values from the first registers.
+    pub fn look_at(&mut self, registers: &[Ball]) {
+        for (own, register) in self.frame.values.iter_mut().zip(registers) {
+            *own = register.value;
+        }
+        self.frame.begin();
+        self.slopes.gap = 2.0 * PADDING;
+    }
+
+    pub fn value(&self, variable: usize) -> f64 {
+        self.frame.values[variable]
+    }
+
+    pub fn guarantee_at_risk(&mut self, layout: &Layout, group: usize) -> Option<usize> {
+        let group = &layout.groups[group];
+        Some(
+            group
+                .met(&layout.circuit, &mut self.frame, group.top, PADDING)?
+                .guarantee,
+        )
+    }
+
+    /// The steps in which the environment can force a violation, after the best action of any group.
+    pub fn steps_left(&mut self, layout: &Layout) -> Option<usize> {
+        let lasts = |at: usize| match self.correct(layout, at, Precision::Double) {
+            Some(level) => (level < layout.groups[at].top).then_some(level + 2),
+            None => Some(1),
+        };
+        (0..layout.groups.len()).filter_map(lasts).min()
+    }
+
+    /// Replaces the group's action by the nearest of the highest level, and gives that level.
+    pub fn correct(
+        &mut self,
+        layout: &Layout,
+        group: usize,
+        precision: Precision,
+    ) -> Option<usize> {
+        let group = &layout.groups[group];
+        let proposal = group
+            .outputs
+            .iter()
+            .map(|output| self.frame.values[output.index as usize]);
+        self.branching.target.clear();
+        self.branching.target.extend(proposal);
+        self.found.clone_from(&self.branching.target);
+        let level = group.highest_level(|level| self.reach(layout, group, level, precision));
+        for ((output, axis), &found) in group.outputs.iter().zip(&group.axes).zip(&self.found) {
+            let value = if axis.whole { found.round() } else { found };
+            let value = axis
+                .range
+                .map_or(value, |(low, high)| value.max(low).min(high));
+            self.frame.values[output.index as usize] = precision.within(value, axis.range);
+        }
+        self.frame.retry();
+        level
+    }
+
+    /// Looks for an action of this level, and keeps it in `self.found`.
+    fn reach(
+        &mut self,
+        layout: &Layout,
+        group: &Group,
+        level: usize,
+        precision: Precision,
+    ) -> bool {
+        // Only a promise of safety is worth more than one try.
+        let is_promise = level >= group.top && layout.is_closed;
+        for &gap in GAPS.iter().take(if is_promise { GAPS.len() } else { 1 }) {
+            let mut exits = Exits {
+                circuit: &layout.circuit,
+                frame: &mut self.frame,
+                slopes: &mut self.slopes,
+                group,
+                level,
+                gap,
+                precision,
+            };
+            if self.branching.run(&group.axes, &(gap / 1e3), &mut exits) {
+                self.found.clone_from(&self.branching.best);
+                return true;
+            }
+            if !self.branching.complete {
+                break;
+            }
+        }
+        if !is_promise && self.branching.complete {
+            return false;
+        }
+        let given = self.frame.point(&layout.circuit);
+        let target: Vec<Number> = self
+            .branching
+            .target
+            .iter()
+            .map(|value| Number::from_f64(*value).unwrap_or_default())
+            .collect();
+        let Some(action) = Situation::new(group, &given, level, Some(precision)).nearest(&target)
+        else {
+            return false;
+        };
+        self.found = action.iter().map(Number::to_f64).collect();
+        true
+    }
+}
+
+impl Group {
+    /// The nearest action of the highest level that can be kept, and that level.
+    fn nearest(&self, given: &Point, target: &[Number]) -> (Vec<Number>, Option<usize>) {
+        let mut action = self.between(target, target, &Number::ZERO);
+        let level = self.highest_level(|level| {
+            match Situation::new(self, given, level, None).nearest(target) {
+                Some(found) => {
+                    action = found;
+                    true
+                }
+                None => false,
+            }
+        });
+        (action, level)
+    }
+}
+
+impl Layout {
+    /// For the middle of `given`, which has `target` for the group's outputs.
+    pub fn correct_exactly(
+        &self,
+        group: usize,
+        given: &Enclosure,
+        target: &[Number],
+    ) -> Correction {
+        let group = &self.groups[group];
+        let given = centre(given);
+        let mut at = Evaluator::new(&given);
+        let met = group.at(group.top).find(|threat| at.holds(&threat.when));
+        Correction {
+            action: group.nearest(&given, target).0,
+            at_risk: met.map(|threat| threat.guarantee),
+        }
+    }
+
+    /// An accepted action on the way from `accepted` to `refused`, as near to the second as bisection gets.
+    pub fn approach(
+        &self,
+        group: usize,
+        accepted: &[Number],
+        refused: &[Number],
+        is_accepted: &mut dyn FnMut(&[Number]) -> bool,
+    ) -> Vec<Number> {
+        let group = &self.groups[group];
+        let on_the_grid = |share: Number| -> Vec<Number> {
+            group
+                .between(refused, accepted, &share)
+                .iter()
+                .map(|value| value.rounded(GRID))
+                .collect()
+        };
+        // Mostly the search has missed by a hair.
+        let hair = on_the_grid(Number::power_of_two(-(BISECTIONS as i64)));
+        if is_accepted(&hair) {
+            return hair;
+        }
+        let mut best = accepted.to_vec();
+        let mut share = Number::ONE;
+        for halvings in 1..=BISECTIONS as i64 {
+            let nearer = &share - Number::power_of_two(-halvings);
+            let action = on_the_grid(nearer.clone());
+            if is_accepted(&action) {
+                best = action;
+                share = nearer;
+            }
+        }
+        best
+    }
+
+    /// For each group that has outputs, the actions that do not keep the system winning or, failing that, last longest.
+    pub fn forbidden(&self, given: &Point) -> Vec<Expr> {
+        let mut forbidden = Vec::new();
+        for group in self.groups.iter().filter(|group| !group.outputs.is_empty()) {
+            if let (_, Some(level)) = group.nearest(given, &vec![Number::ZERO; group.outputs.len()])
+            {
+                forbidden
+                    .push(Situation::new(group, given, level.min(group.top), None).forbidden());
+            }
+        }
+        forbidden
+    }
+}
