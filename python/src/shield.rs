@@ -2,10 +2,11 @@
 
 use std::path::PathBuf;
 
-use numpy::{AllowTypeChange, PyArray1, PyArray2, PyArrayLike1, PyArrayLike2, PyArrayMethods};
+use numpy::prelude::*;
+use numpy::{AllowTypeChange, PyArray1, PyArrayDescr, PyArrayLike1, PyArrayLike2, PyUntypedArray};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
-use windbreak::{Error, Margin, Role, Status};
+use windbreak::{Error, Margin, Precision, Role, Status};
 
 use crate::solve::{Spec, number};
 use crate::{InputError, raise, solving};
@@ -47,6 +48,19 @@ fn floats(spec: &windbreak::Spec, role: Role, values: &Bound<'_, PyAny>) -> PyRe
         .collect()
 }
 
+/// The floats that a NumPy type holds. Whole numbers and wider floats take a double as it is.
+fn precision(dtype: &Bound<'_, PyArrayDescr>) -> Precision {
+    match (dtype.kind(), dtype.itemsize()) {
+        (b'f', 2) => Precision::Half,
+        (b'f', 4) => Precision::Single,
+        _ => Precision::Double,
+    }
+}
+
+fn dtype_of<'py>(values: &Bound<'py, PyAny>) -> Option<Bound<'py, PyArrayDescr>> {
+    Some(values.cast::<PyUntypedArray>().ok()?.dtype())
+}
+
 #[pyclass(frozen, get_all, module = "windbreak")]
 pub struct Step {
     action: Py<PyArray1<f64>>,
@@ -70,8 +84,12 @@ impl Shield {
     }
 
     #[staticmethod]
-    fn load(path: PathBuf) -> PyResult<Shield> {
-        windbreak::Shield::load(path).map(Shield).map_err(raise)
+    fn load(py: Python<'_>, path: PathBuf) -> PyResult<Shield> {
+        let shield = windbreak::Shield::load(path).map_err(raise)?;
+        for warning in py.detach(|| shield.warnings()) {
+            py.import("warnings")?.call_method1("warn", (warning,))?;
+        }
+        Ok(Shield(shield))
     }
 
     fn save(&self, path: PathBuf) -> PyResult<()> {
@@ -106,17 +124,28 @@ impl Shield {
         self.0.reset();
     }
 
-    #[pyo3(signature = (inputs, action, state = None, *, float32 = false))]
+    fn covers(&self, state: &Bound<'_, PyAny>) -> PyResult<bool> {
+        self.0
+            .covers(&floats(self.0.spec(), Role::State, state)?)
+            .map_err(raise)
+    }
+
+    #[pyo3(signature = (inputs, action, state = None, *, float32 = false, dtype = None))]
     fn step(
         &mut self,
         inputs: &Bound<'_, PyAny>,
         action: &Bound<'_, PyAny>,
         state: Option<&Bound<'_, PyAny>>,
         float32: bool,
+        dtype: Option<&Bound<'_, PyAny>>,
     ) -> PyResult<Step> {
         let py = inputs.py();
         let shield = &mut self.0;
-        shield.set_single_precision(float32 || action.cast::<PyArray1<f32>>().is_ok());
+        shield.set_precision(match dtype {
+            Some(dtype) => precision(&PyArrayDescr::new(py, dtype)?),
+            None if float32 => Precision::Single,
+            None => dtype_of(action).as_ref().map(precision).unwrap_or_default(),
+        });
         let inputs = floats(shield.spec(), Role::Input, inputs)?;
         let mut action = floats(shield.spec(), Role::Output, action)?;
         if let Some(state) = state {
@@ -253,7 +282,8 @@ impl ShieldBatch {
         states: Option<Table<'py>>,
     ) -> PyResult<Stepped<'py>> {
         let py = actions.py();
-        let single = actions.cast::<PyArray2<f32>>().is_ok();
+        let narrow_dtype = dtype_of(actions).filter(|dtype| precision(dtype) != Precision::Double);
+        let own_precision = narrow_dtype.as_ref().map(precision).unwrap_or_default();
         let count = self.shields.len();
         let (inputs, given) = self.flat(Role::Input, &inputs)?;
         let (mut actions, width) = self.flat(Role::Output, &actions.extract()?)?;
@@ -261,7 +291,7 @@ impl ShieldBatch {
             .map(|states| self.flat(Role::State, &states))
             .transpose()?;
         let step = |(row, shield): (usize, &mut windbreak::Shield)| {
-            shield.set_single_precision(single);
+            shield.set_precision(own_precision);
             states
                 .iter()
                 .try_for_each(|(states, size)| shield.measure(&states[row * size..][..*size]))?;
@@ -285,10 +315,9 @@ impl ShieldBatch {
             .map_err(raise)?;
         let actions = PyArray1::from_vec(py, actions).reshape([count, width])?;
         Ok((
-            if single {
-                actions.cast_array::<f32>(false)?.into_any()
-            } else {
-                actions.into_any()
+            match narrow_dtype {
+                Some(dtype) => actions.call_method1("astype", (dtype,))?,
+                None => actions.into_any(),
             },
             PyArray1::from_vec(py, intervened),
             PyArray1::from_vec(py, status),

@@ -4,10 +4,10 @@ use std::path::PathBuf;
 
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
-use pyo3::types::PyDict;
-use windbreak::{Cause, Kind, Number, Preference, Role, Source, Value, Values, Verdict};
+use pyo3::types::{PyDict, PyType};
+use windbreak::{Kind, Number, Preference, Role, Source, Value, Values, Verdict};
 
-use crate::{raise, solving};
+use crate::{InputError, raise, solving};
 
 /// Any number, through its text, so that `0.1` is one tenth and a `Fraction` stays exact.
 pub fn number(value: &Bound<'_, PyAny>) -> PyResult<Number> {
@@ -119,12 +119,23 @@ impl Spec {
         self.0.guarantees().collect()
     }
 
-    fn __getnewargs__(&self) -> (String,) {
-        (self.0.text(),)
+    /// The source is kept, so that names, lines and the numbering of the monitors stay as they are.
+    fn __reduce__<'py>(&self, py: Python<'py>) -> PyResult<(Bound<'py, PyAny>, (String,))> {
+        let source = serde_json::to_string(&self.0.source())
+            .map_err(|cause| InputError::new_err(cause.to_string()))?;
+        Ok((py.get_type::<Spec>().getattr("_from_source")?, (source,)))
+    }
+
+    #[classmethod]
+    fn _from_source(_class: &Bound<'_, PyType>, source: &str) -> PyResult<Spec> {
+        let source =
+            serde_json::from_str(source).map_err(|cause| InputError::new_err(cause.to_string()))?;
+        Spec::read(source, None)
     }
 }
 
-#[pyclass(frozen, module = "windbreak")]
+#[derive(Clone)]
+#[pyclass(frozen, from_py_object, module = "windbreak")]
 pub struct Witness(pub windbreak::Witness);
 
 #[pymethods]
@@ -182,44 +193,87 @@ impl Witness {
         )
     }
 
+    fn __reduce__<'py>(&self, py: Python<'py>) -> PyResult<(Bound<'py, PyAny>, (Spec, String))> {
+        let saved = (Spec(self.0.spec().clone()), self.0.to_json());
+        Ok((py.get_type::<Witness>().getattr("_from_json")?, saved))
+    }
+
+    #[classmethod]
+    fn _from_json(class: &Bound<'_, PyType>, spec: &Spec, json: &str) -> PyResult<Witness> {
+        solving(class.py(), None, |options| {
+            windbreak::Witness::from_json(&spec.0, json, &options)
+        })
+        .map(Witness)
+    }
+
     /// A witness never changes, so a copy may be the witness itself.
     fn __deepcopy__<'py>(this: Bound<'py, Self>, _memo: &Bound<'py, PyAny>) -> Bound<'py, Self> {
         this
     }
 }
 
+/// All that Python can read of an explanation. It is plain data, so that it pickles.
+#[derive(Clone, FromPyObject, IntoPyObject)]
+#[pyo3(from_item_all)]
+struct Told {
+    verdict: String,
+    reason: Option<String>,
+    cause: Option<String>,
+    witnesses: Vec<Witness>,
+    guarantees: Vec<String>,
+    warnings: Vec<String>,
+    headline: String,
+    story: String,
+    json: String,
+}
+
 #[pyclass(frozen, module = "windbreak")]
-pub struct Explanation(windbreak::Explanation);
+pub struct Explanation(Told);
+
+impl From<windbreak::Explanation> for Explanation {
+    fn from(found: windbreak::Explanation) -> Explanation {
+        Explanation(Told {
+            verdict: found.verdict.as_str().into(),
+            reason: match &found.verdict {
+                Verdict::Unknown(reason) => Some(reason.to_string()),
+                _ => None,
+            },
+            cause: found.cause.map(|cause| cause.as_str().into()),
+            guarantees: found.guarantees().into_iter().map(str::to_owned).collect(),
+            headline: found.headline(),
+            story: found.to_string(),
+            json: found.to_json(),
+            witnesses: found.witnesses.into_iter().map(Witness).collect(),
+            warnings: found.warnings,
+        })
+    }
+}
 
 #[pymethods]
 impl Explanation {
     #[getter]
     fn verdict(&self) -> &str {
-        self.0.verdict.as_str()
+        &self.0.verdict
     }
 
     #[getter]
-    fn reason(&self) -> Option<String> {
-        if let Verdict::Unknown(reason) = &self.0.verdict {
-            Some(reason.to_string())
-        } else {
-            None
-        }
+    fn reason(&self) -> Option<&str> {
+        self.0.reason.as_deref()
     }
 
     #[getter]
     fn cause(&self) -> Option<&str> {
-        self.0.cause.map(Cause::as_str)
+        self.0.cause.as_deref()
     }
 
     #[getter]
     fn witnesses(&self) -> Vec<Witness> {
-        self.0.witnesses.iter().cloned().map(Witness).collect()
+        self.0.witnesses.clone()
     }
 
     #[getter]
-    fn guarantees(&self) -> Vec<&str> {
-        self.0.guarantees()
+    fn guarantees(&self) -> Vec<String> {
+        self.0.guarantees.clone()
     }
 
     #[getter]
@@ -227,16 +281,28 @@ impl Explanation {
         self.0.warnings.clone()
     }
 
-    fn to_json(&self) -> String {
-        self.0.to_json()
+    fn to_json(&self) -> &str {
+        &self.0.json
     }
 
-    fn __str__(&self) -> String {
-        self.0.to_string()
+    fn __str__(&self) -> &str {
+        &self.0.story
     }
 
     fn __repr__(&self) -> String {
-        format!("<Explanation {}>", self.0.headline())
+        format!("<Explanation {}>", self.0.headline)
+    }
+
+    fn __reduce__<'py>(&self, py: Python<'py>) -> PyResult<(Bound<'py, PyAny>, (Told,))> {
+        Ok((
+            py.get_type::<Explanation>().getattr("_from_fields")?,
+            (self.0.clone(),),
+        ))
+    }
+
+    #[classmethod]
+    fn _from_fields(_class: &Bound<'_, PyType>, fields: Told) -> Explanation {
+        Explanation(fields)
     }
 }
 
@@ -251,7 +317,7 @@ pub struct Repair {
 #[pyfunction]
 #[pyo3(signature = (spec, *, timeout = None))]
 pub fn check(py: Python<'_>, spec: &Spec, timeout: Option<f64>) -> PyResult<Explanation> {
-    solving(py, timeout, |options| windbreak::check(&spec.0, &options)).map(Explanation)
+    solving(py, timeout, |options| windbreak::check(&spec.0, &options)).map(Explanation::from)
 }
 
 #[pyfunction]
@@ -276,7 +342,7 @@ pub fn explain(
         options.max_depth = max_depth;
         options.method = method.parse()?;
         options.prefer = minimize.map_or(prefer.parse()?, Preference::Minimize);
-        windbreak::explain(&spec.0, &options).map(Explanation)
+        windbreak::explain(&spec.0, &options).map(Explanation::from)
     })
 }
 

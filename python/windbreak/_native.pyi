@@ -4,7 +4,7 @@ from os import PathLike
 from typing import Any, Literal, TypeAlias, final
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 _Path: TypeAlias = str | PathLike[str]
 _Exact: TypeAlias = int | float | Fraction | str
@@ -94,8 +94,18 @@ class Shield:
     def load(path: _Path) -> Shield: ...
     def save(self, path: _Path) -> None: ...
     def reset(self) -> None: ...
-    def step(self, inputs: _Vector, action: _Vector, state: _Vector | None = None, *, float32: bool = False) -> Step:
-        """Filters one action. With `float32`, or a float32 action, the result survives a cast to float32."""
+    def covers(self, state: _Vector) -> bool:
+        """Whether it can promise `safe` for a play that starts in this state."""
+    def step(
+        self,
+        inputs: _Vector,
+        action: _Vector,
+        state: _Vector | None = None,
+        *,
+        float32: bool = False,
+        dtype: DTypeLike | None = None,
+    ) -> Step:
+        """Filters one action. The result survives a cast to `dtype`, which is the action's own unless it is given."""
     def batch(self, size: int) -> ShieldBatch: ...
 
 @final

@@ -2,35 +2,15 @@
 
 import copy
 import warnings
-from collections.abc import Callable, Sequence
-from typing import Any, SupportsFloat, TypeAlias
+from typing import Any, SupportsFloat
 
 import gymnasium
 import numpy as np
 from gymnasium import spaces
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from ._native import InputError, Shield, Variable
-
-Reader: TypeAlias = Sequence[int] | Callable[[Any], ArrayLike]
-
-
-def _read(reader: Reader, observation: Any) -> NDArray[Any]:
-    return np.ravel(reader(observation)) if callable(reader) else np.ravel(observation)[list(reader)]
-
-
-def _limits(variables: list[Variable]) -> NDArray[np.float64]:
-    """A row of lowest values and a row of highest."""
-    ranges = [(0, 1) if variable.kind == "bool" else variable.range or (-np.inf, np.inf) for variable in variables]
-    return np.array(ranges, dtype=np.float64).reshape(-1, 2).T
-
-
-def _widened(values: NDArray[Any], limits: NDArray[np.float64]) -> NDArray[Any]:
-    """The values as float64. A float32 that only its rounding puts out of range goes back to the range's end."""
-    if values.dtype != np.float32 or len(values) != limits.shape[1]:
-        return values.astype(np.float64)
-    clipped = np.clip(values.astype(np.float64), *limits)
-    return np.where(clipped.astype(np.float32) == values, clipped, values)
+from ._native import InputError, Shield
+from .observations import Reader, Reading, limits
 
 
 def _extent(space: gymnasium.Space[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
@@ -50,8 +30,10 @@ class ShieldWrapper(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.Recor
     """Passes each action through its own copy of `shield`.
 
     The flattened action is the spec's outputs, in their order. `inputs` and `state` take the spec's inputs and
-    states from the latest observation: each is a list of indices, or a function. Without `state` the shield tracks
-    it. `penalty` is taken off the reward at each intervention. `info` gains `proposed_action`, `applied_action`,
+    states from the latest observation: each is a function, or a list of indices into the flattened observation and
+    of keys of a `Dict`. Without `state` the shield tracks it.
+
+    `penalty` is taken off the reward at each intervention. `info` gains `proposed_action`, `applied_action`,
     `intervened` and `shield_status`.
     """
 
@@ -67,8 +49,9 @@ class ShieldWrapper(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.Recor
         gymnasium.Wrapper.__init__(self, env)
         spec = shield.spec
         self.shield = copy.copy(shield)
-        self._inputs, self._state, self._penalty = inputs, state, penalty
-        self._input_limits, self._state_limits = _limits(spec.inputs), _limits(spec.states)
+        self._inputs = Reading(inputs, env.observation_space, spec.inputs)
+        self._state = None if state is None else Reading(state, env.observation_space, spec.states)
+        self._penalty = penalty
         self._observation: Any = None
 
         # If the environment changed an action after the shield, the proof would not be about what is applied.
@@ -76,10 +59,11 @@ class ShieldWrapper(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.Recor
         if len(low) != len(spec.outputs):
             raise InputError(f"an action has {len(low)} number(s), and the spec has {len(spec.outputs)} output(s)")
         self._dtype = np.dtype(env.action_space.dtype)
+        is_float = self._dtype.kind == "f"
         for output, least, most, (own_least, own_most) in zip(
-            spec.outputs, low, high, _limits(spec.outputs).T.astype(np.result_type(low, np.float32)), strict=True
+            spec.outputs, low, high, limits(spec.outputs).T.astype(self._dtype if is_float else np.float64), strict=True
         ):
-            if own_least < least or own_most > most or (output.kind == "real" and self._dtype.kind != "f"):
+            if own_least < least or own_most > most or (output.kind == "real" and not is_float):
                 raise InputError(f"the output `{output.name}` can take values that {env.action_space} does not hold")
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
@@ -88,17 +72,17 @@ class ShieldWrapper(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.Recor
         self._observation = copy.deepcopy(observation)
         if self._state is not None and not self.shield.sensor_margin:
             reals = any(state.kind == "real" for state in self.shield.spec.states)
-            if reals and _read(self._state, observation).dtype == np.float32:
-                message = "the state is read in float32; synthesise the shield with a sensor_margin above its rounding"
+            if reals and self._state.is_rounded(observation):
+                message = "the state is read in float32 or less; synthesise with a sensor_margin above its rounding"
                 warnings.warn(message, stacklevel=2)
         return observation, info
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
         if self._observation is None:
             raise gymnasium.error.ResetNeeded("call reset() before step()")
-        inputs = _widened(_read(self._inputs, self._observation), self._input_limits)
-        state = None if self._state is None else _widened(_read(self._state, self._observation), self._state_limits)
-        step = self.shield.step(inputs, np.ravel(action).astype(np.float64), state, float32=self._dtype == np.float32)
+        inputs = self._inputs.values(self._observation)
+        state = None if self._state is None else self._state.values(self._observation)
+        step = self.shield.step(inputs, np.ravel(action).astype(np.float64), state, dtype=self._dtype)
         applied = step.action.astype(self._dtype).reshape(self.action_space.shape or ())[()]
         observation, reward, terminated, truncated, info = self.env.step(applied)
         self._observation = copy.deepcopy(observation)
