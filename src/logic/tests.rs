@@ -3,6 +3,7 @@
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
+use super::enclose::{Encloser, Extent, enclosing};
 use super::implicant::{convex_parts, implicant};
 use super::nearest::{Projector, Rows, dot};
 use super::project::{Goal, project};
@@ -239,6 +240,31 @@ fn no_point_of_a_polytope_is_nearer_than_the_projection() {
             let point = dice.vars.map(|var| point[&var].clone());
             assert!(
                 !is_inside(&point) || (found && distance(&projector.point) <= distance(&point))
+            );
+        }
+    }
+}
+
+#[test]
+fn an_extent_holds_every_value_in_its_bounds_and_is_exact_at_a_point() {
+    for mut dice in cases(60) {
+        let expr = dice.formula(1).ite(
+            &dice.term(1).times(&dice.linear()),
+            &dice.linear().pow(2).over(&dice.linear()),
+        );
+        let grid = dice.grid();
+        let mut bounds = enclosing(&grid[0]);
+        bounds.insert(dice.vars[0], Extent::between((-3).into(), 3.into()));
+        let extent = Encloser::new(&bounds).extent(&expr);
+        for point in &grid[..7] {
+            let value = expr.value_at(point);
+            assert!(
+                extent.low.iter().all(|low| *low <= value)
+                    && extent.high.iter().all(|high| value <= *high)
+            );
+            assert_eq!(
+                Encloser::new(&enclosing(point)).extent(&expr),
+                Extent::point(value)
             );
         }
     }

@@ -134,6 +134,24 @@ fn shield_filters_line_by_line() {
 }
 
 #[test]
+fn covers_is_answered_and_changes_nothing() {
+    let requests = [
+        r#"{"state": {"level": 2.5}, "covers": true}"#,
+        r#"{"state": {"level": 7}, "covers": true}"#,
+        r#"{"inputs": {"demand": 0}, "proposed": {"pump": 2}}"#,
+    ];
+    let (_, replies) = run(
+        "shield tests/stored/v1/tank.shield.json",
+        &requests.join("\n"),
+    );
+    assert_eq!(
+        replies[..2],
+        [json!({"covers": false}), json!({"covers": true})]
+    );
+    assert_eq!(replies[2]["intervened"], false);
+}
+
+#[test]
 fn the_memory_limit_ends_in_unknown() {
     let (status, lines) = run("explain specs/delay.wb --set d=5000 --memory 1 --json", "");
     assert!(status == 3 && lines[0]["reason"] == "the memory limit was reached");

@@ -6,8 +6,10 @@ mod checker;
 mod commands;
 mod diagnosis;
 mod explicit;
+mod forgery;
 mod formats;
 mod geometry;
+mod hostile;
 mod language;
 #[path = "../../benches/support/mutate.rs"]
 mod mutate;
@@ -15,6 +17,7 @@ mod peers;
 mod reals;
 mod reference;
 mod runtime;
+mod shield_cases;
 mod stopping;
 
 use windbreak::{Explanation, Kind, Number, Options, Source, Spec, Value, Values};
