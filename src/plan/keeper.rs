@@ -1,0 +1,128 @@
+//! The guard of a shield by plans. It holds a plan only if that was checked from the present state, or has been followed
+//! since then with the world keeping to the spec. Every `safe` action is the held plan's.
+
+use serde::{Deserialize, Serialize};
+
+use super::follow::Plan;
+use super::rollout::{Loops, Rollout};
+use crate::program::affine::Sets;
+use crate::program::interval::{Interval, ROUNDING};
+use crate::proof::plans::Ends;
+
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub(crate) struct Keeper {
+    held: Option<Plan>,
+    /// For each state, where the last step can have taken it.
+    expected: Vec<Ends>,
+    /// For each variable, its measured value, and that as a set.
+    #[serde(skip)]
+    values: Vec<f64>,
+    #[serde(skip)]
+    now: Vec<Interval>,
+}
+
+impl Keeper {
+    pub fn held(&self) -> Option<&Plan> {
+        self.held.as_ref()
+    }
+
+    pub fn now(&self) -> &[Interval] {
+        &self.now
+    }
+
+    pub fn forget(&mut self) {
+        self.held = None;
+    }
+
+    /// Whether it can have been saved by a shield with these loops.
+    pub fn fits(&self, loops: &Loops) -> bool {
+        let fits = |plan: &Plan| {
+            plan.fits(&loops.plant, &loops.gains)
+                && self.expected.len() == loops.plant.variables.len()
+        };
+        self.held.as_ref().is_none_or(fits)
+    }
+
+    /// Takes in a step's state and inputs. The held plan is dropped unless they are as it expects.
+    pub fn observe(&mut self, loops: &Loops, values: impl Iterator<Item = f64>) {
+        let plant = &loops.plant;
+        self.values.clear();
+        self.values.extend(values);
+        self.now.clear();
+        self.now
+            .extend(self.values.iter().map(|value| Interval::point(*value)));
+        let is_expected = |state: usize| {
+            let value = self.values[state];
+            let slack = plant.errors[state] + loops.floor / 4.0 + 4.0 * ROUNDING * value.abs();
+            Interval::from_ends(self.expected[state])
+                .widened(slack)
+                .holds(self.now[state])
+        };
+
+        if self.held.is_some()
+            && !(plant.states.iter().all(|state| is_expected(*state))
+                && self.has_legal_inputs(loops))
+        {
+            self.held = None;
+        }
+    }
+
+    fn has_legal_inputs(&self, loops: &Loops) -> bool {
+        loops
+            .plant
+            .inputs
+            .iter()
+            .all(|&input| loops.plant.ranges[input].holds(self.now[input]))
+    }
+
+    /// Holds the rollout's plan from now on, if that is complete and starts here.
+    pub fn offer(&mut self, loops: &Loops, rollout: &Rollout) -> bool {
+        let plant = &loops.plant;
+        let Some((plan, start)) = rollout.checked() else {
+            return false;
+        };
+        let is_inside = |variable: &usize| start[*variable].holds(self.now[*variable]);
+        let has_inputs = if plan.is_committed {
+            plant.inputs.iter().all(is_inside)
+        } else {
+            self.has_legal_inputs(loops)
+        };
+        let starts_here = has_inputs && plant.states.iter().all(is_inside);
+        if starts_here {
+            self.held.get_or_insert_default().copy_from(plan);
+        }
+        starts_here
+    }
+
+    /// Writes the held plan's action, before it is rounded. `false` if no plan is held.
+    pub fn action(&mut self, loops: &Loops, action: &mut [f64]) -> bool {
+        let held = self.held.as_mut();
+        held.map(|plan| plan.action(&loops.plant, &loops.gains, &self.values, action))
+            .is_some()
+    }
+
+    /// Ends a step in which the held plan's action was applied, rounded as given.
+    pub fn advance(&mut self, loops: &Loops, applied: &[f64], sets: &mut Sets) {
+        let plant = &loops.plant;
+        let Some(plan) = &mut self.held else { return };
+        plan.advance(plant);
+        for (&output, value) in plant.outputs.iter().zip(applied) {
+            self.now[output] = Interval::point(*value);
+        }
+        for &disturbance in &plant.disturbances {
+            self.now[disturbance] = plant.ranges[disturbance];
+        }
+        for (variable, known) in self.now.iter().enumerate() {
+            sets.ranges[variable] = known.widened(plant.errors[variable]);
+        }
+        plant.run(sets);
+
+        self.expected.resize(self.now.len(), [None; 2]);
+        for (place, &state) in plant.steered.iter().enumerate() {
+            self.expected[state] = plant.image(place, sets).ends();
+        }
+        for &(state, update) in &plant.loose {
+            self.expected[state] = sets.ranges[update].ends();
+        }
+    }
+}
