@@ -1,0 +1,74 @@
+//! Finding plans. Nothing here is trusted: a plan counts only once a rollout has accepted it.
+
+pub(crate) mod convex;
+mod library;
+mod manoeuvre;
+pub(crate) mod nearest;
+mod optimise;
+pub(crate) mod seeker;
+
+use super::gain::HORIZON;
+use super::plant::{check_rows, misfit};
+use super::rollout::Loops;
+use crate::Spec;
+use crate::error::Result;
+use crate::proof::plans::{Advice, Plans, Start};
+
+/// What never changes in a shield by plans.
+pub(crate) struct Planner {
+    pub loops: Loops,
+    pub advice: Advice,
+    starts: Vec<Start>,
+    walls: Vec<optimise::Wall>,
+    library: library::Library,
+}
+
+impl Planner {
+    pub fn new(plans: &Plans) -> Result<Planner> {
+        let blueprint = &plans.blueprint;
+        let loops = Loops::new(&plans.spec, &plans.margin, blueprint)?;
+        Planner::of(
+            &plans.spec,
+            loops,
+            blueprint.advice.clone(),
+            blueprint.starts.clone(),
+        )
+    }
+
+    pub fn of(spec: &Spec, loops: Loops, advice: Advice, starts: Vec<Start>) -> Result<Planner> {
+        let plant = &loops.plant;
+        for law in advice.brakes.iter().chain(&advice.homing) {
+            check_rows(law, plant.outputs.len(), |variable| {
+                plant.steered.contains(&variable)
+            })?;
+        }
+        let fits = advice.rest.len() == plant.variables.len()
+            && advice.scales.len() == plant.variables.len()
+            && advice.limits.len() == plant.outputs.len()
+            && advice
+                .floating
+                .iter()
+                .all(|state| plant.steered.contains(state))
+            && advice.pace.is_none_or(|pace| pace <= HORIZON)
+            && !advice.homing.is_empty()
+            && !advice.tracks.is_empty()
+            && advice
+                .tracks
+                .iter()
+                .flatten()
+                .all(|gain| *gain < loops.gains.len())
+            && starts.iter().all(|start| plant.cell(&start.cell).is_some());
+        if !fits {
+            return Err(misfit());
+        }
+        let mut planner = Planner {
+            walls: optimise::walls(spec),
+            library: Default::default(),
+            loops,
+            advice,
+            starts,
+        };
+        planner.library = library::Library::new(&planner);
+        Ok(planner)
+    }
+}
