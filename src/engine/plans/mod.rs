@@ -1,0 +1,127 @@
+//! The plan engine. From the spec alone it finds a resting point, a linear model there, gains, and a plan for every start.
+
+mod design;
+
+mod regulator;
+mod rest;
+mod starts;
+mod tune;
+
+use super::extents;
+use super::turn::{Engine, Finding, Known};
+use crate::error::{Error, Result, Unknown};
+use crate::logic::{Expr, Type};
+use crate::plan::plant::failure;
+use crate::proof::Plans;
+use crate::proof::plans::Blueprint;
+use crate::smt::Run;
+use crate::spec::machine::Machine;
+use crate::{Margin, Role, Spec};
+
+/// The most states that feedback is designed for. The work grows with their cube.
+const MOST_STEERED: usize = 200;
+
+#[derive(Default)]
+pub(super) struct Planning {
+    is_done: bool,
+}
+
+impl Engine for Planning {
+    fn is_ready(&self, known: &Known) -> bool {
+        let spec = known.spec.origin();
+        let is_curved = spec
+            .variables(Role::State)
+            .filter_map(|state| state.next.as_ref())
+            .any(|next| next.degree() > 2 || next.has_call());
+        !self.is_done
+            && known.witness_length.is_none()
+            && !known.question.is_for_the_game
+            && spec
+                .variables(Role::State)
+                .any(|state| state.kind() == Type::Real)
+            && (is_curved || known.game_is_slow())
+    }
+
+    fn advance(&mut self, run: &Run, known: &Known, found: &mut Vec<Finding>) -> Result<()> {
+        self.is_done = true;
+        let run = &run.without_budget();
+        match run.guard(|| search(run, known.spec.origin(), &known.question.margin)) {
+            Ok(plans) => found.push(Finding::Plans(Box::new(plans))),
+            Err(Error::Unknown(Unknown::GaveUp(reason))) => {
+                found.push(Finding::Note(format!("Plans were tried, but {reason}.")));
+            }
+            Err(other) => return Err(other),
+        }
+        Ok(())
+    }
+}
+
+fn give_up(reason: impl Into<String>) -> Error {
+    Unknown::GaveUp(reason.into()).into()
+}
+
+fn no_haven() -> Error {
+    give_up(
+        "even at rest, no linear feedback holds the plant clear of its guarantees against the inputs, disturbances and errors. Narrower ranges for those, or stronger outputs, would help",
+    )
+}
+
+/// The real states that the outputs move, and that matter to a guarantee.
+fn steered(machine: &Machine) -> Vec<usize> {
+    let is_moved = |state: &Expr| {
+        machine
+            .cone(state)
+            .iter()
+            .any(|(var, _)| machine.spec.role(*var) == Role::Output)
+    };
+    let matters = machine.cone(&failure(machine));
+    let reals = machine
+        .spec
+        .variables(Role::State)
+        .filter(|state| state.kind() == Type::Real);
+    let chosen = reals.filter(|state| {
+        matters.iter().any(|(var, _)| *var == state.var) && is_moved(&state.var.expr())
+    });
+    chosen.map(|state| state.var.index as usize).collect()
+}
+
+fn search(run: &Run, spec: &Spec, margin: &Margin) -> Result<Plans> {
+    run.progress(format_args!("looking for a haven"));
+    let machine = Machine::exact(spec);
+    let steered = steered(&machine);
+    if steered.len() > MOST_STEERED {
+        return Err(give_up(format!(
+            "more than {MOST_STEERED} states would have to be steered"
+        )));
+    }
+    let draft = Blueprint {
+        model: vec![Vec::new(); steered.len()],
+        bounds: extents::of_the_environment(run, &machine)?,
+        steered,
+        ..Blueprint::default()
+    };
+    let draft = Plans {
+        spec: spec.clone(),
+        margin: margin.clone(),
+        blueprint: draft,
+    };
+    let start = margin.measured(spec)?.start();
+    let cell = extents::of(run, &start, &spec.vars(Role::State))?;
+    let mut first_failure = None;
+    for rest in rest::candidates(run, &draft, &cell)? {
+        let outcome = design::around(run, &draft, &rest).and_then(|design| {
+            let mut plans = starts::cover(run, design.plans, &start, &cell)?;
+            if design.is_calm {
+                starts::drop_idle_gains(&mut plans.blueprint);
+            }
+            Ok(plans)
+        });
+        match outcome {
+            Err(Error::Unknown(Unknown::GaveUp(reason))) => first_failure.get_or_insert(reason),
+            other => return other,
+        };
+    }
+    Err(give_up(first_failure.unwrap_or_else(|| {
+        "no state was found in which the plant can rest with room to spare. A plant that must keep moving can be written in its offsets from a steady course".into()
+    })))
+}
