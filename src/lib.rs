@@ -48,6 +48,7 @@ mod meter;
 mod number;
 #[cfg(feature = "solver")]
 mod options;
+mod plan;
 mod program;
 mod proof;
 mod shield;

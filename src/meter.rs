@@ -11,8 +11,7 @@ use crate::error::{Result, Unknown};
 
 /// Asking the supervisor reads the clock, so it is done only after this much work: under a millisecond's.
 const WORK_BETWEEN_LOOKS: u64 = 4_096;
-/// From this many bits on, one operation on a number takes longer than a look at the clock.
-const SLOW_BITS: usize = 1 << 10;
+
 /// Reducing a fraction cannot be interrupted, and past this many bits it takes a good part of a second.
 const MAX_BITS: usize = 1 << 19;
 
@@ -50,7 +49,9 @@ pub(crate) fn record(units: u64) -> u64 {
 /// Reports a number of this size, and may unwind.
 #[inline]
 pub(crate) fn made_number(bits: usize) {
-    if bits >= SLOW_BITS {
+    // Most of the work is in reducing the fraction.
+    spend(4 + bits / 16 + (bits / 256).pow(2));
+    if bits > MAX_BITS {
         look(bits);
     }
 }

@@ -4,11 +4,13 @@
 //! 2. An accepted action breaks no guarantee, and the next state is covered, whatever the errors do to it.
 //! 3. In a covered state, under legal inputs, one of the fallback's candidates is accepted.
 //! 4. The program's next state and breaches are the spec's.
+//! 5. With disturbances, a measured state is as good as the tracked one.
 
 use std::collections::BTreeSet;
 
 use super::prover::require;
 use super::region::{fits, proved_machine};
+use crate::Number;
 use crate::error::Result;
 use crate::logic::{Expr, Substitution, Type, Var};
 use crate::proof::guard::Results;
@@ -27,11 +29,7 @@ pub(crate) fn check_guard(run: &Run, region: &Region, guard: &Guard) -> Result<(
         let is_uncovered = run.is_satisfiable(&machine.start().and(&results.covered.not()))?;
         require(!is_uncovered, "an allowed start is among its losing states")?;
     }
-    let mut step: Vec<Expr> = [Role::State, Role::Input, Role::Output]
-        .map(|role| machine.spec.ranges(role))
-        .into();
-    step.extend([machine.assumed(), results.standing.clone()]);
-    step.extend(results.groups.iter().map(|group| group.accepts.clone()));
+    let mut step = accepted_step(&machine, &results);
     let (next, errors) = next_with_errors(&machine);
     step.push(errors);
     let mut accepted = Solver::new(run, &step)?;
@@ -148,12 +146,77 @@ fn next_with_errors(machine: &Machine) -> (Substitution, Expr) {
         let drift = machine.drift.of(*state);
         if drift.is_positive() {
             let error = Var::scratch(at, Type::Real).expr();
-            bounds.extend([
-                Expr::number(-&drift).le(&error),
-                error.le(&Expr::number(drift)),
-            ]);
+            bounds.push(is_within(&error, drift));
             next.insert(*state, machine.next[state].plus(&error));
         }
     }
     (next, Expr::all(bounds))
+}
+
+/// Whether, after an accepted action and any disturbance, a measured state is covered as the tracked one is.
+pub(crate) fn survives_measuring(run: &Run, region: &Region, guard: &Guard) -> Result<bool> {
+    let Some(staging) = region
+        .spec
+        .staging
+        .as_ref()
+        .filter(|staging| staging.lag == 0)
+    else {
+        return Ok(true);
+    };
+    let machine = region.machine()?;
+    let results = guard.results.meaning(&guard.program.meanings());
+    let (mut measured, errors) = next_with_errors(&machine);
+    let mut step = accepted_step(&machine, &results);
+    step.push(errors);
+    let mut unknowns = machine.state.len()..;
+    let mut unknown = |sort: Type| Var::scratch(unknowns.next().unwrap_or_default(), sort).expr();
+    let mut actual = Substitution::default();
+    for disturbance in staging.origin.variables(Role::Disturbance) {
+        let value = unknown(disturbance.kind());
+        step.push(disturbance.admits(&value));
+        actual.insert(disturbance.var, value);
+    }
+    let mut near = |value: &Expr, error: Number| {
+        if value.sort() != Type::Real || !error.is_positive() {
+            return value.clone();
+        }
+        let offset = unknown(Type::Real);
+        step.push(is_within(&offset, error));
+        value.plus(&offset)
+    };
+    // A carrier is not measured, so its drift is the errors' doing in the update alone.
+    let sensor = &region.margin.sensor;
+    for carrier in machine
+        .state
+        .iter()
+        .filter(|var| staging.origin.variable(**var).is_none())
+    {
+        actual.insert(
+            *carrier,
+            near(&machine.next[carrier], machine.drift.of(*carrier) - sensor),
+        );
+        measured.insert(*carrier, machine.next[carrier].clone());
+    }
+    for (state, update) in &staging.disturbed {
+        measured.insert(*state, near(&update.substitute(&actual), sensor.clone()));
+    }
+    measured.insert(staging.carried, Expr::truth(false));
+    step.push(machine.spec.ranges(Role::State).substitute(&measured));
+    Ok(!Solver::new(run, &step)?.allows(&results.covered.not().substitute(&measured))?)
+}
+
+fn is_within(error: &Expr, bound: Number) -> Expr {
+    Expr::number(-&bound)
+        .le(error)
+        .and(&error.le(&Expr::number(bound)))
+}
+
+/// That the step is legal, and the guard has accepted its action.
+fn accepted_step(machine: &Machine, results: &Results<Expr>) -> Vec<Expr> {
+    let mut step: Vec<Expr> = [Role::State, Role::Input, Role::Output]
+        .map(|role| machine.spec.ranges(role))
+        .into();
+    step.extend([machine.assumed(), results.standing.clone()]);
+    step.extend(results.groups.iter().map(|group| group.accepts.clone()));
+    step
 }

@@ -2,14 +2,16 @@
 
 mod guard;
 mod levels;
+mod plans;
 mod prover;
 mod ranges;
 mod region;
 mod shortest;
 mod witness;
 
-pub(crate) use guard::{check_guard, is_total, situations};
+pub(crate) use guard::{check_guard, is_total, situations, survives_measuring};
 pub(crate) use levels::{Rung, check_risks, check_upper_bounds};
+pub(crate) use plans::{check_plans, is_in_cell, legal_moves};
 pub(crate) use prover::prove;
 pub(crate) use ranges::check_spec;
 pub(crate) use region::{check_lower_bounds, check_region, is_harder};

@@ -20,7 +20,7 @@ fn linearised(formula: &Expr) -> Expr {
     let mut unknowns: FxHashMap<Expr, Var> = FxHashMap::default();
     formula.rewrite(&mut |part| match part.op() {
         _ if part.degree() <= 1 => Some(part.clone()),
-        Op::Mul | Op::Div | Op::Pow(_) if part.as_scaled().is_none() => {
+        Op::Mul | Op::Div | Op::Pow(_) | Op::Call(_) if part.as_scaled().is_none() => {
             let fresh = Var::scratch(unknowns.len(), part.sort().max(Type::Int));
             Some(unknowns.entry(part.clone()).or_insert(fresh).expr())
         }

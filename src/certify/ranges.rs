@@ -3,12 +3,14 @@
 use super::prover::example;
 use crate::error::{Error, Result};
 use crate::logic::Expr;
+use crate::logic::enclose::Encloser;
 use crate::smt::Run;
 use crate::spec::Role;
 use crate::spec::report::Fault;
 use crate::{Options, Spec};
 
 pub(crate) fn check_spec(run: &Run, spec: &Spec) -> Result<()> {
+    let spec = spec.origin();
     let mut faults = Vec::new();
     if let Some((_, span)) = spec.parts.init.first()
         && !run.is_satisfiable(&spec.start())?
@@ -18,10 +20,14 @@ pub(crate) fn check_spec(run: &Run, spec: &Spec) -> Result<()> {
             "no start fits the `init` formulas, the first values and the ranges",
         ));
     }
+    let ranges = spec.extents();
     for state in spec.variables(Role::State) {
         let (Some(next), Some((low, high))) = (&state.next, state.range()) else {
             continue;
         };
+        if Encloser::new(&ranges).extent(next).is_within(low, high) {
+            continue;
+        }
         let given = Expr::all(
             next.vars()
                 .into_iter()
@@ -76,8 +82,10 @@ impl Spec {
         if differs.as_truth() == Some(false) {
             return Ok(None);
         }
-        let ranges =
-            Expr::all([Role::State, Role::Input, Role::Output].map(|role| self.ranges(role)));
+        let ranges = Expr::all(
+            [Role::State, Role::Input, Role::Output, Role::Disturbance]
+                .map(|role| self.ranges(role)),
+        );
         let found = Run::start(options, |run| run.model(&ranges.and(&differs)))?;
         Ok(found.map(|at| {
             format!(

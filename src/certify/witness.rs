@@ -280,11 +280,12 @@ fn cross_check(witness: &Witness) -> Result<()> {
     let outputs = witness
         .spec
         .values(Role::Output, &crate::logic::Point::default());
-    while let Some(inputs) = opponent.inputs() {
+    while let Some(mut inputs) = opponent.inputs() {
         opponent.reply(&outputs)?;
+        inputs.extend(opponent.disturbances().unwrap_or_default());
         play.push((inputs, outputs.clone()));
     }
-    let judgement = witness.spec.judge(&witness.start(), &play)?;
+    let judgement = witness.spec().judge(&witness.start(), &play)?;
     if judgement.is_lost() && judgement.guarantees == opponent.violated() {
         Ok(())
     } else {

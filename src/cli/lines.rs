@@ -8,7 +8,7 @@ use serde_json::json;
 
 use super::session::print;
 use crate::error::{Error, Result};
-use crate::{Shield, Values, Witness};
+use crate::{Opponent, Shield, Values, Witness};
 
 const MAX_LINE: u64 = 1 << 20;
 
@@ -62,11 +62,11 @@ pub(super) fn play(witness: &Witness) -> Result<u8> {
     let mut opponent = witness.opponent();
     while let Some(inputs) = opponent.inputs() {
         let with_start = opponent.step() == 0 && witness.picks_start();
-        send(Ok(if with_start {
-            json!({"inputs": inputs, "state": witness.start()})
-        } else {
-            json!({"inputs": inputs})
-        }))?;
+        let mut line = json!({"inputs": inputs});
+        if with_start {
+            line["state"] = json!(witness.start());
+        }
+        send(Ok(with_disturbances(line, &opponent)))?;
         loop {
             let ended = || {
                 Error::input(format!(
@@ -83,7 +83,18 @@ pub(super) fn play(witness: &Witness) -> Result<u8> {
             }
         }
     }
-    send(Ok(json!({"violated": opponent.violated()}))).map(|()| 1)
+    send(Ok(with_disturbances(
+        json!({"violated": opponent.violated()}),
+        &opponent,
+    )))?;
+    Ok(1)
+}
+
+fn with_disturbances(mut line: serde_json::Value, opponent: &Opponent) -> serde_json::Value {
+    if let Some(disturbances) = opponent.disturbances() {
+        line["disturbances"] = json!(disturbances);
+    }
+    line
 }
 
 #[derive(Deserialize)]
@@ -92,6 +103,7 @@ struct Request {
     inputs: Option<Values>,
     proposed: Option<Values>,
     state: Option<Values>,
+    disturbances: Option<Values>,
     #[serde(default)]
     reset: bool,
     #[serde(default)]
@@ -124,6 +136,7 @@ impl Filter {
         if request.covers {
             if request.inputs.is_some()
                 || request.proposed.is_some()
+                || request.disturbances.is_some()
                 || request.reset
                 || request.allowed
             {
@@ -141,6 +154,9 @@ impl Filter {
         };
         let measured = request.state.unwrap_or_default();
         let spec = self.shield.spec();
+        if let Some(disturbances) = request.disturbances.filter(|_| !request.reset) {
+            next.shield.disturb_exact(&disturbances)?;
+        }
         next.shield.measure_exact(&measured)?;
         next.unknown.retain(|name| !measured.contains_key(name));
         if request.reset && request.inputs.is_none() && request.proposed.is_none() {

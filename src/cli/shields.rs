@@ -8,7 +8,7 @@ use windbreak_support::terminal::note;
 use super::args::{Common, ShieldArgs};
 use super::lines;
 use super::session::{print, solving};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, Unknown};
 use crate::spec::stored::MAX_BYTES;
 use crate::{Margin, Options, Shield, Spec, Witness};
 
@@ -20,6 +20,10 @@ fn synthesise(common: &Common, args: &ShieldArgs) -> Result<Shield> {
         Err(Error::Unrealizable(cause)) => Err(Error::Unrealizable(format!(
             "{cause}\n`windbreak explain` shows why, and --best-effort goes on regardless"
         ))),
+        Err(Error::Unknown(reason @ Unknown::Timeout)) => {
+            note("`windbreak check` says what was tried, and what would help");
+            Err(reason.into())
+        }
         other => other,
     }
 }
@@ -46,6 +50,11 @@ pub(super) fn synth(common: &Common, args: &ShieldArgs, output: &Path) -> Result
         "best-effort"
     };
     print(&format!("saved a {kind} shield to {}\n", output.display()))?;
+    if shield.works_by_plans() {
+        print(
+            "It works by plans, so it may cover less than the winning set, and a correction may not be the nearest.\n",
+        )?;
+    }
     Ok(0)
 }
 

@@ -31,6 +31,8 @@ impl Engine for Invariant {
         !self.is_done
             && known.witness_length.is_none()
             && known.question.margin.is_none()
+// A measured state leaves the carriers as no play does.
+&& (known.spec.staging.is_none() || known.question.shield_fineness.is_none())
             && states.any(|state| state.kind() != Type::Bool && state.range().is_none())
     }
 

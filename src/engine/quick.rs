@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::turn::{Engine, Finding, Kept, Known};
 use crate::error::Result;
 use crate::game::levels::{Effort, Until};
+use crate::meter;
 use crate::smt::Run;
 use crate::spec::monitor::Side;
 
@@ -12,7 +13,11 @@ use crate::spec::monitor::Side;
 const LEAD: usize = 16;
 
 #[derive(Default)]
-pub(super) struct Quick(Kept);
+pub(super) struct Quick {
+    game: Kept,
+    /// Whether it has a witness that it has yet to report.
+    is_holding_back: bool,
+}
 
 fn goal(known: &Known) -> usize {
     known.depth.saturating_mul(LEAD).min(known.horizon())
@@ -22,13 +27,24 @@ impl Engine for Quick {
     fn is_ready(&self, known: &Known) -> bool {
         known.witness_length.is_none()
             && known.may_diverge()
-            && self.0.is_short_of(goal(known), known)
+            && (self.is_holding_back || self.game.is_short_of(goal(known), known))
     }
 
     fn advance(&mut self, run: &Run, known: &Known, found: &mut Vec<Finding>) -> Result<()> {
-        let inner = self.0.current(known, Side::Environment)?;
-        Arc::make_mut(inner).grow(run, goal(known), Effort::Quick, Until::StartIsLost)?;
-        found.extend(known.strategy_of(inner));
-        Ok(())
+        let inner = self.game.current(known, Side::Environment)?;
+        let grown = meter::catching(|| {
+            Arc::make_mut(inner).grow(run, goal(known), Effort::Quick, Until::StartIsLost)
+        });
+        // A plant's witness through pieces of many faces is slow to prove, so the engines for plants look for a simpler one first.
+        self.is_holding_back = !self.is_holding_back
+            && inner.start.is_some()
+            && inner.is_intricate()
+            && known.is_plant();
+        if self.is_holding_back {
+            found.push(Finding::Stalled);
+        } else {
+            found.extend(known.strategy_of(inner));
+        }
+        grown
     }
 }

@@ -3,18 +3,22 @@
 //! A turn's budget is counted in work and not in time, and findings are taken in the order of the schedule. So the
 //! answer does not depend on which thread is the quicker.
 
+use super::aim::Aim;
 use super::exact::Exact;
 use super::extrapolate::Extrapolate;
 use super::facing::Facing;
 use super::invariant::Invariant;
+use super::plans::Planning;
 use super::quick::Quick;
 use super::refine::Refine;
+use super::steady::Steady;
 use super::turn::{Draft, Engine, Finding, Known, LowerBound, Question};
 use crate::certify;
 use crate::error::{Error, Result, Unknown};
 use crate::game::bracket::Bracket;
 use crate::logic::Expr;
-use crate::proof::Region;
+use crate::meter;
+use crate::proof::{Plans, Region};
 use crate::smt::Run;
 use crate::spec::limits::DEEP_STACK;
 use crate::{Event, Spec, Witness};
@@ -24,9 +28,15 @@ const FIRST_DEPTH: usize = 3;
 /// About half a second's [work](crate::meter::work) for each turn. It is doubled after a round in which it ran out.
 const FIRST_BUDGET: u64 = 5_000_000;
 
+/// A game that has been slow on a plant may never end, so it gets only this long to find a shorter witness.
+const SHORTENING_SECONDS: f64 = 4.0;
+
 /// The engines of a row take their turns side by side. The first has this thread, and with it our Z3 context.
 fn schedule() -> Vec<Vec<Box<dyn Engine>>> {
     vec![
+        vec![Box::new(Planning::default())],
+        vec![Box::new(Steady::default())],
+        vec![Box::new(Aim::default())],
         vec![Box::new(Facing::default())],
         vec![Box::new(Exact::default()), Box::new(Quick::default())],
         vec![Box::new(Refine::default())],
@@ -45,6 +55,10 @@ pub(crate) struct Decision {
     pub lower_bound: Option<LowerBound>,
     /// Closed, checked, and free of every allowed start.
     pub region: Option<Region>,
+    /// Checked, for every allowed start.
+    pub plans: Option<Plans>,
+    /// What was tried in vain.
+    pub notes: Vec<String>,
     /// Why the question was not answered in full.
     pub stopped: Option<Unknown>,
     /// With a margin, that the start is lost. No witness is made, since the errors are not the spec's inputs.
@@ -57,7 +71,11 @@ impl Decision {
         self.witness
             .as_ref()
             .map(|_| false)
-            .or(self.region.as_ref().map(|_| true))
+            .or(self.has_shield().then_some(true))
+    }
+
+    pub fn has_shield(&self) -> bool {
+        self.region.is_some() || self.plans.is_some()
     }
 
     /// As [`Decision::is_realizable`], for the safety part alone.
@@ -76,10 +94,11 @@ struct Seat {
 struct Turn {
     found: Vec<Finding>,
     outcome: Result<()>,
+    work: u64,
 }
 
 struct Scheduler<'a> {
-    run: &'a Run<'a>,
+    run: Run<'a>,
     known: Known<'a>,
     decision: Decision,
     budget: u64,
@@ -92,8 +111,9 @@ struct Scheduler<'a> {
 pub(crate) fn decide(run: &Run, spec: &Spec, question: &Question) -> Result<Decision> {
     let mut decision = Decision::default();
     let outcome = run.guard(|| {
-        let mut scheduler = Scheduler::new(run, spec, question);
-        let outcome = crate::meter::catching(|| scheduler.rounds());
+        let staged = spec.staged()?;
+        let mut scheduler = Scheduler::new(run, &staged, question);
+        let outcome = meter::catching(|| scheduler.rounds());
         decision = Decision {
             none_up_to: scheduler.known.none_up_to,
             ..scheduler.decision
@@ -112,9 +132,14 @@ impl Seat {
     fn take_turn(&mut self, run: &Run, known: &Known, budget: u64) -> Turn {
         let run = run.with_budget(budget);
         let mut found = Vec::new();
+        let before = meter::work();
         let outcome = run.guard(|| self.engine.advance(&run, known, &mut found));
         self.has_given_up = matches!(outcome, Err(Error::Unknown(Unknown::GaveUp(_))));
-        Turn { found, outcome }
+        Turn {
+            found,
+            outcome,
+            work: meter::work() - before,
+        }
     }
 }
 
@@ -136,11 +161,13 @@ impl<'a> Scheduler<'a> {
             edition: 0,
             depth: FIRST_DEPTH,
             game: None,
+            spent: 0,
+            has_stalled: false,
             witness_length: None,
             none_up_to: 0,
         };
         Scheduler {
-            run,
+            run: run.clone(),
             known,
             decision: Decision::default(),
             budget: FIRST_BUDGET,
@@ -162,8 +189,11 @@ impl<'a> Scheduler<'a> {
         loop {
             let mut is_idle = true;
             let witness_before = self.known.witness_length;
+            let was_slow = self.known.game_is_slow();
             for row in &mut rows {
-                for turn in self.side_by_side(row)? {
+                let turns = self.side_by_side(row)?;
+                self.known.spent += turns.iter().map(|turn| turn.work).max().unwrap_or(0);
+                for turn in turns {
                     is_idle = false;
                     self.take_in(turn)?;
                 }
@@ -173,11 +203,14 @@ impl<'a> Scheduler<'a> {
                 if self.known.none_up_to >= self.known.horizon() {
                     return Err(Unknown::Depth(self.known.horizon()).into());
                 }
-                if self.known.witness_length != witness_before {
+                // The game has had its try, so the engines for plants have theirs before it goes on.
+                if self.known.witness_length != witness_before
+                    || self.known.game_is_slow() != was_slow
+                {
                     break;
                 }
             }
-            if is_idle {
+            if is_idle && std::mem::replace(&mut self.known.has_stalled, true) {
                 let reason = self.gave_up.take();
                 return Err(reason
                     .unwrap_or(Unknown::Depth(self.known.none_up_to))
@@ -220,7 +253,7 @@ impl<'a> Scheduler<'a> {
                         Error::Internal(format!("cannot start a thread: {cause}"))
                     })?);
                 }
-                let mut turns = vec![first.take_turn(self.run, known, budget)];
+                let mut turns = vec![first.take_turn(&self.run, known, budget)];
                 for other in others {
                     if turns.iter().any(Turn::is_decisive) {
                         fork.halt();
@@ -240,7 +273,7 @@ impl<'a> Scheduler<'a> {
     fn is_answered(&self) -> bool {
         let known = &self.known;
         let is_enough = |length: usize| !known.question.shortest || length == known.none_up_to + 1;
-        self.decision.region.is_some()
+        self.decision.has_shield()
             || self.decision.margin_too_wide
             || known.witness_length.is_some_and(is_enough)
     }
@@ -250,6 +283,9 @@ impl<'a> Scheduler<'a> {
             match finding {
                 Finding::Strategy { length, draft } => self.adopt_strategy(length, draft)?,
                 Finding::Region(region) => self.adopt_region(*region)?,
+                Finding::Plans(plans) => self.adopt_plans(*plans)?,
+                Finding::Stalled => self.known.has_stalled = true,
+                Finding::Note(note) => self.decision.notes.push(note),
                 Finding::LowerBound(bound) if bound.length() > self.known.none_up_to => {
                     self.known.none_up_to = bound.length();
                     self.decision.lower_bound =
@@ -270,6 +306,7 @@ impl<'a> Scheduler<'a> {
         match turn.outcome {
             Err(Error::Unknown(reason @ Unknown::GaveUp(_))) => {
                 self.gave_up.get_or_insert(reason);
+                self.known.has_stalled = true;
                 Ok(())
             }
             // Either the turn's budget is spent, or the whole run is over.
@@ -292,14 +329,27 @@ impl<'a> Scheduler<'a> {
         } else if length <= self.known.horizon() {
             self.run
                 .progress(format_args!("checking a witness of length {length}"));
-            let witness = certify::check_witness(self.run, self.known.spec, draft(self.run)?)
+            let witness = certify::check_witness(&self.run, self.known.spec, draft(&self.run)?)
                 .map_err(certify::own_fault)?;
             if self.known.question.announce {
                 self.run.tell(Event::Witness(&witness));
             }
-            self.known.witness_length = Some(witness.length());
+            if self.known.wants_a_plant_witness() {
+                self.run = self.run.briefly(SHORTENING_SECONDS);
+            }
+            self.known.witness_length = Some(witness.rounds());
             self.decision.witness = Some(witness);
         }
+        Ok(())
+    }
+
+    fn adopt_plans(&mut self, plans: Plans) -> Result<()> {
+        self.run.progress(format_args!("checking the plans"));
+        certify::check_plans(&self.run, &plans).map_err(certify::own_fault)?;
+        if self.known.spec.monitors.has_liveness {
+            return Err(Unknown::Liveness.into());
+        }
+        self.decision.plans = Some(plans);
         Ok(())
     }
 
@@ -310,7 +360,7 @@ impl<'a> Scheduler<'a> {
             ));
         }
         self.run.progress(format_args!("checking the shield"));
-        certify::check_region(self.run, &region).map_err(certify::own_fault)?;
+        certify::check_region(&self.run, &region).map_err(certify::own_fault)?;
         if self.known.spec.monitors.has_liveness {
             return Err(Unknown::Liveness.into());
         }

@@ -4,7 +4,7 @@ use super::dead_ends::dead_ends;
 use super::fallback::complete_fallback;
 use super::schedule::{Decision, decide};
 use super::turn::Question;
-use crate::certify::{check_guard, check_spec, is_total, own_fault};
+use crate::certify::{check_guard, check_spec, is_total, own_fault, survives_measuring};
 use crate::error::{Error, Result, Unknown};
 use crate::game::bracket::Bracket;
 use crate::game::levels::{Effort, Levels, Until};
@@ -28,17 +28,20 @@ const BEST_EFFORT_SECONDS: f64 = 10.0;
 pub fn synthesise(spec: &Spec, options: &Options) -> Result<Shield> {
     Run::start(options, |run| {
         check_spec(run, spec)?;
-        let spec = spec.as_stored()?;
+        let spec = spec.as_stored()?.staged()?;
         let decision = decide_finely(run, &spec)?;
         if let Some(region) = decision.region {
             return proved_shield(run, region);
+        }
+        if let Some(plans) = decision.plans {
+            return Shield::by_plans(plans);
         }
         let was_cut_short = matches!(
             decision.stopped,
             Some(Unknown::Cancelled | Unknown::Timeout | Unknown::Memory)
         );
         if options.best_effort && !was_cut_short {
-            let length = decision.witness.map(|witness| witness.length());
+            let length = decision.witness.map(|witness| witness.rounds());
             return best_effort(run, &spec, length.unwrap_or(decision.none_up_to));
         }
         Err(refusal(decision))
@@ -69,6 +72,12 @@ fn proved_shield(run: &Run, mut region: Region) -> Result<Shield> {
         }
     }
     check_guard(run, &region, shield.guard()).map_err(own_fault)?;
+    if !survives_measuring(run, &region, shield.guard())? {
+        return Err(Unknown::GaveUp(
+            "the shield cannot be proved for a state that is measured after a disturbance".into(),
+        )
+        .into());
+    }
     Ok(shield)
 }
 
@@ -81,6 +90,9 @@ fn decide_finely(run: &Run, spec: &Spec) -> Result<Decision> {
             spec,
             &Question {
                 shield_fineness,
+                is_for_shield: true,
+                // With discs this is the second question, which is asked once the game has answered the first.
+                is_for_the_game: shield_fineness > Some(1),
                 margin,
                 ..Question::default()
             },

@@ -7,10 +7,14 @@ use crate::game::bracket::Bracket;
 use crate::game::extract;
 use crate::game::levels::Levels;
 use crate::logic::{Expr, Type};
-use crate::proof::{Region, Strategy};
+use crate::proof::{Plans, Region, Strategy};
 use crate::smt::Run;
 use crate::spec::monitor::Side;
-use crate::{Margin, Role, Spec};
+use crate::{Margin, Role, Spec, Variable};
+
+/// The [work](crate::meter::work) after which the game counts as slow: about a second and a half, and half a second.
+const SHIELD_PATIENCE: u64 = 14_000_000;
+const VERDICT_PATIENCE: u64 = 4_000_000;
 
 #[derive(Clone, Default)]
 pub(crate) struct Question {
@@ -19,6 +23,10 @@ pub(crate) struct Question {
     pub max_depth: Option<usize>,
     /// If the region is for a shield, how closely it is to follow the discs.
     pub shield_fineness: Option<i64>,
+    /// Whether the answer is to become a shield, for which the game is preferred.
+    pub is_for_shield: bool,
+    /// Whether only the game's own answer is of use.
+    pub is_for_the_game: bool,
     pub margin: Margin,
     /// Whether the caller's observer hears of witnesses.
     pub announce: bool,
@@ -44,6 +52,12 @@ pub(super) enum Finding {
     },
     /// The system wins from every allowed start.
     Region(Box<Region>),
+    /// Every allowed start has a plan.
+    Plans(Box<Plans>),
+    /// What was tried in vain, and what would help.
+    Note(String),
+    /// The game has become too costly to wait for.
+    Stalled,
     LowerBound(LowerBound),
     /// The outer game, as far as it has been played exactly.
     Game(Arc<Levels>),
@@ -95,6 +109,10 @@ pub(super) struct Known<'a> {
     /// The levels that the exact game should reach before anything else is tried.
     pub depth: usize,
     pub game: Option<Arc<Levels>>,
+    /// The [work](crate::meter::work) that the turns have taken, counting the longest of those that ran side by side.
+    pub spent: u64,
+    /// Whether some engine has given up, or none had anything to do.
+    pub has_stalled: bool,
     pub witness_length: Option<usize>,
     pub none_up_to: usize,
 }
@@ -110,6 +128,39 @@ impl Known<'_> {
     pub fn horizon(&self) -> usize {
         let shorter = self.witness_length.map_or(usize::MAX, |length| length - 1);
         shorter.min(self.question.max_depth.unwrap_or(usize::MAX))
+    }
+
+    /// Whether the game has had its fair try. Its shield is exact, so for a shield it gets longer.
+    pub fn game_is_slow(&self) -> bool {
+        let patience = if self.question.is_for_shield {
+            SHIELD_PATIENCE
+        } else {
+            VERDICT_PATIENCE
+        };
+        !self.question.is_for_the_game && (self.has_stalled || self.spent >= patience)
+    }
+
+    /// Whether some real state moves another, as a velocity does a position, or a disturbance moves one.
+    pub fn is_plant(&self) -> bool {
+        let reals = || {
+            self.spec
+                .variables(Role::State)
+                .filter(|state| state.kind() == Type::Real)
+        };
+        let moves = |state: &Variable| {
+            reals().any(|other| {
+                other.var != state.var
+                    && other
+                        .next
+                        .as_ref()
+                        .is_some_and(|next| next.vars().contains(&state.var))
+            })
+        };
+        reals().any(moves)
+    }
+
+    pub fn wants_a_plant_witness(&self) -> bool {
+        self.witness_length.is_none() && self.game_is_slow() && self.is_plant()
     }
 
     /// Whether the losing set may grow for ever, through numbers with no bound or no least step.

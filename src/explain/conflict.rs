@@ -75,6 +75,7 @@ impl Conflicts {
 
 /// Whether some play keeps every formula for ever, if that can be told.
 pub(super) fn is_satisfiable(run: &Run, spec: &Spec) -> Result<Option<bool>> {
+    let spec = &spec.staged()?.without_origin();
     let machine = Machine::exact(spec);
     let state = opening(&machine).state;
     let mut play = Unrolling::new(&machine, state.clone());
@@ -121,7 +122,7 @@ pub(super) fn is_satisfiable(run: &Run, spec: &Spec) -> Result<Option<bool>> {
         })?;
         match helped.map(|decision| (decision.is_safe(), decision.witness)) {
             Some((_, Some(_))) if opening(&machine).picked.is_empty() => return Ok(Some(false)),
-            Some((_, Some(witness))) => play.free_steps(witness.length()),
+            Some((_, Some(witness))) => play.free_steps(witness.rounds()),
             answer => return Ok(answer.and_then(|(safe, _)| safe)),
         }
     }

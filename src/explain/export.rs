@@ -33,15 +33,22 @@ pub fn export(spec: &Spec, format: Format, depth: usize, options: &Options) -> R
             "the depth must be from 1 to the limit of {DELAY}"
         )));
     }
+    let spec = &spec.staged()?;
+    let rounds = depth + spec.lag();
     let (blocks, kind) = match options.kind {
-        Kind::Observations(0) => (vec![depth], "an unconditional"),
+        Kind::Observations(0) => (vec![rounds], "an unconditional"),
         Kind::Observations(_) => {
             return Err(Error::input(
                 "an unrolling is exported as unconditional or as conditional",
             ));
         }
-        _ => (vec![1; depth], "a conditional"),
+        _ => (vec![1; rounds], "a conditional"),
     };
+    if Machine::exact(spec).has_call() {
+        return Err(Error::input(
+            "no standard format has `sin`, `cos`, `sqrt` or `exp`",
+        ));
+    }
     let meaning = format!("true if and only if there is {kind} witness of length at most {depth}");
     Run::start(options, |run| {
         if format == Format::Smtlib {

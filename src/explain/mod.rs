@@ -40,7 +40,7 @@ const VERDICT_SECONDS: f64 = 10.0;
 /// Decides whether the spec has a shield, and looks for signs that the answer is vacuous.
 pub fn check(spec: &Spec, options: &Options) -> Result<Explanation> {
     Run::start(options, |run| {
-        let mut front = Front::new(spec, options.max_depth, None);
+        let mut front = Front::new(&spec.staged()?, options.max_depth, None);
         let outcome = catching(|| verdict(run, &mut front, false));
         let verdict = conclude(outcome, &front)?;
         let is_realizable = verdict == Verdict::Realizable;
@@ -65,7 +65,7 @@ pub fn explain(spec: &Spec, options: &Options) -> Result<Explanation> {
         ANY
     };
     Run::start(options, |run| {
-        let mut front = Front::new(spec, options.max_depth, Some(most));
+        let mut front = Front::new(&spec.staged()?, options.max_depth, Some(most));
         let outcome = catching(|| search(run, &mut front, most));
         let verdict = conclude(outcome, &front)?;
         let any = front.best(ANY).cloned();
@@ -129,6 +129,7 @@ fn play_game(run: &Run, front: &mut Front, shortest: bool) -> Result<Verdict> {
     let realizable = decision.is_realizable();
     front.found.extend(decision.witness);
     front.lower_bound = decision.lower_bound;
+    front.tried = decision.notes;
     front.stopped = decision.stopped.clone();
     match realizable {
         Some(true) => Ok(Verdict::Realizable),
@@ -231,7 +232,7 @@ fn look_less(
     if finite.is_none() && method != Method::Qsmt {
         // Blocks of 2, 3, 4 steps and so on, until they are too long to aim.
         let run = run.share(0.4);
-        let length = front.best(ANY).map_or(0, |best| best.length());
+        let length = front.best(ANY).map_or(0, |best| best.rounds());
         let even = (2..=length)
             .map(|size| length.div_ceil(size) - 1)
             .filter(|_| most == ANY);

@@ -20,7 +20,7 @@ pub(super) fn cost_term(spec: &Spec, text: &str) -> Result<Expr> {
     match term
         .vars()
         .into_iter()
-        .find(|&var| spec.role(var) != Role::Input)
+        .find(|&var| !matches!(spec.role(var), Role::Input | Role::Disturbance))
     {
         Some(other) => Err(Error::input(format!(
             "the term to minimise may use only inputs, and `{}` is not one",

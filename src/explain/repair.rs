@@ -82,7 +82,7 @@ pub fn repair(spec: &Spec, options: &Options) -> Result<Option<Vec<Repair>>> {
         };
         let decision = decide(run, spec, &Question::default())?;
         let Some(witness) = &decision.witness else {
-            return if decision.region.is_some() {
+            return if decision.has_shield() {
                 Ok(None)
             } else {
                 Err(decision.stopped.unwrap_or(Unknown::Timeout).into())
@@ -225,7 +225,7 @@ impl Workshop<'_> {
                     .collect()
             };
             if conflict::decide_edited(run, spec, keep)?
-                .is_some_and(|decision| decision.region.is_some())
+                .is_some_and(|decision| decision.has_shield())
             {
                 dropped.retain(|at| *at != spared);
             }
@@ -356,6 +356,7 @@ impl Workshop<'_> {
         let inputs: Vec<_> = self
             .spec
             .variables(Role::Input)
+            .chain(self.spec.variables(Role::Disturbance))
             .filter(|input| input.range.is_some())
             .collect();
         let widest = inputs
@@ -407,8 +408,8 @@ impl Workshop<'_> {
 
     /// The winning starts: all of them where the environment picks the start, and otherwise the nearest.
     fn start(&mut self, run: &Run) -> Result<()> {
-        let spec = self.spec;
-        if spec.variables(Role::State).next().is_none() {
+        let spec = &self.spec.staged()?;
+        if self.spec.variables(Role::State).next().is_none() {
             return Ok(());
         }
         let mut levels = Levels::new(
@@ -417,13 +418,14 @@ impl Workshop<'_> {
         );
         levels.grow(&run.share(0.7), usize::MAX, Effort::Exact, Until::Settled)?;
         let first = levels.machine.begin(&Point::default());
-        let winning = levels
-            .region()
-            .substitute(&fixing(
-                &first,
-                spec.monitors.bits.iter().map(|bit| bit.var),
-            ))
-            .not();
+        let spec = self.spec;
+        let hidden = levels
+            .machine
+            .state
+            .iter()
+            .copied()
+            .filter(|var| spec.variable(*var).is_none());
+        let winning = levels.region().substitute(&fixing(&first, hidden)).not();
         let fixed: Vec<_> = spec
             .variables(Role::State)
             .filter(|state| state.first.is_some())

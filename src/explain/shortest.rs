@@ -23,7 +23,7 @@ pub(super) fn certify(
     witness: &Witness,
     rivals: usize,
 ) -> Result<Option<Shortness>> {
-    let length = witness.length();
+    let length = witness.rounds();
     let run = &run.extended(1.0);
     run.progress(format_args!(
         "proving that no witness is shorter than {length}"
@@ -58,6 +58,7 @@ fn by_levels(run: &Run, front: &Front, length: usize) -> Result<Option<Shortness
         let question = Question {
             shortest: true,
             max_depth: Some(shorter),
+            is_for_the_game: true,
             ..Question::default()
         };
         bound = decide(&run.briefly(SECONDS), &front.spec, &question)?.lower_bound;

@@ -61,7 +61,7 @@ fn resist(run: &Run, machine: &Machine, witness: &Witness, habit: &Point) -> Res
             );
         }
         opponent.reply(&spec.values(Role::Output, &step))?;
-        steps.push(step);
+        steps.push(opponent.last_step().clone());
     }
     Ok(steps)
 }
@@ -74,7 +74,7 @@ fn table(machine: &Machine, witness: &Witness, steps: &[Point]) -> String {
         .collect();
     relevant.retain(|var| machine.spec.variable(*var).is_some());
     relevant.truncate(MAX_COLUMNS);
-    let roles = [Role::State, Role::Input, Role::Output]
+    let roles = [Role::State, Role::Input, Role::Output, Role::Disturbance]
         .into_iter()
         .flat_map(|role| machine.spec.variables(role));
     let columns: Vec<_> = roles
@@ -120,8 +120,8 @@ fn table(machine: &Machine, witness: &Witness, steps: &[Point]) -> String {
 }
 
 pub(super) fn tell(run: &Run, witness: &Witness) -> Result<String> {
-    let spec = &witness.spec;
-    let machine = Machine::exact(&witness.spec);
+    let spec = witness.spec();
+    let machine = Machine::exact(spec);
     let kind = match witness.observations() {
         0 => "unconditional: it never looks at the play".to_owned(),
         count => format!(
@@ -163,6 +163,13 @@ pub(super) fn tell(run: &Run, witness: &Witness) -> Result<String> {
         .for_each(|line| text += &format!("    {line}\n"));
     if tree.lines().count() > 2 * MAX_ROWS {
         text += "    ... (`windbreak export --format tree` prints it all)\n";
+    }
+    if let Some(first) = spec.variables(Role::Disturbance).next() {
+        let _ = writeln!(
+            text,
+            "  A disturbance is chosen after the outputs, so `the last {}` is that of the step before.",
+            first.name
+        );
     }
     let freedom = spec.variables(Role::Output).map(|v| {
         v.range().map_or(v.name.clone(), |(low, high)| {
@@ -208,7 +215,14 @@ pub(super) fn tell(run: &Run, witness: &Witness) -> Result<String> {
         })
         .collect();
     let name = |at: usize| spec.parts.guarantees[at].name.as_str();
-    let _ = if lost_already.is_empty() {
+    let _ = if witness.spec.lag() > 0 {
+        let broken = (0..left.len()).filter(|&at| machine.guarantees[at].holds_at(last));
+        writeln!(
+            text,
+            "  At step {step} the environment answers the outputs, and {} is broken.",
+            quoted(broken.map(name))
+        )
+    } else if lost_already.is_empty() {
         let wants = binding.iter().map(|&at| {
             format!(
                 "`{}` needs {}",

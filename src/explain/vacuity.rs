@@ -17,6 +17,17 @@ const SECONDS: f64 = 1.0;
 const SABOTAGE_DEPTH: usize = 6;
 
 pub(super) fn warnings(run: &Run, spec: &Spec, realizable: bool) -> Result<Vec<String>> {
+    let staged = spec.staged()?;
+    // The other warnings speak of all plays, in which it does not matter who moves first.
+    let spec = &spec.edited(|parts| {
+        for variable in parts
+            .variables
+            .iter_mut()
+            .filter(|variable| variable.role == Role::Disturbance)
+        {
+            variable.role = Role::Input;
+        }
+    })?;
     let mut warnings = Vec::new();
     if spec.parts.guarantees.is_empty() {
         warnings.push("vacuous: the spec has no guarantee".to_owned());
@@ -25,7 +36,7 @@ pub(super) fn warnings(run: &Run, spec: &Spec, realizable: bool) -> Result<Vec<S
         warnings.push(format!("vacuous: no play can keep the assumption{} {} for ever, and once an assumption is broken no guarantee binds", if names.len() > 1 { "s" } else { "" }, quoted(names)));
         return Ok(warnings);
     }
-    warnings.extend(attempt(sabotage(&run.within(SECONDS), spec))?.flatten());
+    warnings.extend(attempt(sabotage(&run.within(SECONDS), &staged))?.flatten());
     let run = &run.within(SECONDS);
     for (at, property) in spec
         .parts
@@ -106,7 +117,7 @@ fn sabotage(run: &Run, spec: &Spec) -> Result<Option<String>> {
         if decide_quantified(run, &prefix, &broken.not())?.is_none() {
             return Ok(Some(format!(
                 "vacuous: the system can break an assumption ({names}) on purpose by step {}, and then no guarantee binds",
-                depth - 1
+                (depth - 1).saturating_sub(spec.lag())
             )));
         }
     }

@@ -73,7 +73,7 @@ impl Levels {
         until == Until::StartIsLost && self.start.is_some()
     }
 
-    fn is_intricate(&self) -> bool {
+    pub fn is_intricate(&self) -> bool {
         self.live()
             .any(|(_, piece)| piece.trap.guard.faces.len() >= INTRICATE)
     }

@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::{Expr, Op, Point, Var};
+use super::{Expr, Function, Op, Point, Var};
 use crate::Number;
 
 /// The numbers from `low` to `high`. An end that is `None` has no bound. A Boolean is 0, 1 or both.
@@ -152,6 +152,25 @@ impl Extent {
         }
     }
 
+    fn call(&self, function: Function) -> Extent {
+        if let Some(value) = self.as_point().and_then(|value| function.exactly(value)) {
+            return Extent::point(value);
+        }
+        let low = self
+            .low
+            .as_ref()
+            .map_or(f64::NEG_INFINITY, |low| low.to_f64().next_down());
+        let high = self
+            .high
+            .as_ref()
+            .map_or(f64::INFINITY, |high| high.to_f64().next_up());
+        let [least, most] = function.range(low, high);
+        Extent {
+            low: Number::from_f64(least.next_down()),
+            high: Number::from_f64(most.next_up()),
+        }
+    }
+
     fn pow(&self, exponent: u32) -> Extent {
         let Some((low, high)) = self.ends() else {
             return Extent::default();
@@ -226,6 +245,7 @@ impl<'a> Encloser<'a> {
                     .fold(zero, |sum, arg| sum.plus(&self.extent(arg)))
             }
             Op::Pow(exponent) => self.extent(&args[0]).pow(*exponent),
+            Op::Call(function) => self.extent(&args[0]).call(*function),
             Op::Floor => {
                 let Extent { low, high } = self.extent(&args[0]);
                 Extent {

@@ -1,4 +1,4 @@
-//! Exact evaluation of terms and of formulas without temporal operators.
+//! Evaluation of terms and of formulas without temporal operators. It is exact, but for sines, roots and exponentials.
 
 use rustc_hash::FxHashMap;
 
@@ -65,6 +65,7 @@ impl<'a> Evaluator<'a> {
             Op::Mul => return self.value(&args[0]) * self.value(&args[1]),
             Op::Div => return self.value(&args[0]) / self.value(&args[1]),
             Op::Pow(exponent) => return self.value(&args[0]).pow(*exponent),
+            Op::Call(function) => return function.nearly(&self.value(&args[0])),
             Op::Floor => return self.value(&args[0]).floor(),
             Op::Min => return self.value(&args[0]).min(self.value(&args[1])),
             Op::Max => return self.value(&args[0]).max(self.value(&args[1])),

@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::function::Function;
 use super::var::{Type, Var};
 use crate::{Number, meter};
 
@@ -30,6 +31,7 @@ pub(crate) enum Op {
     Floor,
     Min,
     Max,
+    Call(Function),
     /// `G[from, to]`, with no `to` when unbounded. `X[n]` is `G[n, n]`.
     Always(u32, Option<u32>),
     Eventually(u32, Option<u32>),
@@ -80,7 +82,7 @@ impl Expr {
         let widest = |args: &[Expr]| args.iter().map(Expr::sort).max().unwrap_or(Type::Int);
         let sort = match &op {
             Op::Const(value) if value.is_integer() => Type::Int,
-            Op::Const(_) | Op::Div => Type::Real,
+            Op::Const(_) | Op::Div | Op::Call(_) => Type::Real,
             Op::Var(var) => var.sort,
             Op::Floor => Type::Int,
             Op::Ite => widest(&args[1..]),
@@ -93,6 +95,8 @@ impl Expr {
             Op::Mul => degrees.fold(0, u32::saturating_add),
             Op::Div => degrees.fold(1, u32::saturating_add),
             Op::Pow(n) => args[0].degree().saturating_mul(n),
+            // Neither linear nor a quadratic.
+            Op::Call(_) => args[0].degree().max(3),
             _ => degrees.max().unwrap_or(0),
         };
         let temporal = matches!(
@@ -397,6 +401,13 @@ impl Expr {
         }
     }
 
+    pub fn call(&self, function: Function) -> Expr {
+        match self.as_number().and_then(|value| function.exactly(value)) {
+            Some(value) => Expr::number(value),
+            None => Expr::node(Op::Call(function), vec![self.clone()]),
+        }
+    }
+
     fn extremum(&self, op: Op, other: &Expr) -> Expr {
         match self.le(other).as_truth() {
             Some(lower) => (if lower == (op == Op::Min) {
@@ -428,6 +439,7 @@ impl Expr {
             (Op::Add, _) => Expr::sum(args),
             (Op::Not, [a]) => a.not(),
             (Op::Floor, [a]) => a.floor(),
+            (Op::Call(function), [a]) => a.call(*function),
             (Op::Pow(exponent), [a]) => a.pow(*exponent),
             (Op::Always(0, Some(0)) | Op::Eventually(0, Some(0)), [a]) => a.clone(),
             (Op::Iff | Op::Eq, [a, b]) => a.equals(b),

@@ -72,6 +72,13 @@ impl Expr {
         found
     }
 
+    pub fn has_call(&self) -> bool {
+        self.degree() > 2
+            && !self
+                .find(|part| matches!(part.op(), Op::Call(_)))
+                .is_empty()
+    }
+
     pub fn vars(&self) -> BTreeSet<Var> {
         self.find(|expr| expr.as_var().is_some())
             .iter()

@@ -102,6 +102,7 @@ impl Compiler {
             Op::Min => Instruction::Min(self.term(&args[0]), self.term(&args[1])),
             Op::Max => Instruction::Max(self.term(&args[0]), self.term(&args[1])),
             Op::Floor => Instruction::Floor(self.term(&args[0])),
+            Op::Call(function) => Instruction::Call(*function, self.term(&args[0])),
             Op::Ite => Instruction::Select {
                 condition: self.formula(&args[0]),
                 then: self.term(&args[1]),

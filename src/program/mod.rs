@@ -1,13 +1,15 @@
 //! A flat program over numbers: each instruction reads earlier registers, and writes the next one.
 //!
 //! This file gives its exact meaning, which is what the checker proves. `float` runs it, and never contradicts that
-//! meaning. `compile` writes programs, and is not trusted.
+//! meaning, and `affine` runs it on sets. `compile` writes programs.
 
+pub(crate) mod affine;
 pub(crate) mod compile;
 pub(crate) mod float;
+pub(crate) mod interval;
 
 use crate::Number;
-use crate::logic::{Expr, Var};
+use crate::logic::{Expr, Function, Var};
 
 /// The variables come first, and then one register for each instruction. A Boolean is 0 or 1.
 pub(crate) type Register = usize;
@@ -41,6 +43,7 @@ pub(crate) enum Instruction {
     Min(Register, Register),
     Max(Register, Register),
     Floor(Register),
+    Call(Function, Register),
     Select {
         condition: Literal,
         then: Register,
@@ -78,7 +81,7 @@ impl Instruction {
             | Instruction::Quotient(a, b)
             | Instruction::Min(a, b)
             | Instruction::Max(a, b) => vec![*a, *b],
-            Instruction::Floor(a) => vec![*a],
+            Instruction::Floor(a) | Instruction::Call(_, a) => vec![*a],
             Instruction::Select {
                 condition,
                 then,
@@ -111,6 +114,7 @@ impl Instruction {
             Instruction::Min(a, b) => earlier[*a].min(&earlier[*b]),
             Instruction::Max(a, b) => earlier[*a].max(&earlier[*b]),
             Instruction::Floor(a) => earlier[*a].floor(),
+            Instruction::Call(function, a) => earlier[*a].call(*function),
             Instruction::Select {
                 condition,
                 then,

@@ -6,7 +6,7 @@ use crate::logic::{Expr, Substitution, Var};
 use crate::program::compile::Compiler;
 use crate::program::{Program, Register};
 use crate::spec::machine::Machine;
-use crate::{Spec, Variable};
+use crate::{Role, Spec, Variable};
 
 /// A box of more outputs than this has too many corners to list.
 const FEW_OUTPUTS: usize = 2;
@@ -41,6 +41,8 @@ pub(crate) struct Guard {
     pub results: Results<Register>,
     /// That the invariant holds of the next state. It does; where floats doubt it, that state must not be rounded.
     pub keeps_invariant: Register,
+    /// Each declared state with the last disturbances taken in, to compare a measurement with.
+    pub present: Vec<Register>,
 }
 
 impl Results<Register> {
@@ -133,8 +135,13 @@ impl Guard {
                 .collect(),
         };
         let keeps_invariant = compiler.add(&region.invariant.substitute(&machine.next));
+        let states = spec.origin().variables(Role::State);
+        let present = states
+            .map(|state| compiler.add(&spec.present(state.var)))
+            .collect();
         Guard {
             program: compiler.finish(),
+            present,
             results,
             keeps_invariant,
         }

@@ -69,6 +69,23 @@ impl Piece {
 }
 
 impl Region {
+    /// One with no losing state.
+    pub fn empty(spec: &Spec, margin: &Margin) -> Region {
+        Region {
+            spec: spec.clone(),
+            leaves: Machine::exact(spec).leaves,
+            lemmas: Vec::new(),
+            margin: margin.clone(),
+            invariant: Expr::truth(true),
+            pieces: Vec::new(),
+            estimated_from: None,
+            responses: Vec::new(),
+            dead_ends: Vec::new(),
+            closed: true,
+            realizable: true,
+        }
+    }
+
     pub fn machine(&self) -> Result<Machine> {
         Machine::with_margin(&self.spec, &self.leaves, &self.margin)
     }

@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::logic::{Cube, Expr, Face, Linear, Op, Substitution, Type};
+use crate::logic::{Cube, Expr, Face, Function, Linear, Op, Substitution, Type};
 use crate::{Number, Spec};
 
 /// A node's place. A spec's variables, and then its monitors' bits, are the first nodes.
@@ -45,6 +45,7 @@ pub(super) enum Node {
     Sum(Vec<(Id, f64)>, f64),
     Binary(Op, Id, Id),
     Floor(Id),
+    Call(Function, Id),
     /// The condition, its negation, and the two branches.
     Choice([Id; 4]),
     Literal(Id, bool),
@@ -143,7 +144,7 @@ impl Circuit {
             Node::Variable => false,
             Node::Sum(terms, _) => terms.iter().any(|(part, _)| self.answers[*part]),
             Node::Binary(_, left, right) => self.answers[*left] || self.answers[*right],
-            Node::Floor(part) | Node::Literal(part, _) => self.answers[*part],
+            Node::Floor(part) | Node::Call(_, part) | Node::Literal(part, _) => self.answers[*part],
             Node::Choice(parts) => parts.iter().any(|part| self.answers[*part]),
             Node::All(parts) | Node::Any(parts) | Node::Inside(Polytope { bases: parts, .. }) => {
                 parts.iter().any(|part| self.answers[*part])
@@ -182,6 +183,7 @@ impl Circuit {
                 )
             }
             Op::Floor => Node::Floor(self.term(&args[0])),
+            Op::Call(function) => Node::Call(*function, self.term(&args[0])),
             Op::Pow(exponent) => Node::Binary(
                 Op::Mul,
                 self.term(&args[0].pow(exponent / 2)),

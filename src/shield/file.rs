@@ -8,6 +8,7 @@ use windbreak_support::files;
 use super::Shield;
 use crate::error::{Error, Result};
 use crate::proof::Region;
+use crate::proof::plans::{Blueprint, Plans};
 use crate::proof::saved::SavedRegion;
 use crate::spec::limits::on_deep_stack;
 use crate::spec::stored;
@@ -27,11 +28,18 @@ struct Head {
 }
 
 #[derive(Serialize)]
-struct Whole {
+struct Whole<'a> {
     #[serde(flatten)]
     head: Head,
     #[serde(flatten)]
-    region: SavedRegion,
+    region: Option<SavedRegion>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    plans: Option<&'a Blueprint>,
+}
+
+#[derive(Deserialize)]
+struct ByPlans {
+    plans: Option<Blueprint>,
 }
 
 impl Shield {
@@ -42,14 +50,15 @@ impl Shield {
             realizable: region.realizable,
             closed: region.closed,
             margin: region.margin.clone(),
-            spec: region.spec.own_lines(),
+            spec: self.spec().own_lines(),
         };
         stored::seal(
             FORMAT,
             self.shared.version,
             &Whole {
                 head,
-                region: SavedRegion::new(region),
+                region: (!self.works_by_plans()).then(|| SavedRegion::new(region)),
+                plans: self.plans().map(|plans| &plans.blueprint),
             },
         )
     }
@@ -68,12 +77,23 @@ impl Shield {
             ));
         }
         let head: Head = opened.read()?;
+        if let ByPlans {
+            plans: Some(blueprint),
+        } = opened.read()?
+        {
+            let spec = on_deep_stack(|| Spec::from_stored(&head.spec), || ())??;
+            return Shield::by_plans(Plans {
+                spec,
+                margin: head.margin,
+                blueprint,
+            });
+        }
         let saved: SavedRegion = opened.read()?;
         let mut region = on_deep_stack(|| head.region(&saved), || ())??;
         if opened.version == 1 {
             region.estimated_from = Some(FIRST_ESTIMATE_IN_VERSION_1);
         }
-        Shield::of_version(region, opened.version)
+        Shield::of_version(region, None, opened.version)
     }
 
     /// As [`Shield::from_json`], from a file.
@@ -84,7 +104,7 @@ impl Shield {
 
     /// Fails unless the shield was made for this spec, with these constants.
     pub fn require_spec(&self, spec: &Spec) -> Result<()> {
-        let same_order = [Role::Input, Role::Output, Role::State]
+        let same_order = [Role::Input, Role::Output, Role::Disturbance, Role::State]
             .into_iter()
             .all(|role| {
                 spec.variables(role)
@@ -105,7 +125,7 @@ impl Shield {
 
 impl Head {
     fn region(&self, saved: &SavedRegion) -> Result<Region> {
-        let region = saved.read(&Spec::from_stored(&self.spec)?)?;
+        let region = saved.read(&Spec::from_stored(&self.spec)?.staged()?)?;
         if region.leaves.len() != region.spec.monitors.leaves.len()
             || (self.realizable && !self.closed)
         {

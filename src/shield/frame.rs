@@ -135,6 +135,11 @@ impl Frame {
                     },
                 )
             }
+            Node::Call(function, part) => {
+                let (value, error) = self.term(circuit, *part);
+                let [low, high] = function.range(value - 2.0 * error, value + 2.0 * error);
+                (function.at(value), high - low)
+            }
             Node::Choice([condition, _, then, otherwise]) => {
                 let branch = if self.holds(circuit, *condition) {
                     then

@@ -8,8 +8,8 @@ use crate::program::Register;
 use crate::program::float::Routine;
 use crate::proof::Guard;
 use crate::proof::guard::Results;
-use crate::spec::machine::Machine;
-use crate::{Number, Role};
+
+use crate::{Number, Role, Spec};
 
 pub(super) struct Runner {
     pub guard: Guard,
@@ -20,6 +20,8 @@ pub(super) struct Runner {
     pub groups: Vec<Gate>,
     /// The rest of the next state and the breaches.
     pub after: Routine,
+    /// The declared states, where disturbances have yet to be taken in.
+    pub present: Routine,
 }
 
 /// The guard for one group of outputs.
@@ -31,13 +33,14 @@ pub(super) struct Gate {
 }
 
 impl Runner {
-    pub fn new(guard: Guard, machine: &Machine) -> Runner {
+    /// `spec` is as it was written, with the ranges that measurements can have.
+    pub fn new(guard: Guard, spec: &Spec) -> Runner {
         let Guard {
             program,
             results,
             keeps_invariant,
+            present,
         } = &guard;
-        let spec = &machine.spec;
         let meanings = program.meanings();
         let answers = program.moved_by(|var| spec.role(var) == Role::Output);
         let guarding = program.needed_by(results.groups.iter().map(|group| group.accepts));
@@ -47,6 +50,7 @@ impl Runner {
                 .chain(results.breaches.clone())
                 .chain([results.standing, *keeps_invariant]),
         );
+        let showing = program.needed_by(present.iter().copied());
         let mut groups = Vec::new();
         for group in &results.groups {
             let own = program.needed_by([group.accepts]);
@@ -65,6 +69,7 @@ impl Runner {
             after: Routine::new(program, &meanings, |at| {
                 tracking[at] && !guarding[at] && answers[at]
             }),
+            present: Routine::new(program, &meanings, |at| showing[at]),
             meaning: results.meaning(&meanings),
             ports: Ports::new(spec),
             groups,

@@ -4,7 +4,7 @@ use std::fmt;
 
 use super::Shield;
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::logic::{Cube, Expr, Op};
 use crate::{Number, Role, Spec, Values};
 
@@ -68,6 +68,14 @@ fn pruned(spec: &Spec, formula: &Expr) -> Expr {
 impl Shield {
     /// The actions that keep the system winning, given these inputs. At best effort, those that last longest.
     pub fn allowed(&self, inputs: &Values) -> Result<Allowed> {
+        if self.works_by_plans() {
+            return Err(Error::input(
+                "a shield by plans has no formula for its allowed actions",
+            ));
+        }
+        if self.is_waiting {
+            return Err(self.missing_disturbances());
+        }
         let spec = self.spec();
         let mut given = self.point();
         given.extend(spec.point(Role::Input, inputs, false)?);

@@ -6,12 +6,14 @@ mod frame;
 mod guard;
 mod inspect;
 mod monitor;
+mod planned;
 mod play;
 mod ports;
 mod search;
 mod snapshot;
 mod state;
 mod step;
+mod unseen;
 
 use std::fmt;
 use std::sync::Arc;
@@ -21,10 +23,14 @@ pub use monitor::{Condition, Monitor};
 pub use ports::Precision;
 
 use crate::error::Result;
-use crate::proof::{Guard, Region};
+use crate::plan::search::Planner;
+use crate::proof::{Guard, Plans, Region};
 use crate::spec::limits::on_deep_stack;
+use crate::spec::machine::Machine;
+use crate::spec::margin::sway;
 use crate::{Margin, Role, Spec};
 use guard::Runner;
+use planned::Pilot;
 use play::Play;
 use search::{Layout, Search};
 
@@ -50,6 +56,8 @@ pub enum Breach {
     Input(usize),
     /// A state is out of its range.
     State(usize),
+    /// A disturbance of the step before was out of its range.
+    Disturbance(usize),
 }
 
 /// What the shield did in one step.
@@ -76,6 +84,8 @@ pub struct Shield {
     shared: Arc<Shared>,
     play: Play,
     search: Search,
+    /// For a shield by plans.
+    pilot: Option<Box<Pilot>>,
     precision: Precision,
     broken: Option<Breach>,
     /// Whether a step has been made, so that there is a prediction.
@@ -83,11 +93,20 @@ pub struct Shield {
     off_model: bool,
     /// Whether the state came from a safe step, and has not been replaced since.
     is_vouched_for: bool,
+    /// Whether the disturbances of the last step have yet to be given.
+    is_waiting: bool,
+    /// What they turned out to break. The next step reports it.
+    late_breach: Option<Breach>,
 }
+
+/// How many times its margin a nonlinear plant may miss its prediction before a step is called off the model.
+const ROUGH_DRIFT: f64 = 4.0;
 
 /// What never changes.
 struct Shared {
+    /// For a shield by plans it has no pieces, and serves only to track the state.
     region: Region,
+    plans: Option<(Plans, Planner)>,
     /// The version of the file format whose proofs it has passed.
     version: u64,
     runner: Runner,
@@ -95,13 +114,27 @@ struct Shared {
     first: Play,
     /// For each state, how far a measurement may be from the model's prediction.
     drift: Vec<f64>,
+    /// And how much farther, if the disturbances are not given.
+    sway: Vec<f64>,
 }
 
 impl Shared {
-    fn new(region: Region, version: u64) -> Result<Shared> {
-        let machine = region.machine()?;
-        let groups = region.groups(&machine);
-        let runner = Runner::new(Guard::new(&region, &machine, &groups), &machine);
+    fn new(region: Region, plans: Option<Plans>, version: u64) -> Result<Shared> {
+        let machine = if plans.is_some() {
+            Machine::exact(&region.spec)
+        } else {
+            region.machine()?
+        };
+        let groups = if plans.is_some() {
+            Vec::new()
+        } else {
+            region.groups(&machine)
+        };
+        let planner = plans.as_ref().map(Planner::new).transpose()?;
+        let runner = Runner::new(
+            Guard::new(&region, &machine, &groups),
+            &region.margin.measured(region.spec.origin())?,
+        );
         let states = || region.spec.variables(Role::State);
         let first = states().map(|state| {
             (
@@ -109,15 +142,29 @@ impl Shared {
                 state.first.clone().unwrap_or_else(|| state.neutral()),
             )
         });
+        let origin = region.spec.origin();
+        let drift = region.margin.drift(origin).ok();
+        // A nonlinear update has no bound that holds everywhere.
+        let roughly = ROUGH_DRIFT * (&region.margin.sensor + &region.margin.actuator).to_f64();
         Ok(Shared {
             layout: Layout::new(&region, &machine, &groups, &runner.meaning),
             first: Play::new(&runner, &machine.begin(&first.collect())),
-            drift: states()
-                .map(|state| machine.drift.of(state.var).to_f64())
+            drift: origin
+                .variables(Role::State)
+                .map(|state| {
+                    drift
+                        .as_ref()
+                        .map_or(roughly, |drift| drift.of(state.var).to_f64())
+                })
+                .collect(),
+            sway: origin
+                .variables(Role::State)
+                .map(|state| sway(origin, state).map_or(f64::INFINITY, |sway| sway.to_f64()))
                 .collect(),
             runner,
             version,
             region,
+            plans: plans.zip(planner),
         })
     }
 }
@@ -126,20 +173,43 @@ impl Shield {
     /// A shield that the checker has yet to prove.
     #[cfg(feature = "solver")]
     pub(crate) fn unproved(region: Region) -> Result<Shield> {
-        Shield::of_version(region, file::VERSION)
+        Shield::of_version(region, None, file::VERSION)
     }
 
-    fn of_version(region: Region, version: u64) -> Result<Shield> {
-        let shared = on_deep_stack(|| Shared::new(region, version), || ())??;
+    pub(crate) fn by_plans(plans: Plans) -> Result<Shield> {
+        Shield::of_version(
+            Region::empty(&plans.spec, &plans.margin),
+            Some(plans),
+            file::VERSION,
+        )
+    }
+
+    pub(crate) fn plans(&self) -> Option<&Plans> {
+        self.shared.plans.as_ref().map(|(plans, _)| plans)
+    }
+
+    /// Whether it works by plans. It may then cover less than the winning set, and a correction may not be the nearest.
+    pub fn works_by_plans(&self) -> bool {
+        self.pilot.is_some()
+    }
+
+    fn of_version(region: Region, plans: Option<Plans>, version: u64) -> Result<Shield> {
+        let shared = on_deep_stack(|| Shared::new(region, plans, version), || ())??;
         Ok(Shield {
             play: shared.first.clone(),
             search: Search::new(&shared.layout),
+            pilot: shared
+                .plans
+                .as_ref()
+                .map(|(_, planner)| Box::new(Pilot::new(planner))),
             shared: Arc::new(shared),
             precision: Precision::Double,
             broken: None,
             started: false,
             off_model: false,
             is_vouched_for: false,
+            is_waiting: false,
+            late_breach: None,
         })
     }
 
@@ -159,7 +229,7 @@ impl Shield {
 
     /// The spec that it enforces, with its constants folded in.
     pub fn spec(&self) -> &Spec {
-        &self.shared.region.spec
+        self.shared.region.spec.origin()
     }
 
     /// Whether it is proved from every allowed start. If not, it is a best-effort shield.
@@ -188,6 +258,9 @@ impl Shield {
 
     /// Makes [`Shield::step`] give only actions that this precision holds, and guard them as they are in it.
     pub fn set_precision(&mut self, precision: Precision) {
+        if let Some(pilot) = &mut self.pilot {
+            pilot.set_precision(self.precision, precision);
+        }
         self.precision = precision;
     }
 
@@ -222,6 +295,7 @@ impl Breach {
             }
             Breach::Input(at) => range(Role::Input, at),
             Breach::State(at) => range(Role::State, at),
+            Breach::Disturbance(at) => range(Role::Disturbance, at),
         }
     }
 }

@@ -66,6 +66,12 @@ impl Monitor {
             breach: None,
         };
         monitor.put(&first);
+        monitor.put(
+            &spec
+                .variables(Role::Disturbance)
+                .map(|own| (own.var, own.neutral()))
+                .collect(),
+        );
         monitor
     }
 
@@ -88,6 +94,11 @@ impl Monitor {
     /// Replaces the tracked state by a measured one.
     pub fn measure(&mut self, state: &[f64]) -> Result<()> {
         self.load(Role::State, state)
+    }
+
+    /// Gives the disturbances of the step that [`Monitor::step`] judges next. They stay until they are given again.
+    pub fn set_disturbances(&mut self, disturbances: &[f64]) -> Result<()> {
+        self.load(Role::Disturbance, disturbances)
     }
 
     /// The tracked state.
@@ -118,9 +129,14 @@ impl Monitor {
             .position(|&broken| self.frame.holds(circuit, broken));
         let mut inputs = ports.of(Role::Input).iter().zip(inputs);
         let outside = inputs.position(|(port, value)| !port.has_in_range(*value));
+        let stray = ports
+            .of(Role::Disturbance)
+            .iter()
+            .position(|port| !port.has_in_range(self.frame.values[port.id]));
         Ok(broken
             .map(Breach::Assumption)
-            .or(outside.map(Breach::Input)))
+            .or(outside.map(Breach::Input))
+            .or(stray.map(Breach::Disturbance)))
     }
 
     /// Judges a step, and moves on to the next state.

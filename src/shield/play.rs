@@ -88,15 +88,24 @@ impl Play {
         self.exact = (!exact.is_empty()).then(|| Arc::new(exact));
     }
 
-    /// Replaces the declared states, which leaves only bits that may be in doubt.
-    pub fn measure(&mut self, runner: &Runner, state: &[f64]) {
-        self.load(runner, Role::State, state);
+    /// As [`Play::load`], for variables that may be held exactly.
+    pub fn replace(&mut self, runner: &Runner, role: Role, values: &[f64]) {
+        self.load(runner, role, values);
+        self.forget(runner, role);
+    }
+
+    /// Leaves the variables of this role as their floats have them.
+    pub fn forget(&mut self, runner: &Runner, role: Role) {
         if let Some(exact) = self.exact.take() {
-            let bits = exact.iter().filter(|(var, _)| runner.ports.is_bit(**var));
-            self.put(
-                runner,
-                bits.map(|(var, extent)| (*var, extent.clone())).collect(),
-            );
+            let mut exact = Arc::unwrap_or_clone(exact);
+            exact.retain(|var, _| {
+                runner
+                    .ports
+                    .spec
+                    .variable(*var)
+                    .is_none_or(|own| own.role != role)
+            });
+            self.exact = (!exact.is_empty()).then(|| Arc::new(exact));
         }
     }
 
@@ -109,12 +118,38 @@ impl Play {
         }
     }
 
-    fn out_of_range(&self, runner: &Runner, role: Role) -> Option<usize> {
+    pub fn out_of_range(&self, runner: &Runner, role: Role) -> Option<usize> {
         runner
             .ports
             .of(role)
             .iter()
             .position(|port| !port.has_in_range(self.value(port.id)))
+    }
+
+    /// How the world has left the spec at this step, whatever the disturbances will be.
+    pub fn foreseen_breach(&mut self, runner: &Runner) -> Option<Breach> {
+        for port in runner.ports.of(Role::Disturbance) {
+            self.registers[port.id] = Ball {
+                value: port.neutral,
+                error: f64::INFINITY,
+            };
+        }
+        let breaches = &runner.guard.results.breaches;
+        if !breaches.is_empty() {
+            runner.before.run(&mut self.registers, 0.0);
+            runner.after.run(&mut self.registers, 0.0);
+        }
+        let broken = breaches
+            .iter()
+            .position(|&broken| self.registers[broken].truth() == Some(true));
+        broken
+            .map(Breach::Assumption)
+            .or_else(|| self.range_breach(runner))
+    }
+
+    fn range_breach(&self, runner: &Runner) -> Option<Breach> {
+        let input = self.out_of_range(runner, Role::Input).map(Breach::Input);
+        input.or_else(|| self.out_of_range(runner, Role::State).map(Breach::State))
     }
 
     /// Ends a step whose guards have run on the action in the registers, and says how the world has left the spec.
@@ -129,9 +164,7 @@ impl Play {
                 breach = Some(Breach::Assumption(at));
             }
         }
-        let breach = breach
-            .or_else(|| self.out_of_range(runner, Role::Input).map(Breach::Input))
-            .or_else(|| self.out_of_range(runner, Role::State).map(Breach::State));
+        let breach = breach.or_else(|| self.range_breach(runner));
         self.next.clear();
         let mut ports = runner.ports.of(Role::State).iter();
         for &(var, update) in &results.next {

@@ -3,7 +3,7 @@
 use half::f16;
 
 use crate::error::{Error, Result};
-use crate::logic::{Type, Var};
+use crate::logic::Type;
 use crate::{Number, Role, Spec, Variable};
 
 /// The floats that an action is given in.
@@ -169,7 +169,7 @@ impl Port {
 
 pub(super) struct Ports {
     pub spec: Spec,
-    by_role: [Vec<Port>; 3],
+    by_role: [Vec<Port>; 4],
 }
 
 impl Ports {
@@ -177,16 +177,12 @@ impl Ports {
         let of_role = |role: Role| spec.variables(role).map(Port::new).collect();
         Ports {
             spec: spec.clone(),
-            by_role: [Role::Input, Role::Output, Role::State].map(of_role),
+            by_role: [Role::Input, Role::Output, Role::State, Role::Disturbance].map(of_role),
         }
     }
 
     pub fn of(&self, role: Role) -> &[Port] {
         &self.by_role[role as usize]
-    }
-
-    pub fn is_bit(&self, var: Var) -> bool {
-        self.spec.variable(var).is_none()
     }
 
     pub fn check_count(&self, role: Role, given: usize) -> Result<()> {

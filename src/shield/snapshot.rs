@@ -7,11 +7,13 @@ use serde::{Deserialize, Serialize};
 use super::{Breach, Shield};
 use crate::error::{Error, Result};
 use crate::logic::enclose::{Extent, enclosing};
+use crate::plan::keeper::Keeper;
 use crate::spec::stored;
 use crate::{Number, Role, Values};
 
 const FORMAT: &str = "windbreak-snapshot";
 const VERSION: u64 = 2;
+const PLAYED: [Role; 3] = [Role::Input, Role::Output, Role::Disturbance];
 
 #[derive(Serialize, Deserialize)]
 struct Snapshot {
@@ -24,22 +26,52 @@ struct Snapshot {
     bounds: BTreeMap<String, [Option<Number>; 2]>,
     #[serde(default)]
     vouched_for: bool,
+    /// For a spec with disturbances, the variables that are not states.
+    #[serde(default, skip_serializing_if = "Values::is_empty")]
+    last_step: Values,
+    #[serde(default)]
+    waiting: bool,
+}
+
+#[derive(Serialize)]
+struct Whole<'a> {
+    #[serde(flatten)]
+    snapshot: Snapshot,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    plan: Option<&'a Keeper>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    plan_of: Option<String>,
+}
+
+#[derive(Deserialize)]
+struct Held {
+    plan: Option<Keeper>,
+    /// The checksum of the shield that the plan was checked for.
+    plan_of: Option<String>,
 }
 
 impl Shield {
     /// All that the shield has tracked since its reset, as versioned JSON.
     pub fn snapshot(&self) -> String {
+        let spec = &self.shared.region.spec;
+        let point = self.point();
         let mut bounds = BTreeMap::new();
         for (var, extent) in self.play.exact.iter().flat_map(|exact| exact.iter()) {
             if extent.as_point().is_none() {
                 bounds.insert(
-                    self.spec().name(*var).to_owned(),
+                    spec.name(*var).to_owned(),
                     [extent.low.clone(), extent.high.clone()],
                 );
             }
         }
         let snapshot = Snapshot {
-            state: self.state(),
+            state: spec.values(Role::State, &point),
+            last_step: PLAYED
+                .into_iter()
+                .filter(|_| self.spec().has_disturbances())
+                .flat_map(|role| spec.values(role, &point))
+                .collect(),
+            waiting: self.is_waiting,
             mode: self.mode().collect(),
             broken: match self.broken {
                 Some(Breach::Assumption(at)) => Some(at),
@@ -49,7 +81,25 @@ impl Shield {
             bounds,
             vouched_for: self.is_vouched_for,
         };
-        stored::seal(FORMAT, VERSION, &snapshot)
+        let plan = self.pilot.as_ref().map(|pilot| &pilot.keeper);
+        stored::seal(
+            FORMAT,
+            VERSION,
+            &Whole {
+                snapshot,
+                plan,
+                plan_of: self.plans_checksum(),
+            },
+        )
+    }
+
+    fn plans_checksum(&self) -> Option<String> {
+        self.works_by_plans().then(|| {
+            format!(
+                "{:016x}",
+                xxhash_rust::xxh3::xxh3_64(self.to_json().as_bytes())
+            )
+        })
     }
 
     /// Goes on from a [`Shield::snapshot`] of this shield, or of another for the same spec.
@@ -67,12 +117,34 @@ impl Shield {
             point.insert(bit.var, i64::from(set).into());
         }
         let mut state = enclosing(&point);
+        let mut played = Vec::new();
+        for variable in PLAYED.into_iter().flat_map(|role| spec.variables(role)) {
+            played.extend(
+                snapshot
+                    .last_step
+                    .get(&variable.name)
+                    .map(|value| (variable.var.index as usize, value.to_f64())),
+            );
+        }
         for (var, extent) in &mut state {
             if let Some([low, high]) = snapshot.bounds.get(spec.name(*var)).cloned() {
                 *extent = Extent { low, high };
             }
         }
+        let held: Held = opened.read()?;
+        let is_ours = held.plan_of == self.plans_checksum();
+        if let (Some(pilot), Some((_, planner))) = (&mut self.pilot, &self.shared.plans) {
+            pilot.reset();
+            pilot.keeper = held
+                .plan
+                .filter(|keeper| is_ours && keeper.fits(&planner.loops))
+                .unwrap_or_default();
+        }
         self.play.put(&self.shared.runner, state);
+        for (register, value) in played {
+            self.play.set(&self.shared.runner, register, value);
+        }
+        self.is_waiting = snapshot.waiting;
         self.broken = snapshot.broken.map(Breach::Assumption);
         self.started = snapshot.started;
         self.is_vouched_for = snapshot.vouched_for;

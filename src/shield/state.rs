@@ -3,11 +3,13 @@
 use super::Shield;
 use crate::error::{Error, Result};
 use crate::logic::Point;
-use crate::logic::enclose::{Encloser, centre, enclosing};
+use crate::logic::enclose::{Encloser, Enclosure, centre, enclosing};
 use crate::{Number, Role, Values};
 
 /// A measurement this close to the prediction, relative to its size, is on the model: it may have been an `f32`.
 const AGREEMENT: f64 = 1e-5;
+/// And one this close is the prediction, computed in doubles.
+const ROUNDING: f64 = 1e-13;
 
 impl Shield {
     /// Goes back to step 0. A state with no first value is the value nearest to zero until it is measured.
@@ -20,16 +22,33 @@ impl Shield {
         self.started = false;
         self.off_model = false;
         self.is_vouched_for = false;
+        self.is_waiting = false;
+        self.late_breach = None;
+        if let Some(pilot) = &mut self.pilot {
+            pilot.reset();
+        }
     }
 
-    /// The state that it tracks.
+    /// The state that it tracks. After a step it is known only once the disturbances are.
     pub fn state(&self) -> Values {
-        self.spec().values(Role::State, &self.point())
+        self.spec().values(Role::State, &centre(&self.present()))
+    }
+
+    /// The declared states, with the last disturbances taken in.
+    fn present(&self) -> Enclosure {
+        let tracked = self.play.enclosure(&self.shared.runner);
+        let mut at = Encloser::new(&tracked);
+        let staged = &self.shared.region.spec;
+        self.spec()
+            .variables(Role::State)
+            .map(|state| (state.var, at.extent(&staged.present(state.var))))
+            .collect()
     }
 
     /// The monitors' state: which duties are pending. Where it is equal, so are the winning states.
     pub fn mode(&self) -> impl Iterator<Item = bool> {
-        let bits = self.spec().parts.variables.len()..self.shared.runner.variables().len();
+        let bits =
+            self.shared.region.spec.parts.variables.len()..self.shared.runner.variables().len();
         bits.map(|bit| self.play.value(bit) != 0.0)
     }
 
@@ -37,39 +56,85 @@ impl Shield {
         centre(&self.play.enclosure(&self.shared.runner))
     }
 
-    /// Whether the state at this place is not where the spec's updates and the margin allow it to be.
-    fn is_off(&self, place: usize, measured: f64) -> bool {
-        let predicted = self
-            .play
-            .value(self.shared.runner.ports.of(Role::State)[place].id);
-        let allowed = self.shared.drift[place] + AGREEMENT * predicted.abs().max(1.0);
-        self.started && (predicted - measured).abs() > allowed
+    /// Whether the state at this place is not where the updates, the margin and untold disturbances allow it to be.
+    fn is_off(&self, place: usize, measured: f64, is_swayed: bool) -> bool {
+        let sway = if is_swayed {
+            self.shared.sway[place]
+        } else {
+            0.0
+        };
+        let allowed = self.shared.drift[place] + sway;
+        self.started && self.miss(place, measured) > allowed + AGREEMENT * measured.abs().max(1.0)
     }
 
-    /// Replaces the tracked state by a measured one.
-    pub fn measure(&mut self, state: &[f64]) -> Result<()> {
-        let runner = &self.shared.runner;
-        runner.ports.check(Role::State, state)?;
-        self.off_model = state
-            .iter()
-            .enumerate()
-            .any(|(place, measured)| self.is_off(place, *measured));
+    fn miss(&self, place: usize, measured: f64) -> f64 {
+        (self.play.value(self.shared.runner.guard.present[place]) - measured).abs()
+    }
+
+    /// Compares measurements, each with its place, with the prediction. Says whether they are to replace it.
+    fn compare(&mut self, measured: impl Iterator<Item = (usize, f64)> + Clone) -> Result<bool> {
+        let is_swayed = self.is_waiting;
+        if is_swayed {
+            self.skip_disturbances()?;
+        }
+        self.shared
+            .runner
+            .present
+            .run(&mut self.play.registers, 0.0);
+        self.off_model |= measured
+            .clone()
+            .any(|(place, value)| self.is_off(place, value, is_swayed));
+        // Formulas that are read a step late are proved for the tracked state, so one that agrees with it is let be.
+        let agrees = |(place, value): (usize, f64)| {
+            self.miss(place, value) <= ROUNDING * value.abs().max(1.0)
+        };
+        if self.started && self.shared.region.spec.lag() > 0 && measured.clone().all(agrees) {
+            return Ok(false);
+        }
         self.is_vouched_for = false;
-        self.play.measure(runner, state);
+        Ok(true)
+    }
+
+    /// Marks the declared states as being in their own variables.
+    fn leave_carriers(&mut self) {
+        if let Some(staging) = &self.shared.region.spec.staging {
+            self.play
+                .set(&self.shared.runner, staging.carried.index as usize, 0.0);
+        }
+    }
+
+    /// Replaces the tracked state by a measured one. With disturbances that no formula reads, it stands in for them.
+    pub fn measure(&mut self, state: &[f64]) -> Result<()> {
+        self.shared.runner.ports.check(Role::State, state)?;
+        if self.compare(state.iter().copied().enumerate())? {
+            self.play.replace(&self.shared.runner, Role::State, state);
+            self.leave_carriers();
+        }
         Ok(())
     }
 
     /// Replaces any of the tracked states by measured ones, by name and with no rounding.
     pub fn measure_exact(&mut self, state: &Values) -> Result<()> {
-        let spec = &self.shared.region.spec;
-        let measured = spec.point(Role::State, state, true)?;
-        for (place, own) in spec.variables(Role::State).enumerate() {
-            self.off_model |= measured
-                .get(&own.var)
-                .is_some_and(|value| self.is_off(place, value.to_f64()));
+        let measured = self.spec().point(Role::State, state, true)?;
+        if measured.is_empty() {
+            return Ok(());
         }
-        self.is_vouched_for &= measured.is_empty();
-        self.play.put(&self.shared.runner, enclosing(&measured));
+        let mut floats = Vec::new();
+        for (place, own) in self.spec().variables(Role::State).enumerate() {
+            match measured.get(&own.var) {
+                Some(value) => floats.push((place, value.to_f64())),
+                None if self.is_waiting && self.shared.sway[place] > 0.0 => {
+                    return Err(self.missing_disturbances());
+                }
+                None => {}
+            }
+        }
+        if self.compare(floats.into_iter())? {
+            let mut state = self.present();
+            state.extend(enclosing(&measured));
+            self.play.put(&self.shared.runner, state);
+            self.leave_carriers();
+        }
         Ok(())
     }
 
@@ -107,6 +172,15 @@ impl Shield {
         let mut state = self.shared.first.enclosure(runner);
         state.extend(enclosing(given));
         let in_range = runner.ports.spec.ranges(Role::State);
+        if let (Some(pilot), Some((_, planner))) = (&self.pilot, &self.shared.plans) {
+            let point = centre(&state);
+            let values: Vec<f64> = runner
+                .variables()
+                .iter()
+                .map(|var| point[var].to_f64())
+                .collect();
+            return in_range.holds_at(&point) && pilot.covers(planner, &values);
+        }
         self.is_closed()
             && Encloser::new(&state).truth(&in_range.and(&runner.meaning.covered)) == Some(true)
     }

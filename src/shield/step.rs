@@ -28,11 +28,18 @@ impl Shield {
         let runner = &self.shared.runner;
         runner.ports.check_count(Role::Output, action.len())?;
         runner.ports.check(Role::Input, inputs)?;
+        if self.is_waiting {
+            return Err(self.missing_disturbances());
+        }
         self.play.load(runner, Role::Input, inputs);
         for (port, &value) in runner.ports.of(Role::Output).iter().zip(&*action) {
             self.play
                 .set(runner, port.id, port.proposal(value, self.precision));
         }
+        if let Some(step) = self.step_by_plans(action) {
+            return Ok(step);
+        }
+        let runner = &self.shared.runner;
         if self.play.exact.is_some() {
             self.play.round_if_safe(runner);
         }
@@ -68,7 +75,7 @@ impl Shield {
             self.play
                 .advance_exactly(runner, &self.play.enclosure(runner))
         });
-        Ok(self.conclude(&outcome, intervened, breach))
+        Ok(self.conclude(outcome.is_accepted, outcome.protected, intervened, breach))
     }
 
     /// The guard's answer for the action in the registers, if floats can give it.
@@ -156,9 +163,17 @@ impl Shield {
     /// Every winning proposal passes. A correction lies on a non-strict bound, and within 10⁻⁶ of a strict one.
     /// A state whose digits keep growing is kept between close bounds, and an action must be safe for all of them.
     /// Once none is, it is an error, and the state must be measured.
+    ///
+    /// A shield that [works by plans](Shield::works_by_plans) reads each value as the nearest double.
     pub fn step_exact(&mut self, inputs: &Values, proposed: &Values) -> Result<(Values, Step)> {
+        if self.works_by_plans() {
+            return self.step_by_name(inputs, proposed);
+        }
         let shared = self.shared.clone();
-        let spec = &shared.region.spec;
+        let spec = shared.region.spec.origin();
+        if self.is_waiting {
+            return Err(self.missing_disturbances());
+        }
         let mut chosen = spec.proposal(proposed)?;
         let mut step = self.play.enclosure(&shared.runner);
         step.extend(enclosing(&spec.point(Role::Input, inputs, false)?));
@@ -179,7 +194,7 @@ impl Shield {
         let breach = self.play.advance_exactly(&shared.runner, &step);
         Ok((
             spec.values(Role::Output, &chosen),
-            self.conclude(&outcome, intervened, breach),
+            self.conclude(outcome.is_accepted, outcome.protected, intervened, breach),
         ))
     }
 
@@ -238,22 +253,30 @@ impl Shield {
             .unwrap_or(self.is_vouched_for)
     }
 
-    fn conclude(&mut self, outcome: &Outcome, intervened: bool, breach: Option<Breach>) -> Step {
+    pub(super) fn conclude(
+        &mut self,
+        is_accepted: bool,
+        protected: Option<usize>,
+        intervened: bool,
+        breach: Option<Breach>,
+    ) -> Step {
+        let breach = self.late_breach.take().or(breach);
         if let (None, Some(Breach::Assumption(_))) = (self.broken, breach) {
             self.broken = breach;
         }
         let breach = self.broken.or(breach);
         let status = match breach {
             Some(_) => Status::AssumptionBroken,
-            None if outcome.is_accepted && self.is_closed() => Status::Safe,
+            None if is_accepted && self.is_closed() => Status::Safe,
             None => Status::BestEffort,
         };
         self.started = true;
+        self.is_waiting = !self.shared.runner.ports.of(Role::Disturbance).is_empty();
         self.is_vouched_for = status == Status::Safe;
         Step {
             status,
             intervened,
-            protected: outcome.protected.filter(|_| intervened),
+            protected: protected.filter(|_| intervened),
             breach,
             off_model: std::mem::take(&mut self.off_model),
         }
@@ -262,7 +285,7 @@ impl Shield {
 
 impl crate::Spec {
     /// Type-checks proposed outputs. A fraction for an `int` is let through, to be corrected.
-    fn proposal(&self, proposed: &Values) -> Result<Point> {
+    pub(super) fn proposal(&self, proposed: &Values) -> Result<Point> {
         let whole = |(name, value): (&String, &Value)| match value {
             Value::Number(number) => (name.clone(), number.floor().into()),
             other => (name.clone(), other.clone()),

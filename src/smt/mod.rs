@@ -3,6 +3,7 @@
 pub(crate) mod choice;
 mod context;
 mod library;
+mod relax;
 mod run;
 pub(crate) mod smtlib;
 mod solver;

@@ -112,6 +112,13 @@ impl<'a> Run<'a> {
         run
     }
 
+    /// The same run, for work that bounds itself.
+    pub fn without_budget(&self) -> Self {
+        let mut run = self.clone();
+        run.limits.last_work = u64::MAX;
+        run
+    }
+
     /// The same run, with only this fraction of the time that is left.
     pub fn share(&self, fraction: f64) -> Self {
         let Some(deadline) = self.limits.deadline else {

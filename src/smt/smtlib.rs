@@ -109,6 +109,7 @@ impl Writer<'_> {
             Op::Div => format!("(ite (= {} 0.0) 0.0 {})", args[1], call("/")),
             Op::Min => format!("(ite {} {})", call("<="), args.join(" ")),
             Op::Max => format!("(ite {} {})", call(">="), args.join(" ")),
+            Op::Call(function) => call(function.name()),
             Op::Floor => call(if division.is_some() { "div" } else { "to_int" }),
             Op::Not => call("not"),
             Op::And => call("and"),
@@ -209,6 +210,7 @@ pub(crate) fn logic(matrix: &Expr, quantified: bool) -> String {
         "IA"
     };
     match numbers {
+        _ if matrix.has_call() => "ALL".into(),
         "IRA" => "ALL".into(),
         _ => format!(
             "{}{}{numbers}",

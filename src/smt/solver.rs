@@ -5,6 +5,7 @@ use std::cell::RefCell;
 use z3::ast::Bool;
 
 use super::context::Context;
+use super::relax::relaxed;
 use super::run::Run;
 use super::whole::{Block, Helper, Query};
 use crate::error::{Result, Unknown};
@@ -45,6 +46,11 @@ impl std::ops::Deref for Lease<'_> {
             .as_ref()
             .expect("a lease holds its solver until it ends")
     }
+}
+
+fn no_functions() -> crate::Error {
+    Unknown::GaveUp("the game cannot be solved over `sin`, `cos`, `sqrt` or `exp` here".into())
+        .into()
 }
 
 fn incremental(context: &Context, simplex: u32) -> z3::Solver {
@@ -152,7 +158,13 @@ impl<'a> Solver<'a> {
 
     fn answer_nonlinear(&mut self, assumptions: &[Expr], wanted: bool) -> Result<Answer> {
         let all = Expr::all(self.asserted.iter().chain(assumptions).cloned());
-        match decide_quantified(self.run, &[], &all)? {
+        let has_call = all.has_call();
+        match decide_quantified(
+            self.run,
+            &[],
+            &if has_call { relaxed(&all) } else { all.clone() },
+        )? {
+            Some(point) if has_call && !all.holds_at(&point) => Err(no_functions()),
             None => Ok(Answer::Unsat((0..assumptions.len()).collect())),
             Some(point) if !wanted || all.holds_at(&point) => Ok(Answer::Sat(point)),
             Some(_) => {
@@ -244,6 +256,9 @@ pub(crate) fn decide_quantified(
     prefix: &[Block],
     matrix: &Expr,
 ) -> Result<Option<Point>> {
+    if matrix.has_call() || prefix.iter().any(|block| block.range.has_call()) {
+        return Err(no_functions());
+    }
     let query = Query {
         prefix: prefix.to_vec(),
         matrix: matrix.clone(),

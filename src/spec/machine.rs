@@ -8,7 +8,7 @@ use super::comparisons::unfold;
 use super::margin::{Drift, Margin};
 use super::monitor::Side;
 use super::{Role, Spec};
-use crate::error::Result;
+use crate::error::{Result, Unknown};
 use crate::logic::{Evaluator, Expr, Point, Substitution, Type, Var};
 
 #[derive(Debug, Clone)]
@@ -42,6 +42,12 @@ impl Machine {
 
     /// The game on measured values, with `leaves` standing for the spec's. Its own spec has the measured starts and ranges.
     pub fn with_margin(spec: &Spec, leaves: &[Expr], margin: &Margin) -> Result<Machine> {
+        if spec.lag() > 0 && !margin.is_none() {
+            return Err(Unknown::GaveUp(
+                "the game cannot prove a margin for formulas that read a disturbance".into(),
+            )
+            .into());
+        }
         let robust = leaves
             .iter()
             .zip(&spec.monitors.leaves)
@@ -115,6 +121,13 @@ impl Machine {
         cone
     }
 
+    pub fn has_call(&self) -> bool {
+        self.leaves
+            .iter()
+            .chain(self.next.values())
+            .any(Expr::has_call)
+    }
+
     /// That no assumption is broken at this step.
     pub fn assumed(&self) -> Expr {
         Expr::any(self.assumptions.iter().cloned()).not()
@@ -141,6 +154,15 @@ impl Machine {
                 .map(|bit| bit.var.expr().signed(bit.first))
                 .chain([self.spec.start()]),
         )
+    }
+
+    pub fn first_bits(&self) -> Substitution {
+        self.spec
+            .monitors
+            .bits
+            .iter()
+            .map(|bit| (bit.var, Expr::truth(bit.first)))
+            .collect()
     }
 
     /// The declared state in `start`, with the bits as they are at step 0.

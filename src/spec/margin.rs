@@ -13,7 +13,7 @@ use super::comparisons::map_comparisons;
 use super::{Role, Spec, Variable};
 use crate::Number;
 use crate::error::{Error, Result};
-use crate::logic::enclose::{Encloser, Enclosure, Extent};
+use crate::logic::enclose::{Encloser, Extent};
 use crate::logic::{Cube, Expr, Face, Op, Type, Var};
 
 /// How far each `real` state may be from its measurement, and each `real` output from what was commanded.
@@ -91,28 +91,14 @@ impl Margin {
         expr: &Expr,
         done: &mut FxHashMap<Expr, Option<Number>>,
     ) -> Option<Number> {
-        if let Some(known) = done.get(expr) {
-            return known.clone();
-        }
-        let parts: Option<Vec<Number>> = expr
-            .args()
-            .iter()
-            .map(|arg| self.error(spec, arg, done))
-            .collect();
-        let error = parts.and_then(|parts| match (expr.op(), expr.as_scaled()) {
-            (Op::Var(var), _) => Some(match (var.sort, spec.role(*var)) {
+        let of_variable = |var: Var| {
+            Some(match (var.sort, spec.role(var)) {
                 (Type::Real, Role::State) => self.sensor.clone(),
                 (Type::Real, Role::Output) => self.actuator.clone(),
                 _ => Number::ZERO,
-            }),
-            (_, Some((factor, _))) => Some(factor.abs() * &parts[1]),
-            (Op::Add, _) => Some(parts.iter().fold(Number::ZERO, |sum, part| sum + part)),
-            (Op::Min | Op::Max, _) => parts.into_iter().max(),
-            (Op::Ite, _) if parts[0].is_zero() => parts.into_iter().max(),
-            _ => parts.iter().all(Number::is_zero).then_some(Number::ZERO),
-        });
-        done.insert(expr.clone(), error.clone());
-        error
+            })
+        };
+        movement(expr, &of_variable, done)
     }
 
     fn unsupported(spec: &Spec, expr: &Expr) -> Error {
@@ -149,22 +135,20 @@ impl Margin {
     }
 
     /// The states that an applied output may carry out of their ranges. A range is proved only for outputs in theirs.
-    fn unbounded(&self, spec: &Spec) -> BTreeSet<Var> {
-        let mut bounds = Enclosure::default();
+    pub(crate) fn unbounded(&self, spec: &Spec) -> BTreeSet<Var> {
+        let mut bounds = spec.extents();
         let mut strayed = BTreeSet::new();
-        for variable in &spec.parts.variables {
-            let Some((low, high)) = variable.range() else {
-                continue;
-            };
-            let mut extent = Extent::between(low.clone(), high.clone());
-            if variable.role == Role::Output
-                && variable.kind() == Type::Real
-                && self.actuator.is_positive()
-            {
-                extent = Extent::between(low - &self.actuator, high + &self.actuator);
-                strayed.insert(variable.var);
+        for output in spec
+            .variables(Role::Output)
+            .filter(|output| output.kind() == Type::Real)
+        {
+            if let Some((low, high)) = output.range().filter(|_| self.actuator.is_positive()) {
+                bounds.insert(
+                    output.var,
+                    Extent::between(low - &self.actuator, high + &self.actuator),
+                );
+                strayed.insert(output.var);
             }
-            bounds.insert(variable.var, extent);
         }
         loop {
             let may_stray = |state: &&Variable| match (&state.next, state.range()) {
@@ -223,4 +207,44 @@ impl Margin {
         });
         failure.map_or(Ok(robust), Err)
     }
+}
+
+/// A bound on how far `expr` moves when each variable moves by at most so much. `None` where it can jump.
+fn movement(
+    expr: &Expr,
+    of_variable: &dyn Fn(Var) -> Option<Number>,
+    done: &mut FxHashMap<Expr, Option<Number>>,
+) -> Option<Number> {
+    if let Some(known) = done.get(expr) {
+        return known.clone();
+    }
+    let parts: Option<Vec<Number>> = expr
+        .args()
+        .iter()
+        .map(|arg| movement(arg, of_variable, done))
+        .collect();
+    let bound = parts.and_then(|parts| match (expr.op(), expr.as_scaled()) {
+        (Op::Var(var), _) => of_variable(*var),
+        (_, Some((factor, _))) => Some(factor.abs() * &parts[1]),
+        (Op::Add, _) => Some(parts.iter().fold(Number::ZERO, |sum, part| sum + part)),
+        (Op::Min | Op::Max, _) => parts.into_iter().max(),
+        (Op::Ite, _) if parts[0].is_zero() => parts.into_iter().max(),
+        _ => parts.iter().all(Number::is_zero).then_some(Number::ZERO),
+    });
+    done.insert(expr.clone(), bound.clone());
+    bound
+}
+
+/// A bound on how far the disturbances move a state's update from what it is in a calm.
+pub(crate) fn sway(spec: &Spec, state: &Variable) -> Option<Number> {
+    let of_variable = |var: Var| match spec.variable(var) {
+        Some(own) if own.role == Role::Disturbance => {
+            let (low, high) = own.range()?;
+            Some((own.neutral() - low).max(high - own.neutral()))
+        }
+        _ => Some(Number::ZERO),
+    };
+    state.next.as_ref().map_or(Some(Number::ZERO), |next| {
+        movement(next, &of_variable, &mut FxHashMap::default())
+    })
 }

@@ -13,6 +13,7 @@ pub(crate) mod report;
 
 pub(crate) mod shortcuts;
 mod source;
+pub(crate) mod staged;
 pub(crate) mod stored;
 
 mod tokens;
@@ -30,11 +31,13 @@ pub use source::Source;
 pub(crate) use wb::syntax::written;
 
 use crate::error::{Diagnostic, Error, Result, suggestion};
+use crate::logic::enclose::{Enclosure, Extent};
 use crate::logic::quadratic::Ellipsoid;
 use crate::logic::{Expr, Point, Type, Var};
 use crate::{Number, Value, Values};
 use monitor::Monitors;
 use report::{Fault, Report, Span};
+use staged::Staging;
 use wb::{lower, scope, syntax};
 
 /// Who chooses a variable's value.
@@ -47,6 +50,8 @@ pub enum Role {
     Output,
     /// The update of the step before.
     State,
+    /// The environment, having seen the outputs. The system learns it at the next step.
+    Disturbance,
 }
 
 impl std::fmt::Display for Role {
@@ -55,6 +60,7 @@ impl std::fmt::Display for Role {
             Role::Input => "input",
             Role::Output => "output",
             Role::State => "state",
+            Role::Disturbance => "disturbance",
         })
     }
 }
@@ -111,6 +117,11 @@ impl Variable {
                 .and(&term.le(&Expr::number(high.clone())))
         };
         Expr::all(self.range.iter().map(within))
+    }
+
+    pub(crate) fn holds(&self, value: &Number) -> bool {
+        self.range()
+            .is_none_or(|(low, high)| low <= value && value <= high)
     }
 
     /// The value in range that is nearest to zero.
@@ -186,6 +197,8 @@ pub struct Spec {
     pub(crate) monitors: Arc<Monitors>,
     pub(crate) report: Arc<Report>,
     source: Arc<Source>,
+    /// Set on the form of a spec with disturbances that the engines solve.
+    pub(crate) staging: Option<Arc<Staging>>,
 }
 
 impl Spec {
@@ -206,6 +219,7 @@ impl Spec {
             monitors: monitors.into(),
             report,
             source,
+            staging: None,
         })
     }
 
@@ -213,7 +227,11 @@ impl Spec {
     pub(crate) fn edited(&self, edit: impl FnOnce(&mut Parts)) -> Result<Spec> {
         let mut parts = (*self.parts).clone();
         edit(&mut parts);
-        Spec::assemble(parts, self.report.clone(), self.source.clone())
+        let spec = Spec::assemble(parts, self.report.clone(), self.source.clone())?;
+        Ok(Spec {
+            staging: self.staging.clone(),
+            ..spec
+        })
     }
 
     /// The same spec with these states' first values replaced, and no `init` on them. Its constants are folded in.
@@ -380,6 +398,20 @@ impl Spec {
                 .and_then(|variable| variable.range.clone())
         };
         vars.into_iter().map(|var| (var, range(var))).collect()
+    }
+
+    /// The range of each variable that has one.
+    pub(crate) fn extents(&self) -> Enclosure {
+        let extent = |variable: &Variable| {
+            Some((
+                variable.var,
+                variable
+                    .range
+                    .clone()
+                    .map(|(low, high)| Extent::between(low, high))?,
+            ))
+        };
+        self.parts.variables.iter().filter_map(extent).collect()
     }
 
     /// That the declared state is an allowed start.

@@ -80,7 +80,8 @@ impl Reading<'_> {
 impl Spec {
     /// Judges a play, given as the inputs and outputs of each step, straight from the definition and exactly.
     ///
-    /// `start` gives the states that have no first value.
+    /// `start` gives the states that have no first value. A step's disturbances stand among its inputs. Sines, roots
+    /// and exponentials are computed in doubles.
     pub fn judge(&self, start: &Values, play: &[(Values, Values)]) -> Result<Judgement> {
         let mut first: Values = self
             .variables(Role::State)
@@ -93,7 +94,16 @@ impl Spec {
         }
         let mut steps = Vec::new();
         for (inputs, outputs) in play {
-            state.extend(self.legal_point(Role::Input, inputs)?);
+            let is_disturbance = |name: &String| {
+                self.variables(Role::Disturbance)
+                    .any(|own| own.name == *name)
+            };
+            let (disturbances, inputs) = inputs
+                .clone()
+                .into_iter()
+                .partition(|(name, _)| is_disturbance(name));
+            state.extend(self.legal_point(Role::Input, &inputs)?);
+            state.extend(self.legal_point(Role::Disturbance, &disturbances)?);
             state.extend(self.legal_point(Role::Output, outputs)?);
             steps.push(state.clone());
             let updates = self

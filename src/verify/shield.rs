@@ -3,7 +3,8 @@
 use std::time::Duration;
 
 use crate::certify::{
-    Rung, check_guard, check_lower_bounds, check_risks, check_spec, check_upper_bounds, is_total,
+    Rung, check_guard, check_lower_bounds, check_plans, check_risks, check_spec,
+    check_upper_bounds, is_total, survives_measuring,
 };
 use crate::engine::complete_fallback;
 use crate::error::{Error, Result, Unknown};
@@ -26,6 +27,10 @@ impl Shield {
             ));
         }
         Run::start(options, |run| {
+            if let Some(plans) = self.plans() {
+                check_spec(run, &plans.spec)?;
+                return check_plans(run, plans);
+            }
             match (self.check_promise(run), self.margin_warning()) {
                 (Err(Error::Invalid(cause)), Some(_)) => Err(Error::Invalid(format!(
                     "its margin has the unsound proof of version 1, and does not hold: {cause}"
@@ -60,6 +65,11 @@ impl Shield {
         let region = self.region();
         check_spec(run, &region.spec)?;
         check_guard(run, region, self.guard())?;
+        if !survives_measuring(run, region, self.guard())? {
+            return Err(Error::Invalid(
+                "a measured state can be one that it does not cover".into(),
+            ));
+        }
         if is_total(run, region, self.guard())? {
             return Ok(());
         }

@@ -33,12 +33,14 @@ impl Witness {
         let opened = File::open(json)?;
         let file: File = opened.read()?;
         Run::start(options, |run| {
+            let staged = spec.staged()?;
             if let Some(difference) = spec.difference(&file.spec).map_err(as_invalid)? {
                 return invalid(format!(
                     "the witness was made for another spec: {difference}"
                 ));
             }
-            let mut witness = check_witness(run, spec, file.strategy(spec).map_err(as_invalid)?)?;
+            let mut witness =
+                check_witness(run, &staged, file.strategy(&staged).map_err(as_invalid)?)?;
             let length = witness.length();
             let observations = witness.observations();
             if length != file.length || observations != file.observations {
@@ -122,7 +124,7 @@ fn check_certificate(run: &Run, witness: &mut Witness, certificate: &Certificate
         observations: certificate.observations,
         region,
     };
-    check_shortness(run, &shortness, witness.length()).map_err(|error| match error {
+    check_shortness(run, &shortness, witness.rounds()).map_err(|error| match error {
         Error::Invalid(cause) => Error::Invalid(format!(
             "its certificate does not prove it shortest: {cause}"
         )),

@@ -101,7 +101,7 @@ impl Witness {
                 .iter()
                 .map(|lemma| lemma.saved(&printer))
                 .collect(),
-            spec: spec.stored_lines(),
+            spec: spec.origin().stored_lines(),
         };
         // Only version 1 can say "shortest" without a certificate.
         let version = if self.shortest && !self.has_certificate() {

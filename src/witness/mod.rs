@@ -7,7 +7,7 @@ mod tree;
 pub use opponent::Opponent;
 pub(crate) use tree::{listed, quoted, shortened};
 
-use crate::logic::Substitution;
+use crate::logic::Point;
 use std::sync::Arc;
 
 use crate::proof::{Shortness, Stage, Strategy};
@@ -17,6 +17,7 @@ use crate::{Spec, Values};
 /// A strategy that makes the system lose whatever it plays. One exists only once the checker has proved that.
 #[derive(Debug, Clone)]
 pub struct Witness {
+    /// Staged, if it has disturbances. The strategy is for this form.
     pub(crate) spec: Spec,
     pub(crate) strategy: Strategy,
     pub(crate) shortest: bool,
@@ -39,11 +40,16 @@ pub(crate) struct Conflict {
 impl Witness {
     /// The spec that it beats.
     pub fn spec(&self) -> &Spec {
-        &self.spec
+        self.spec.origin()
     }
 
     /// The most steps that the system can last, the losing one included.
     pub fn length(&self) -> usize {
+        self.rounds() - self.spec.lag()
+    }
+
+    /// Its length in the staged spec.
+    pub(crate) fn rounds(&self) -> usize {
         self.strategy.stages.iter().map(Stage::steps).sum()
     }
 
@@ -86,7 +92,7 @@ impl Witness {
 
     /// The state at step 0.
     pub fn start(&self) -> Values {
-        self.spec.values(Role::State, &self.strategy.start)
+        self.spec().values(Role::State, &self.strategy.start)
     }
 
     /// Whether the spec leaves some of the start to the environment.
@@ -96,34 +102,37 @@ impl Witness {
             .any(|state| state.first.is_none())
     }
 
-    /// The inputs of each step, if it is unconditional.
+    /// The inputs of each step, with its disturbances, if it is unconditional.
     pub fn moves(&self) -> Option<Vec<Values>> {
         let start = &self.strategy.start;
-        let values = |moves: &Substitution| {
-            self.spec.values(
-                Role::Input,
-                &moves
-                    .iter()
-                    .map(|(var, term)| (*var, term.value_at(start)))
-                    .collect(),
-            )
+        let mut rounds: Vec<Point> = Vec::new();
+        for (step, stage) in self.strategy.timed() {
+            let moves = match step {
+                0 => {
+                    &stage
+                        .rules
+                        .iter()
+                        .find(|rule| rule.when.holds_at(start))?
+                        .moves
+                }
+                _ => stage.fixed_moves()?,
+            };
+            for terms in moves {
+                rounds.push(
+                    terms
+                        .iter()
+                        .map(|(var, term)| (*var, term.value_at(start)))
+                        .collect(),
+                );
+            }
+        }
+        rounds.push(Point::default());
+        let step = |pair: &[Point]| {
+            let mut values = self.spec().values(Role::Input, &pair[0]);
+            values.extend(self.spec().values(Role::Disturbance, &pair[1]));
+            values
         };
-        let stages = self.strategy.timed().map(|(step, stage)| match step {
-            0 => stage
-                .rules
-                .iter()
-                .find(|rule| rule.when.holds_at(start))
-                .map(|rule| &rule.moves[..]),
-            _ => stage.fixed_moves(),
-        });
-        Some(
-            stages
-                .collect::<Option<Vec<_>>>()?
-                .into_iter()
-                .flatten()
-                .map(values)
-                .collect(),
-        )
+        Some(rounds.windows(2).take(self.length()).map(step).collect())
     }
 
     /// Starts a play against it.

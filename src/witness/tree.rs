@@ -7,7 +7,10 @@ use super::Witness;
 use crate::logic::print::Printer;
 use crate::logic::{Expr, Substitution, Var};
 use crate::spec::machine::Machine;
-use crate::spec::{Role, written};
+use crate::spec::{Role, Variable, written};
+
+/// Of more inputs than this, those at rest are not listed.
+const MOST_SHOWN: usize = 8;
 
 /// Steps in which the environment decides alike.
 struct Segment {
@@ -63,14 +66,20 @@ fn runs(items: &[String], start: usize) -> Vec<((usize, usize), &String)> {
 }
 
 impl Witness {
-    /// For each stage, what each monitor bit says of the play so far.
+    fn unfolded(&self, step: usize) -> Substitution {
+        self.spec
+            .staging
+            .as_ref()
+            .map(|staging| staging.unfolded(step))
+            .unwrap_or_default()
+    }
+
+    /// For each stage, what each monitor bit and each carrier says of the play so far.
     fn histories(&self, stages: usize) -> Vec<Substitution> {
         let machine = Machine::exact(&self.spec);
         let bits = &self.spec.monitors.bits;
-        let mut history: Substitution = bits
-            .iter()
-            .map(|bit| (bit.var, Expr::truth(bit.first)))
-            .collect();
+        let mut history = machine.first_bits();
+        history.extend(self.unfolded(0));
         let mut histories = Vec::new();
         for (first, stage) in self.strategy.timed().take(stages) {
             histories.push(history.clone());
@@ -96,9 +105,23 @@ impl Witness {
                         )
                     })
                     .collect();
+                history.extend(self.unfolded(first + offset + 1));
             }
         }
         histories
+    }
+
+    /// The expression with the step of each earlier variable.
+    fn stamped(&self, expr: &Expr) -> String {
+        let stamp = |var: Var| {
+            let step = var.step.map(|step| format!("[step {step}]"));
+            format!(
+                "{}{}",
+                written(self.spec.name(var)),
+                step.unwrap_or_default()
+            )
+        };
+        Printer::new(stamp).text(expr)
     }
 
     /// A condition over the present state and the variables of earlier steps.
@@ -114,19 +137,10 @@ impl Witness {
                     .expr(),
                 )
             });
-            let stamp = |var: Var| {
-                format!(
-                    "{}{}",
-                    written(self.spec.name(var)),
-                    var.step
-                        .map(|step| format!("[step {step}]"))
-                        .unwrap_or_default()
-                )
-            };
             let text = match steps.iter().collect::<Vec<_>>()[..] {
                 [Some(step)] => format!("{} at step {step}", self.spec.printer().text(&plain)),
                 [None] => self.spec.printer().text(part),
-                _ => Printer::new(stamp).text(part),
+                _ => self.stamped(part),
             };
             if part.disjuncts().len() > 1 && part != condition {
                 format!("({text})")
@@ -142,29 +156,38 @@ impl Witness {
         }
     }
 
-    fn moves_in_words(&self, moves: &Substitution) -> String {
-        let printer = self.spec.printer();
-        let inputs = self.spec.variables(Role::Input).count();
-        let is_plain =
-            |v: &&crate::Variable| inputs > 8 && moves[&v.var] == v.var.constant(&v.neutral());
-        let shown = self.spec.variables(Role::Input).filter(|v| !is_plain(v));
-        let mut parts: Vec<String> = shown
-            .map(|v| {
-                shortened(
-                    format!("{} = {}", v.name, printer.text(&moves[&v.var])),
-                    160,
-                )
-            })
-            .collect();
-        if parts.len() < inputs {
-            parts.push(format!(
-                "{} false or as near 0 as allowed",
-                if parts.is_empty() {
-                    "every input"
-                } else {
-                    "the other inputs"
-                }
-            ));
+    /// The moves at `step` of a stage that began at `first`.
+    fn moves_in_words(&self, moves: &Substitution, first: usize, step: usize) -> String {
+        let origin = self.spec.origin();
+        let unfolded = self.unfolded(first);
+        // Disturbances are chosen once the outputs are known, and so together with the next inputs.
+        let unseen = origin.variables(Role::Disturbance).filter(|_| step > 0);
+        let chosen: Vec<&Variable> = unseen.chain(origin.variables(Role::Input)).collect();
+        let is_shown = |own: &&&Variable| {
+            chosen.len() <= MOST_SHOWN || moves[&own.var] != own.var.constant(&own.neutral())
+        };
+        let in_words = |own: &&Variable| {
+            let term = &moves[&own.var];
+            let term = if unfolded.is_empty() {
+                self.spec.printer().text(term)
+            } else {
+                self.stamped(&term.substitute(&unfolded))
+            };
+            let when = if own.role == Role::Disturbance {
+                "the last "
+            } else {
+                ""
+            };
+            shortened(format!("{when}{} = {term}", own.name), 160)
+        };
+        let mut parts: Vec<String> = chosen.iter().filter(is_shown).map(in_words).collect();
+        if parts.len() < chosen.len() {
+            let rest = if parts.is_empty() {
+                "every input"
+            } else {
+                "the other inputs"
+            };
+            parts.push(format!("{rest} false or as near 0 as allowed"));
         }
         if parts.is_empty() {
             "nothing to choose".into()
@@ -189,6 +212,7 @@ impl Witness {
     }
 
     fn watched(&self, branches: &[(Expr, &[Substitution])]) -> Vec<String> {
+        let unfolded = self.unfolded(1);
         let conditions = branches
             .iter()
             .map(|(when, _)| when)
@@ -198,11 +222,21 @@ impl Witness {
             .flat_map(|(_, moves)| moves.iter().flat_map(|moves| moves.values()));
         let vars: BTreeSet<u32> = conditions
             .chain(terms)
-            .flat_map(Expr::vars)
+            .flat_map(|expr| expr.substitute(&unfolded).vars())
             .map(|var| var.index)
             .collect();
         vars.into_iter()
-            .filter_map(|index| Some(self.spec.parts.variables.get(index as usize)?.name.clone()))
+            .filter_map(|index| {
+                Some(
+                    self.spec
+                        .origin()
+                        .parts
+                        .variables
+                        .get(index as usize)?
+                        .name
+                        .clone(),
+                )
+            })
             .collect()
     }
 
@@ -235,7 +269,8 @@ impl Witness {
                     condition,
                     moves
                         .iter()
-                        .map(|moves| self.moves_in_words(moves))
+                        .zip(first..)
+                        .map(|(moves, step)| self.moves_in_words(moves, first, step))
                         .collect::<Vec<_>>(),
                 )
             };
@@ -389,7 +424,11 @@ impl Witness {
         let Some(own) = self.strategy.stages.get(stage) else {
             return "the play is over".into();
         };
-        let moves = self.moves_in_words(&own.rules[rule].moves[offset]);
+        let first = self.strategy.stages[..stage]
+            .iter()
+            .map(|earlier| earlier.steps())
+            .sum();
+        let moves = self.moves_in_words(&own.rules[rule].moves[offset], first, first + offset);
         if own
             .rules
             .iter()

@@ -410,6 +410,7 @@ fn without_booleans(comparison: &Expr) -> Expr {
 /// The spec's Boolean abstraction as text: for each cluster of literals, every reaction and its choices.
 pub fn reactions(spec: &Spec, options: &Options) -> Result<String> {
     Run::start(options, |run| {
+        let spec = &spec.staged()?;
         let abstraction = Abstraction::new(run, spec, true)?;
         let printer = spec.printer();
         let mut text = String::new();

@@ -19,6 +19,8 @@ pub(crate) struct Front {
     pub found: Vec<Witness>,
     /// The game that rules out the most lengths for any number of observations.
     pub lower_bound: Option<LowerBound>,
+    /// What was tried in vain for a shield.
+    pub tried: Vec<String>,
     /// Why some search ended early.
     pub stopped: Option<Unknown>,
     /// For a number of observations, the length up to which that many are too few.
@@ -31,9 +33,10 @@ impl Front {
     pub fn new(spec: &Spec, max_depth: Option<usize>, announced: Option<usize>) -> Front {
         Front {
             spec: spec.clone(),
-            max_depth,
+            max_depth: max_depth.map(|depth| depth.saturating_add(spec.lag())),
             found: Vec::new(),
             lower_bound: None,
+            tried: Vec::new(),
             stopped: None,
             none_up_to: BTreeMap::new(),
             announced,
@@ -47,7 +50,7 @@ impl Front {
     /// Checks a strategy, and keeps it.
     pub fn admit(&mut self, run: &Run, strategy: Strategy) -> Result<()> {
         let witness = check_witness(&run.extended(2.0), &self.spec, strategy).map_err(own_fault)?;
-        if witness.length() <= self.refuted(witness.observations()) {
+        if witness.rounds() <= self.refuted(witness.observations()) {
             return Err(Error::Internal(
                 "a witness was found where none was proved to exist".into(),
             ));
@@ -85,14 +88,14 @@ impl Front {
         self.found
             .iter()
             .filter(|witness| witness.observations() <= observations)
-            .min_by_key(|witness| (witness.length(), witness.observations()))
+            .min_by_key(|witness| (witness.rounds(), witness.observations()))
     }
 
     /// The depth of a search for which none is given: well past the shortest witness, and past every delay.
     pub fn depth(&self) -> usize {
         let known = self
             .best(ANY)
-            .map_or(self.spec.monitors.bits.len(), Witness::length);
+            .map_or(self.spec.monitors.bits.len(), Witness::rounds);
         self.max_depth.unwrap_or(known + known.min(40) + 20)
     }
 
@@ -101,7 +104,7 @@ impl Front {
         self.refuted(observations).saturating_add(1)
             ..=self
                 .best(observations)
-                .map_or(self.depth(), |best| self.depth().min(best.length() - 1))
+                .map_or(self.depth(), |best| self.depth().min(best.rounds() - 1))
     }
 
     pub fn is_settled(&self, observations: usize) -> bool {
@@ -134,7 +137,7 @@ impl Front {
             } else {
                 most
             };
-            let is_claimed = witness.length() - 1 <= self.refuted(rivals);
+            let is_claimed = witness.rounds() - 1 <= self.refuted(rivals);
             let shortness = if is_claimed {
                 certify(&self, witness, rivals)?
             } else {
@@ -160,7 +163,9 @@ impl Front {
         };
         let absence = |budget: usize| Absence {
             observations: Some(budget).filter(|&n| n != ANY),
-            up_to: Some(self.refuted(budget)).filter(|&n| n != ANY),
+            up_to: Some(self.refuted(budget))
+                .filter(|&n| n != ANY)
+                .map(|n| n.saturating_sub(self.spec.lag())),
         };
         let mut absences: Vec<Absence> = missing.into_iter().flatten().map(absence).collect();
         absences.dedup_by_key(|absence| absence.up_to);
@@ -180,7 +185,13 @@ impl Front {
             .best(ANY)
             .map(|witness| witness.conflict.clone())
             .unwrap_or_default();
-        let notes = notes.collect();
+        let mut notes: Vec<String> = notes.collect();
+        if let Verdict::Unknown(reason) = &verdict {
+            notes.extend(self.tried.iter().cloned());
+            if *reason == Unknown::Timeout {
+                notes.push("The game's losing set was still growing. A longer --timeout may end it, and so may longer steps or fewer states.".into());
+            }
+        }
         let within = self.best(ANY).map(Witness::length);
         Ok(Explanation {
             spec: self.spec.clone(),

@@ -5,11 +5,13 @@ use rustc_hash::FxHashMap;
 use super::syntax::{Ast, Form};
 use crate::Number;
 use crate::error::suggestion;
-use crate::logic::{Expr, Op, Type};
+use crate::logic::{Expr, Function, Op, Type};
 use crate::spec::limits::{self, Sizes};
 use crate::spec::report::{Checked, Fault, Span};
 
-const FUNCTIONS: [&str; 5] = ["abs", "min", "max", "clamp", "floor"];
+const FUNCTIONS: [&str; 9] = [
+    "abs", "min", "max", "clamp", "floor", "sin", "cos", "sqrt", "exp",
+];
 
 #[derive(Debug, Clone)]
 pub(crate) enum Meaning {
@@ -281,6 +283,12 @@ impl<'a> Scope<'a> {
             .iter()
             .map(|arg| self.typed(arg, locals, false))
             .collect::<Checked<Vec<Expr>>>()?;
+        let function = Function::ALL
+            .into_iter()
+            .find(|function| function.name() == name);
+        if let (Some(function), [term]) = (function, &values[..]) {
+            return Ok(term.call(function));
+        }
         match (name, &values[..]) {
             ("abs", [term]) => Ok(term.abs()),
             ("floor", [term]) => Ok(term.floor()),
@@ -295,7 +303,7 @@ impl<'a> Scope<'a> {
                 })
             }
             _ => Err(Fault::new(span, format!("`{name}` cannot take {} argument(s)", args.len()))
-                .help("the functions are abs(t), floor(t), min(a, b, ...), max(a, b, ...) and clamp(t, low, high)")),
+                .help("abs, floor, sin, cos, sqrt and exp take one; min and max take two or more; clamp takes three")),
         }
     }
 

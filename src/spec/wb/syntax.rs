@@ -178,7 +178,20 @@ fn infix(spelling: &str) -> Option<(&'static str, u8)> {
 
 impl Parser {
     fn at_statement(&self) -> bool {
-        self.cursor.is_done() || STATEMENTS.contains(&self.cursor.spelling())
+        self.cursor.is_done()
+            || STATEMENTS.contains(&self.cursor.spelling())
+            || self.at_disturbance()
+    }
+
+    /// Older specs may use the word as a name, so it is a keyword only where a declaration follows it.
+    fn at_disturbance(&self) -> bool {
+        let names_something = match self.cursor.ahead(1) {
+            Token::Word(word) => !is_keyword(word),
+            other => matches!(other, Token::Quoted(_)),
+        };
+        self.cursor.spelling() == "disturbance"
+            && names_something
+            && matches!(self.cursor.ahead(2), Token::Symbol(":" | ","))
     }
 
     fn name(&mut self) -> Checked<Name> {
@@ -242,7 +255,10 @@ impl Parser {
     }
 
     fn stray(&self) -> Fault {
-        let help = format!("a statement starts with one of: {}", STATEMENTS.join(", "));
+        let help = format!(
+            "a statement starts with one of: {}, disturbance",
+            STATEMENTS.join(", ")
+        );
         self.cursor
             .expected("an operator or a new statement")
             .help(help)
@@ -262,6 +278,7 @@ impl Parser {
             "input" => self.variables(Role::Input)?,
             "output" => self.variables(Role::Output)?,
             "state" => self.variables(Role::State)?,
+            "disturbance" => self.variables(Role::Disturbance)?,
             "init" => Statement::Init(self.whole()?),
             "const" | "next" => {
                 let name = self.name()?;

@@ -112,7 +112,7 @@ impl Spec {
             .map(|variable| variable.name.as_str())
             .collect();
         let definitions = printer.define_shared(&roots, &|name| variables.contains(name));
-        let declarations = [Role::Input, Role::Output, Role::State]
+        let declarations = [Role::Input, Role::Output, Role::Disturbance, Role::State]
             .into_iter()
             .flat_map(|role| self.variables(role))
             .map(|v| {

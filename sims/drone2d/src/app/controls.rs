@@ -9,18 +9,6 @@ use super::stage::Click;
 use super::theme::Palette;
 use crate::{Vec2, pilot};
 
-pub const SHORTCUTS: [(&str, &str); 9] = [
-    ("Space", "play or pause"),
-    (", and .", "one step back, and on"),
-    ("Home, End", "the first step, the last"),
-    ("F", "fly it yourself"),
-    ("Arrows", "thrust while flying; else step"),
-    ("QWE ASD ZXC", "thrust in eight directions, or none"),
-    ("M", "the map"),
-    ("T", "light or dark"),
-    ("Ctrl+O, Ctrl+S", "open, save"),
-];
-
 const WINDS: [(Blow, &str); 7] = [
     (Blow::Conditional, "Witness"),
     (Blow::Unconditional, "Unconditional"),

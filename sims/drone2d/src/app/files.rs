@@ -11,6 +11,19 @@ use crate::launch::Solving;
 use crate::scenario::{Expect, Scenario};
 use crate::{Result, bad, trace};
 
+/// What the Keys menu lists. `controls` acts on them.
+const SHORTCUTS: [(&str, &str); 9] = [
+    ("Space", "play or pause"),
+    (", and .", "one step back, and on"),
+    ("Home, End", "the first step, the last"),
+    ("F", "fly it yourself"),
+    ("Arrows", "thrust while flying; else step"),
+    ("QWE ASD ZXC", "thrust in eight directions, or none"),
+    ("M", "the map"),
+    ("T", "light or dark"),
+    ("Ctrl+O, Ctrl+S", "open, save"),
+];
+
 #[derive(Clone, Copy, PartialEq)]
 pub enum Errand {
     Open,
@@ -228,8 +241,7 @@ impl App {
         });
         ui.menu_button("Keys", |ui| {
             Grid::new("keys").show(ui, |ui| {
-                super::controls::SHORTCUTS
-                    .map(|(keys, effect)| (ui.monospace(keys), ui.label(effect), ui.end_row()))
+                SHORTCUTS.map(|(keys, effect)| (ui.monospace(keys), ui.label(effect), ui.end_row()))
             })
         });
         ui.with_layout(Layout::right_to_left(Align::Center), |ui| {

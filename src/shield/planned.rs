@@ -1,0 +1,177 @@
+//! A step of a shield by plans. It works in doubles, and its plans allow for their rounding.
+
+use super::ports::{Port, Precision};
+use super::{Breach, Shield, Step};
+use crate::error::Result;
+use crate::plan::keeper::Keeper;
+use crate::plan::search::Planner;
+use crate::plan::search::nearest::Correction;
+use crate::plan::search::seeker::{Effort, Seeker};
+use crate::program::affine::Sets;
+use crate::program::interval::Interval;
+use crate::{Number, Role, Values};
+
+/// What a shield by plans keeps from step to step.
+#[derive(Clone)]
+pub(super) struct Pilot {
+    pub keeper: Keeper,
+    seeker: Seeker,
+    sets: Sets,
+    wish: Vec<f64>,
+    /// Whether the last step found no plan. The slowest searches are then not repeated.
+    is_lost: bool,
+}
+
+impl Pilot {
+    pub fn new(planner: &Planner) -> Pilot {
+        Pilot {
+            keeper: Keeper::default(),
+            seeker: Seeker::new(planner),
+            sets: planner.loops.plant.routine.sets(),
+            wish: Vec::new(),
+            is_lost: false,
+        }
+    }
+
+    pub fn reset(&mut self) {
+        self.keeper.forget();
+        self.seeker.reset();
+        self.is_lost = false;
+    }
+
+    pub fn covers(&self, planner: &Planner, values: &[f64]) -> bool {
+        let start: Vec<Interval> = values.iter().map(|value| Interval::point(*value)).collect();
+        self.seeker.clone().covers(planner, &start, Effort::Full)
+    }
+
+    /// Plans made for a finer precision do not allow for this one.
+    pub fn set_precision(&mut self, before: Precision, now: Precision) {
+        let is_coarse = now == Precision::Half;
+        if is_coarse && before != now {
+            self.keeper.forget();
+        }
+        self.seeker.set_coarseness(if is_coarse {
+            half::f16::EPSILON.into()
+        } else {
+            0.0
+        });
+    }
+}
+
+/// The nearest value that the output can take.
+fn legal(port: &Port, value: f64, precision: Precision) -> f64 {
+    let value = if port.axis.whole {
+        value.round()
+    } else {
+        value
+    };
+    let inside = port
+        .axis
+        .range
+        .map_or(value, |(low, high)| value.max(low).min(high));
+    precision.within(inside, port.axis.range)
+}
+
+impl Shield {
+    /// The inputs and the proposal are in the registers. Gives the action in `action`, which holds the proposal.
+    pub(super) fn step_by_plans(&mut self, action: &mut [f64]) -> Option<Step> {
+        let shared = &*self.shared;
+        let (_, planner) = shared.plans.as_ref()?;
+        let pilot = self.pilot.as_mut()?;
+        let loops = &planner.loops;
+        let runner = &shared.runner;
+        let ports = runner.ports.of(Role::Output);
+        let precision = self.precision;
+        let round = |place: usize, value: f64| legal(&ports[place], value, precision);
+
+        self.play.exact = None;
+        if self.late_breach.is_some() {
+            pilot.keeper.forget();
+        }
+        pilot.keeper.observe(
+            loops,
+            (0..runner.variables().len()).map(|variable| self.play.value(variable)),
+        );
+        pilot.wish.clear();
+        pilot.wish.extend(
+            ports
+                .iter()
+                .enumerate()
+                .map(|(place, port)| round(place, self.play.value(port.id))),
+        );
+        let mut correction = Correction {
+            planner,
+            seeker: &mut pilot.seeker,
+            keeper: &mut pilot.keeper,
+            round: &round,
+        };
+        let protected = correction.choose(
+            &pilot.wish,
+            if pilot.is_lost {
+                Effort::Usual
+            } else {
+                Effort::Full
+            },
+        );
+        let is_accepted = correction.keeper.action(loops, &mut pilot.wish);
+        if !is_accepted {
+            pilot.wish = correction.last_resort();
+        }
+        pilot.is_lost = !is_accepted;
+
+        let mut intervened = false;
+        for (place, value) in action.iter_mut().enumerate() {
+            let applied = round(place, pilot.wish[place]);
+            intervened |= applied != *value && applied != precision.nearest(*value);
+            *value = applied;
+        }
+        self.play.load(runner, Role::Output, action);
+        pilot.keeper.advance(loops, action, &mut pilot.sets);
+        let breach = if runner.ports.of(Role::Disturbance).is_empty() {
+            self.track()
+        } else {
+            self.play.foreseen_breach(runner)
+        };
+        Some(self.conclude(is_accepted, protected, intervened, breach))
+    }
+
+    /// Moves on to the next state, once all of a step's values are in the registers.
+    pub(super) fn track(&mut self) -> Option<Breach> {
+        let runner = &self.shared.runner;
+        runner.before.run(&mut self.play.registers, 0.0);
+        let breach = self.play.advance_in_floats(runner).unwrap_or_else(|| {
+            self.play
+                .advance_exactly(runner, &self.play.enclosure(runner))
+        });
+        self.play.exact = None;
+        breach
+    }
+
+    /// [`Shield::step_exact`], with each value read as the nearest double.
+    pub(super) fn step_by_name(
+        &mut self,
+        inputs: &Values,
+        proposed: &Values,
+    ) -> Result<(Values, Step)> {
+        let spec = self.spec().clone();
+        let floats = |role: Role, point: crate::logic::Point| -> Vec<f64> {
+            spec.vars(role)
+                .iter()
+                .map(|var| point[var].to_f64().clamp(f64::MIN, f64::MAX))
+                .collect()
+        };
+        let inputs = floats(Role::Input, spec.point(Role::Input, inputs, false)?);
+        let mut action = floats(Role::Output, spec.proposal(proposed)?);
+        let step = self.step(&inputs, &mut action)?;
+        let applied = action
+            .into_iter()
+            .map(|value| Number::from_f64(value).unwrap_or_default());
+        Ok((
+            spec.values(
+                Role::Output,
+                &spec.vars(Role::Output).into_iter().zip(applied).collect(),
+            ),
+            step,
+        ))
+    }
+}
