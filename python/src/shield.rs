@@ -130,12 +130,13 @@ impl Shield {
             .map_err(raise)
     }
 
-    #[pyo3(signature = (inputs, action, state = None, *, float32 = false, dtype = None))]
+    #[pyo3(signature = (inputs, action, state = None, *, disturbances = None, float32 = false, dtype = None))]
     fn step(
         &mut self,
         inputs: &Bound<'_, PyAny>,
         action: &Bound<'_, PyAny>,
         state: Option<&Bound<'_, PyAny>>,
+        disturbances: Option<&Bound<'_, PyAny>>,
         float32: bool,
         dtype: Option<&Bound<'_, PyAny>>,
     ) -> PyResult<Step> {
@@ -148,10 +149,16 @@ impl Shield {
         });
         let inputs = floats(shield.spec(), Role::Input, inputs)?;
         let mut action = floats(shield.spec(), Role::Output, action)?;
-        if let Some(state) = state {
+        let state = state
+            .map(|state| floats(shield.spec(), Role::State, state))
+            .transpose()?;
+        if let Some(disturbances) = disturbances {
             shield
-                .measure(&floats(shield.spec(), Role::State, state)?)
+                .disturb(&floats(shield.spec(), Role::Disturbance, disturbances)?)
                 .map_err(raise)?;
+        }
+        if let Some(state) = state {
+            shield.measure(&state).map_err(raise)?;
         }
         let step = shield.step(&inputs, &mut action).map_err(raise)?;
         Ok(Step {
@@ -274,12 +281,13 @@ impl ShieldBatch {
         Ok(())
     }
 
-    #[pyo3(signature = (inputs, actions, states = None))]
+    #[pyo3(signature = (inputs, actions, states = None, *, disturbances = None))]
     fn step<'py>(
         &mut self,
         inputs: Table<'py>,
         actions: &Bound<'py, PyAny>,
         states: Option<Table<'py>>,
+        disturbances: Option<Table<'py>>,
     ) -> PyResult<Stepped<'py>> {
         let py = actions.py();
         let narrow_dtype = dtype_of(actions).filter(|dtype| precision(dtype) != Precision::Double);
@@ -290,11 +298,17 @@ impl ShieldBatch {
         let states = states
             .map(|states| self.flat(Role::State, &states))
             .transpose()?;
+        let disturbances = disturbances
+            .map(|table| self.flat(Role::Disturbance, &table))
+            .transpose()?;
         let step = |(row, shield): (usize, &mut windbreak::Shield)| {
             shield.set_precision(own_precision);
-            states
-                .iter()
-                .try_for_each(|(states, size)| shield.measure(&states[row * size..][..*size]))?;
+            if let Some((disturbances, size)) = &disturbances {
+                shield.disturb(&disturbances[row * size..][..*size])?;
+            }
+            if let Some((states, size)) = &states {
+                shield.measure(&states[row * size..][..*size])?;
+            }
             let step = shield.step(
                 &inputs[row * given..][..given],
                 &mut actions[row * width..][..width],

@@ -110,6 +110,11 @@ impl Spec {
     }
 
     #[getter]
+    fn disturbances(&self) -> Vec<Variable> {
+        self.variables(Role::Disturbance)
+    }
+
+    #[getter]
     fn states(&self) -> Vec<Variable> {
         self.variables(Role::State)
     }

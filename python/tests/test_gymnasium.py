@@ -71,3 +71,11 @@ def test_a_discrete_action_is_shielded_and_a_misfit_is_refused():
     assert env.step(int(observation[2] <= 0))[4]["applied_action"] == (observation[2] > 0)
     with pytest.raises(windbreak.InputError, match="2 output"):
         windbreak.ShieldWrapper(gymnasium.make("CartPole-v1"), GUSTS)
+
+
+def test_a_random_policy_keeps_the_pole_and_the_pendulum_up():
+    example = runpy.run_path(str(ROOT / "examples" / "classic_control.py"))
+    for seed in range(5):
+        assert len(example["play"](example["cartpole"], seed)) == 500
+        seen = example["play"](example["pendulum"], seed, x_init=0.2, y_init=0.2)
+        assert len(seen) == 200 and min(cosine for cosine, _, _ in seen) >= np.cos(1)

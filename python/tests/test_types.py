@@ -80,3 +80,19 @@ def test_an_old_margin_warns_only_where_it_fails():
         windbreak.Shield.load(ROOT / "tests/stored/v1/margin-actuator.shield.json")
     with warnings.catch_warnings(action="error"):
         assert windbreak.Shield.load(ROOT / "tests/stored/v1/tank-margin.shield.json").sensor_margin == 0.02
+
+
+def test_disturbances_reach_a_shield_and_a_batch():
+    spec = windbreak.Spec(
+        "output a: real in [-1, 1]  disturbance w: real in [-0.5, 0.5]  state x: real = 0  next x = x + a + w "
+        "guarantee near: G (abs(x) <= 2)"
+    )
+    assert [variable.name for variable in spec.disturbances] == ["w"]
+    shield = windbreak.synthesise(spec)
+    batch = shield.batch(1)
+    shield.step([], [1])
+    with pytest.raises(windbreak.InputError, match="disturbances"):
+        shield.step([], [1])
+    assert shield.step([], [1], disturbances={"w": 0.25}).action == pytest.approx([0.25], abs=1e-5)
+    batch.step(np.zeros((1, 0)), [[1]])
+    assert batch.step(np.zeros((1, 0)), [[1]], disturbances=[[0.25]])[0][0] == pytest.approx([0.25], abs=1e-5)

@@ -31,6 +31,7 @@ class Spec:
     text: str
     inputs: list[Variable]
     outputs: list[Variable]
+    disturbances: list[Variable]
     states: list[Variable]
     guarantees: list[str]
     def __new__(cls, text: str, set: dict[str, _Exact] | None = None) -> Spec: ...
@@ -102,6 +103,7 @@ class Shield:
         action: _Vector,
         state: _Vector | None = None,
         *,
+        disturbances: _Vector | None = None,
         float32: bool = False,
         dtype: DTypeLike | None = None,
     ) -> Step:
@@ -115,7 +117,12 @@ class ShieldBatch:
     def __len__(self) -> int: ...
     def reset(self, mask: ArrayLike | None = None) -> None: ...
     def step(
-        self, inputs: ArrayLike, actions: ArrayLike, states: ArrayLike | None = None
+        self,
+        inputs: ArrayLike,
+        actions: ArrayLike,
+        states: ArrayLike | None = None,
+        *,
+        disturbances: ArrayLike | None = None,
     ) -> tuple[NDArray[np.floating[Any]], NDArray[np.bool_], NDArray[np.uint8]]:
         """The actions, whether each was changed, and each status: 0 safe, 1 assumption-broken, 2 best-effort."""
 

@@ -31,7 +31,8 @@ class ShieldWrapper(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.Recor
 
     The flattened action is the spec's outputs, in their order. `inputs` and `state` take the spec's inputs and
     states from the latest observation: each is a function, or a list of indices into the flattened observation and
-    of keys of a `Dict`. Without `state` the shield tracks it.
+    of keys of a `Dict`. Without `state` the shield tracks it; for that, a spec with disturbances needs `disturbances`,
+    which takes those of the step before from the observation.
 
     `penalty` is taken off the reward at each intervention. `info` gains `proposed_action`, `applied_action`,
     `intervened` and `shield_status`.
@@ -44,13 +45,21 @@ class ShieldWrapper(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.Recor
         inputs: Reader = (),
         state: Reader | None = None,
         penalty: float = 0.0,
+        disturbances: Reader | None = None,
     ) -> None:
-        gymnasium.utils.RecordConstructorArgs.__init__(self, shield=shield, inputs=inputs, state=state, penalty=penalty)
+        gymnasium.utils.RecordConstructorArgs.__init__(
+            self, shield=shield, inputs=inputs, state=state, penalty=penalty, disturbances=disturbances
+        )
         gymnasium.Wrapper.__init__(self, env)
         spec = shield.spec
         self.shield = copy.copy(shield)
         self._inputs = Reading(inputs, env.observation_space, spec.inputs)
         self._state = None if state is None else Reading(state, env.observation_space, spec.states)
+        self._disturbances = (
+            None if disturbances is None else Reading(disturbances, env.observation_space, spec.disturbances)
+        )
+        if spec.disturbances and state is None and disturbances is None:
+            raise InputError("the spec has disturbances, so the wrapper needs `state` or `disturbances`")
         self._penalty = penalty
         self._observation: Any = None
 
@@ -82,7 +91,9 @@ class ShieldWrapper(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.Recor
             raise gymnasium.error.ResetNeeded("call reset() before step()")
         inputs = self._inputs.values(self._observation)
         state = None if self._state is None else self._state.values(self._observation)
-        step = self.shield.step(inputs, np.ravel(action).astype(np.float64), state, dtype=self._dtype)
+        disturbances = None if self._disturbances is None else self._disturbances.values(self._observation)
+        proposal = np.ravel(action).astype(np.float64)
+        step = self.shield.step(inputs, proposal, state, disturbances=disturbances, dtype=self._dtype)
         applied = step.action.astype(self._dtype).reshape(self.action_space.shape or ())[()]
         observation, reward, terminated, truncated, info = self.env.step(applied)
         self._observation = copy.deepcopy(observation)
