@@ -11,16 +11,16 @@ const DEPTH: usize = 4;
 type Play = Vec<(Values, Values)>;
 
 /// More games are tried with `WINDBREAK_GAMES` set.
-fn seeds(count: u64) -> impl Iterator<Item = ChaCha8Rng> {
+pub(crate) fn seeds(count: u64) -> impl Iterator<Item = ChaCha8Rng> {
     (0..std::env::var("WINDBREAK_GAMES").map_or(count, |count| count.parse().unwrap()))
         .map(ChaCha8Rng::seed_from_u64)
 }
 
-fn pick<'a>(rng: &mut ChaCha8Rng, items: &[&'a str]) -> &'a str {
+pub(crate) fn pick<'a>(rng: &mut ChaCha8Rng, items: &[&'a str]) -> &'a str {
     items[rng.random_range(0..items.len())]
 }
 
-fn formula(rng: &mut ChaCha8Rng, atoms: &[&str], depth: u32) -> String {
+pub(crate) fn formula(rng: &mut ChaCha8Rng, atoms: &[&str], depth: u32) -> String {
     if depth == 0 {
         return format!("{}({})", pick(rng, &["", "!"]), pick(rng, atoms));
     }
@@ -81,7 +81,7 @@ fn temporal_game(rng: &mut ChaCha8Rng, has_state: bool) -> Spec {
     spec(&text)
 }
 
-fn domain(spec: &Spec, role: Role) -> Vec<Values> {
+pub(crate) fn domain(spec: &Spec, role: Role) -> Vec<Values> {
     spec.variables(role)
         .fold(vec![Values::new()], |rows, variable| {
             let own: Vec<Value> = match variable.range() {

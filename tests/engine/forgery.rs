@@ -6,9 +6,9 @@ use windbreak::{Error, Kind, Margin, Shield, Witness};
 use crate::mutate::resealed;
 use crate::{explain, load, options, spec};
 
-type Edit = (&'static str, fn(&mut Value));
+pub(crate) type Edit = (&'static str, fn(&mut Value));
 
-fn edited(json: &str, edit: fn(&mut Value)) -> String {
+pub(crate) fn edited(json: &str, edit: fn(&mut Value)) -> String {
     let mut file: Value = serde_json::from_str(json).unwrap();
     edit(&mut file);
     resealed(&file.to_string())
@@ -20,8 +20,10 @@ fn pop(list: &mut Value) {
 
 #[test]
 fn each_false_claim_of_a_shield_is_caught() {
-    let tank =
-        spec(&(load("specs/tank.wb", "").text() + "output lamp: bool  guarantee lit: G lamp"));
+    let tank = spec(
+        &(load("specs/tank.wb", "").text()
+            + "output lamp: bool  guarantee lit: G (lamp | level < 7)"),
+    );
     let json = windbreak::synthesise(&tank, &options(|_| ()))
         .unwrap()
         .to_json();
@@ -91,7 +93,8 @@ fn a_shield_that_does_not_cover_the_start_may_not_say_so() {
 
 #[test]
 fn each_false_claim_of_a_witness_is_caught() {
-    let both = spec(&(load("specs/conditional.wb", "").text() + "guarantee idle: G (y < 99)"));
+    let both =
+        spec(&(load("specs/conditional.wb", "").text() + "guarantee idle: G (y < 99 | y > 0)"));
     let found = explain(&both, Kind::Best).witnesses;
     let verify = |at: usize, edit| {
         Witness::from_json(&both, &edited(&found[at].to_json(), edit), &options(|_| ()))

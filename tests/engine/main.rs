@@ -5,7 +5,10 @@
 mod checker;
 mod commands;
 mod diagnosis;
+mod disturbances;
 mod explicit;
+#[path = "../../benches/support/flight.rs"]
+mod flight;
 mod forgery;
 mod formats;
 mod geometry;
@@ -14,6 +17,7 @@ mod language;
 #[path = "../../benches/support/mutate.rs"]
 mod mutate;
 mod peers;
+mod plants;
 mod reals;
 mod reference;
 mod runtime;

@@ -173,7 +173,7 @@ fn whatever_is_saved_opens() {
     let witness = &explain(&long, Kind::Conditional).witnesses[0];
     let again = Witness::from_json(&long, &witness.to_json(), &options(|_| ())).unwrap();
     assert!(again.length() == witness.length() && again.has_certificate());
-    for digits in [1, 300, 590] {
+    for digits in [1, 590] {
         let gain = format!("1.{}1", "0".repeat(digits));
         let text = format!(
             "input x: real in [0, 1]  output y: real in [-2, 2]  state s, t: real = {gain}

@@ -1,5 +1,5 @@
-//! A timeout or a cancellation ends the call, wherever the time goes. How soon is measured in `benches/scaling.rs`;
-//! these specs would run for minutes or for ever, so here it is enough that they end.
+//! A timeout or a cancellation ends the call, wherever the time goes. These specs would run for minutes or for
+//! ever, so it is enough that they end.
 
 use std::sync::mpsc::channel;
 use std::time::Duration;

@@ -1,0 +1,107 @@
+//! Shields for plants: the time to synthesise, the share of the samples that is covered, and a hostile flight.
+//!
+//! `cargo bench --bench plants -- [STEPS] [NAME...]`
+
+#[path = "support/flight.rs"]
+mod flight;
+
+use std::time::{Duration, Instant};
+
+use windbreak::{Options, Source, Spec};
+
+const PLANTS: [&str; 12] = [
+    "plants/cart",
+    "plants/cartpole",
+    "plants/gym-cartpole",
+    "plants/gym-pendulum",
+    "plants/oscillator",
+    "plants/platoon4",
+    "plants/platoon8",
+    "plants/pointer",
+    "plants/quadrotor",
+    "plants/steering",
+    "drone2d/inertia",
+    "drone2d/unseen",
+];
+const CARS: [usize; 5] = [2, 4, 8, 12, 20];
+const EPISODE: usize = 2_000;
+
+fn main() {
+    let arguments: Vec<String> = std::env::args()
+        .skip(1)
+        .filter(|argument| !argument.starts_with('-'))
+        .collect();
+    let steps = arguments
+        .first()
+        .and_then(|steps| steps.parse().ok())
+        .unwrap_or(100_000);
+    let names: Vec<&String> = arguments
+        .iter()
+        .filter(|argument| argument.parse::<usize>().is_err())
+        .collect();
+    let is_wanted =
+        |name: &str| names.is_empty() || names.iter().any(|wanted| name.contains(*wanted));
+    println!(
+        "| Plant | By | Synthesis, s | `safe` covered | `lost` covered | Step, µs | Corrected | Violations | Not `safe` |"
+    );
+    println!("|---|---|---|---|---|---|---|---|---|");
+    for name in PLANTS.into_iter().filter(|name| is_wanted(name)) {
+        let path = format!("specs/{name}.wb");
+        report(
+            name,
+            &Source::file(&path).unwrap().parse().unwrap(),
+            &path,
+            steps,
+        );
+    }
+    for cars in CARS.into_iter().filter(|_| is_wanted("cars")) {
+        report(
+            &format!("{cars} cars"),
+            &Spec::parse(&flight::platoon(cars, None)).unwrap(),
+            "",
+            steps / 10,
+        );
+    }
+}
+
+fn report(name: &str, spec: &Spec, path: &str, steps: usize) {
+    let mut options = Options::default();
+    options.timeout = Some(Duration::from_secs(30));
+    let began = Instant::now();
+    let mut shield = match windbreak::synthesise(spec, &options) {
+        Ok(shield) => shield,
+        Err(error) => return println!("| {name} | {error} |"),
+    };
+    let seconds = began.elapsed().as_secs_f64();
+    let [safe, lost] = ["safe", "lost"].map(|label| {
+        let samples = flight::samples(path, label);
+        let covered = samples
+            .iter()
+            .filter(|state| shield.covers(state).unwrap())
+            .count();
+        if samples.is_empty() {
+            String::new()
+        } else {
+            format!("{covered} of {}", samples.len())
+        }
+    });
+    let start = flight::first_state(spec);
+
+    let episodes = (0..steps.div_ceil(EPISODE))
+        .map(|seed| flight::fly(&mut shield, &start, EPISODE.min(steps), seed as u64));
+    let flights: Vec<flight::Flight> = episodes.collect();
+    let total = |count: fn(&flight::Flight) -> usize| flights.iter().map(count).sum::<usize>();
+    let time: Duration = flights.iter().map(|flight| flight.in_the_shield).sum();
+    println!(
+        "| {name} | {} | {seconds:.1} | {safe} | {lost} | {:.0} | {:.0}% | {} | {} |",
+        if shield.works_by_plans() {
+            "plans"
+        } else {
+            "game"
+        },
+        time.as_secs_f64() * 1e6 / steps as f64,
+        100.0 * total(|flight| flight.interventions) as f64 / steps as f64,
+        total(|flight| flight.violations),
+        total(|flight| flight.unsure),
+    );
+}
