@@ -2,6 +2,7 @@
 
 use super::dead_ends::dead_ends;
 use super::fallback::complete_fallback;
+use super::plans::is_curved;
 use super::schedule::{Decision, decide};
 use super::turn::Question;
 use crate::certify::{check_guard, check_spec, is_total, own_fault, survives_measuring};
@@ -12,6 +13,7 @@ use crate::logic::Expr;
 use crate::logic::simplex::shadows;
 use crate::proof::Region;
 use crate::smt::{Run, attempt};
+use crate::spec::machine::Machine;
 use crate::spec::monitor::Side;
 use crate::{Options, Shield, Spec};
 
@@ -21,6 +23,7 @@ const FEW_PIECES: usize = 8;
 /// The levels that a best-effort shield tells apart, unless the witness is longer.
 const BEST_EFFORT_DEPTH: usize = 128;
 const BEST_EFFORT_SECONDS: f64 = 10.0;
+const RIVAL_SECONDS: f64 = 1.5;
 
 /// Synthesises a shield, and proves it before returning it.
 ///
@@ -29,12 +32,12 @@ pub fn synthesise(spec: &Spec, options: &Options) -> Result<Shield> {
     Run::start(options, |run| {
         check_spec(run, spec)?;
         let spec = spec.as_stored()?.staged()?;
-        let decision = decide_finely(run, &spec)?;
+        let decision = decide_finely(run, &spec, false)?;
         if let Some(region) = decision.region {
             return proved_shield(run, region);
         }
         if let Some(plans) = decision.plans {
-            return Shield::by_plans(plans);
+            return exact_rival(run, &spec)?.map_or_else(|| Shield::by_plans(plans), Ok);
         }
         let was_cut_short = matches!(
             decision.stopped,
@@ -46,6 +49,18 @@ pub fn synthesise(spec: &Spec, options: &Options) -> Result<Shield> {
         }
         Err(refusal(decision))
     })
+}
+
+/// Plans go first on a polynomial plant. The game's shield is still the better one, if it comes soon.
+fn exact_rival(run: &Run, spec: &Spec) -> Result<Option<Shield>> {
+    if !is_curved(spec) || Machine::exact(spec).has_call() || !run.options.margin.is_none() {
+        return Ok(None);
+    }
+    let run = &run.share(0.5).within(RIVAL_SECONDS);
+    let Some(region) = decide_finely(run, spec, true)?.region else {
+        return Ok(None);
+    };
+    attempt(run.guard(|| proved_shield(run, region)))
 }
 
 /// Gives a closed region its guard and its fallback, and has the checker prove the program that will run.
@@ -82,7 +97,7 @@ fn proved_shield(run: &Run, mut region: Region) -> Result<Shield> {
 }
 
 /// With discs, the verdict comes from octagons, which are quick, and the shield from finer polygons.
-fn decide_finely(run: &Run, spec: &Spec) -> Result<Decision> {
+fn decide_finely(run: &Run, spec: &Spec, is_for_the_game: bool) -> Result<Decision> {
     let decide_at = |shield_fineness: Option<i64>| {
         let margin = run.options.margin.clone();
         decide(
@@ -92,7 +107,7 @@ fn decide_finely(run: &Run, spec: &Spec) -> Result<Decision> {
                 shield_fineness,
                 is_for_shield: true,
                 // With discs this is the second question, which is asked once the game has answered the first.
-                is_for_the_game: shield_fineness > Some(1),
+                is_for_the_game: is_for_the_game || shield_fineness > Some(1),
                 margin,
                 ..Question::default()
             },

@@ -5,6 +5,7 @@
 
 use super::plant::{Plant, check_rows, dot, misfit, norm, reach};
 use crate::error::Result;
+use crate::meter;
 use crate::program::interval::ROUNDING;
 use crate::proof::plans::Rows;
 
@@ -160,6 +161,7 @@ impl Gain {
         };
         let mut late_peak = vec![0.0_f64; width];
         for step in 0..LONGEST_RESPONSE {
+            meter::spend(1 + width * width / 100);
             let size = state
                 .iter()
                 .fold(0.0_f64, |most, part| most.max(part.abs()));

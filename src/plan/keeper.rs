@@ -30,6 +30,11 @@ impl Keeper {
         &self.now
     }
 
+    pub fn reset(&mut self) {
+        self.held = None;
+        self.expected.clear();
+    }
+
     pub fn forget(&mut self) {
         self.held = None;
     }
@@ -41,6 +46,7 @@ impl Keeper {
                 && self.expected.len() == loops.plant.variables.len()
         };
         self.held.as_ref().is_none_or(fits)
+            && [0, loops.plant.variables.len()].contains(&self.expected.len())
     }
 
     /// Takes in a step's state and inputs. The held plan is dropped unless they are as it expects.
@@ -51,6 +57,12 @@ impl Keeper {
         self.now.clear();
         self.now
             .extend(self.values.iter().map(|value| Interval::point(*value)));
+        // No bit is measured. With errors, the true play may have set other bits than the measured one has.
+        if plant.errors.iter().any(|error| *error > 0.0) {
+            for (bit, ends) in self.expected.iter().enumerate().skip(plant.declared()) {
+                self.now[bit] = Interval::from_ends(*ends);
+            }
+        }
         let is_expected = |state: usize| {
             let value = self.values[state];
             let slack = plant.errors[state] + loops.floor / 4.0 + 4.0 * ROUNDING * value.abs();
@@ -101,11 +113,12 @@ impl Keeper {
             .is_some()
     }
 
-    /// Ends a step in which the held plan's action was applied, rounded as given.
+    /// Ends a step. If a plan is held, `applied` must be its action, rounded.
     pub fn advance(&mut self, loops: &Loops, applied: &[f64], sets: &mut Sets) {
         let plant = &loops.plant;
-        let Some(plan) = &mut self.held else { return };
-        plan.advance(plant);
+        if let Some(plan) = &mut self.held {
+            plan.advance(plant);
+        }
         for (&output, value) in plant.outputs.iter().zip(applied) {
             self.now[output] = Interval::point(*value);
         }

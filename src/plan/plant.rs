@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use crate::error::{Error, Result};
 use crate::logic::{Expr, Linear, Type, Var};
+use crate::meter;
 use crate::program::Register;
 use crate::program::affine::{SetRoutine, Sets};
 use crate::program::compile::Compiler;
@@ -11,6 +12,9 @@ use crate::program::interval::Interval;
 use crate::proof::plans::{Blueprint, Ends, Rows};
 use crate::spec::machine::Machine;
 use crate::{Margin, Number, Role, Spec};
+
+/// The most states that feedback may hold. The memory for a tube grows with their square.
+pub(crate) const MOST_STEERED: usize = 100;
 
 /// Variables are given by their places, which are their registers too.
 pub(crate) struct Plant {
@@ -127,7 +131,8 @@ impl Plant {
                 .get(*at)
                 .is_some_and(|var| var.sort == Type::Real && spec.role(*var) == Role::State)
         };
-        if !steered.iter().all(is_real_state)
+        if steered.len() > MOST_STEERED
+            || !steered.iter().all(is_real_state)
             || steered.iter().collect::<BTreeSet<_>>().len() < steered.len()
         {
             return Err(misfit());
@@ -216,6 +221,11 @@ impl Plant {
         })
     }
 
+    /// How many variables come before the bits.
+    pub fn declared(&self) -> usize {
+        self.variables.len() - self.first_bits.len()
+    }
+
     #[inline]
     pub fn is_whole(&self, variable: usize) -> bool {
         self.variables[variable].sort != Type::Real
@@ -223,6 +233,7 @@ impl Plant {
 
     /// Runs a step on the sets of the variables.
     pub fn run(&self, sets: &mut Sets) {
+        meter::spend(sets.ranges.len() * (1 + self.routine.symbols.len() / 8) / 4);
         self.routine.begin(sets);
         self.routine.run(sets);
     }

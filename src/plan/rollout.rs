@@ -22,6 +22,9 @@ const SINGLE: f64 = f32::EPSILON as f64;
 const HEADROOM: f64 = 1.05;
 const GUESSES: usize = 24;
 
+/// More than the engine ever makes. Each takes time to load.
+const MOST_GAINS: usize = 32;
+
 /// A plant with its gains: all that checking a plan needs.
 pub(crate) struct Loops {
     pub plant: Plant,
@@ -65,6 +68,9 @@ pub(crate) struct Rollout {
 impl Loops {
     pub fn new(spec: &Spec, margin: &Margin, blueprint: &Blueprint) -> Result<Loops> {
         let plant = Plant::new(spec, margin, blueprint)?;
+        if blueprint.gains.len() > MOST_GAINS {
+            return Err(misfit());
+        }
         let mut gains = Vec::new();
         for rows in &blueprint.gains {
             gains.push(Gain::new(&plant, rows)?.ok_or_else(misfit)?);

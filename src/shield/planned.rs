@@ -34,7 +34,7 @@ impl Pilot {
     }
 
     pub fn reset(&mut self) {
-        self.keeper.forget();
+        self.keeper.reset();
         self.seeker.reset();
         self.is_lost = false;
     }

@@ -218,6 +218,23 @@ fn a_state_that_jumps_out_of_the_plan_is_not_called_safe() {
 }
 
 #[test]
+fn a_duty_that_a_measurement_hides_is_still_kept() {
+    let text = SLOPE.to_owned() + " guarantee slow: G (x > 1.5 -> X[3] (push <= 0.5))";
+    let margin = Margin::new("0.02".parse().unwrap(), 0.into());
+    let mut shield =
+        windbreak::synthesise(&spec(&text), &options(|options| options.margin = margin)).unwrap();
+    // The true x may be 1.51 at first. From there the cart rolls back, and is soon clear of 1.5.
+    let mut state = [1.49, -1.0];
+    for step in 0..4 {
+        shield.measure(&state).unwrap();
+        let mut action = [if step == 3 { 1.0 } else { 0.0 }];
+        assert_eq!(shield.step(&[], &mut action).unwrap().status, Status::Safe);
+        assert!(action[0] <= 0.5);
+        state = [state[0] + 0.1 * state[1], state[1]];
+    }
+}
+
+#[test]
 fn a_held_plan_survives_a_snapshot_and_every_precision() {
     let mut shield = shield(&spec(SLOPE));
     for precision in [Precision::Double, Precision::Single, Precision::Half] {

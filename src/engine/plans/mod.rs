@@ -11,15 +11,13 @@ use super::extents;
 use super::turn::{Engine, Finding, Known};
 use crate::error::{Error, Result, Unknown};
 use crate::logic::{Expr, Type};
-use crate::plan::plant::failure;
+use crate::plan::plant::{MOST_STEERED, failure};
 use crate::proof::Plans;
 use crate::proof::plans::Blueprint;
 use crate::smt::Run;
 use crate::spec::machine::Machine;
+use crate::spec::monitor::Side;
 use crate::{Margin, Role, Spec};
-
-/// The most states that feedback is designed for. The work grows with their cube.
-const MOST_STEERED: usize = 200;
 
 #[derive(Default)]
 pub(super) struct Planning {
@@ -29,17 +27,17 @@ pub(super) struct Planning {
 impl Engine for Planning {
     fn is_ready(&self, known: &Known) -> bool {
         let spec = known.spec.origin();
-        let is_curved = spec
-            .variables(Role::State)
-            .filter_map(|state| state.next.as_ref())
-            .any(|next| next.degree() > 2 || next.has_call());
+        let is_beyond_the_game = || {
+            is_curved(spec)
+                || (!known.question.margin.is_none() && known.levels(Side::System).is_err())
+        };
         !self.is_done
             && known.witness_length.is_none()
             && !known.question.is_for_the_game
             && spec
                 .variables(Role::State)
                 .any(|state| state.kind() == Type::Real)
-            && (is_curved || known.game_is_slow())
+            && (known.game_is_slow() || is_beyond_the_game())
     }
 
     fn advance(&mut self, run: &Run, known: &Known, found: &mut Vec<Finding>) -> Result<()> {
@@ -54,6 +52,15 @@ impl Engine for Planning {
         }
         Ok(())
     }
+}
+
+/// No budget can stop Z3 on such a spec, so plans cannot wait for the game to use one up.
+pub(super) fn is_curved(spec: &Spec) -> bool {
+    let mut updates = spec
+        .variables(Role::State)
+        .filter_map(|state| state.next.as_ref());
+    updates.any(|next| next.degree() > 1)
+        || spec.monitors.leaves.iter().any(|(leaf, _)| leaf.has_call())
 }
 
 fn give_up(reason: impl Into<String>) -> Error {

@@ -1,8 +1,14 @@
 //! Sparse linear and quadratic programs, for Clarabel.
 
 use clarabel::algebra::CscMatrix;
-use clarabel::solver::{DefaultSettings, DefaultSolver, IPSolver, SolverStatus, SupportedConeT};
+use clarabel::solver::{
+    DefaultInfo, DefaultSettings, DefaultSolver, IPSolver, SolverStatus, SupportedConeT,
+};
 
+use crate::meter;
+
+/// The [work](meter::work) of one step of the solver, for each row.
+const WORK_FOR_A_ROW: usize = 5;
 /// A problem that takes more steps than this is too ill-conditioned to be of use.
 const MOST_ITERATIONS: u32 = 60;
 
@@ -83,6 +89,14 @@ impl Constraints {
         };
         let mut solver =
             DefaultSolver::new(&costs, pulls, &matrix, &limits, &cones, settings).ok()?;
+        let work = limits.len() * WORK_FOR_A_ROW;
+        solver.set_termination_callback(move |_: &DefaultInfo<f64>| {
+            meter::catching(|| {
+                meter::spend(work);
+                Ok(())
+            })
+            .is_err()
+        });
         solver.solve();
         let is_solved = matches!(
             solver.solution.status,

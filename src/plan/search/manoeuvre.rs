@@ -1,6 +1,7 @@
 //! Manoeuvres: simple rules for a nominal path, such as "push left for three steps, then brake".
 
 use super::Planner;
+use crate::meter;
 use crate::plan::plant::dot;
 use crate::plan::rollout::{Checked, Refusal, Rollout};
 use crate::program::interval::Interval;
@@ -80,6 +81,7 @@ impl Flight {
             .unwrap_or(0);
         let mut near = NEAR;
         loop {
+            meter::spend(self.haven.len());
             let step = self.rollout.step;
             let distance = self.distance(planner, manoeuvre.law);
             match self.rollout.switched_at() {
