@@ -3,7 +3,7 @@
 //! A turn's budget is counted in work and not in time, and findings are taken in the order of the schedule. So the
 //! answer does not depend on which thread is the quicker.
 
-use super::aim::Aim;
+use super::aim::{Aim, Reach};
 use super::exact::Exact;
 use super::extrapolate::Extrapolate;
 use super::facing::Facing;
@@ -36,7 +36,8 @@ fn schedule() -> Vec<Vec<Box<dyn Engine>>> {
     vec![
         vec![Box::new(Planning::default())],
         vec![Box::new(Steady::default())],
-        vec![Box::new(Aim::default())],
+        vec![Box::new(Aim::new(Reach::Walls))],
+        vec![Box::new(Aim::new(Reach::All))],
         vec![Box::new(Facing::default())],
         vec![Box::new(Exact::default()), Box::new(Quick::default())],
         vec![Box::new(Refine::default())],

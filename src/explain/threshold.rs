@@ -6,8 +6,10 @@ use crate::error::{Error, Result, Unknown, suggestion};
 use crate::smt::{Run, attempt};
 use crate::{Number, Options, Spec};
 
-/// Seconds for one value, when no timeout is given.
+/// Seconds for one value, or a fifth of the timeout if that is more.
 const VALUE_SECONDS: f64 = 20.0;
+/// Each value that cannot be decided takes all of its time, so the search ends after this many.
+const MOST_UNDECIDED: usize = 3;
 /// The search goes out to this many doublings of the constant's size.
 const REACH: u32 = 6;
 
@@ -120,6 +122,7 @@ pub(super) fn search(
             probe(&mut found, value)?;
         }
     }
+    let mut undecided: Vec<Number> = Vec::new();
     while let (Some(a), Some(b)) = (found.realizable_at.clone(), found.unrealizable_at.clone()) {
         let low = a.clone().min(b.clone());
         let high = a.max(b);
@@ -156,16 +159,41 @@ pub(super) fn search(
             &high - &width / Number::from(4),
         ]);
         candidates.retain(|value| low < *value && *value < high);
-        let decided = candidates
+        undecided.retain(|value| low < *value && *value < high);
+        if let (Some(first), Some(last), false) =
+            (undecided.iter().min(), undecided.iter().max(), whole)
+        {
+            candidates = Vec::from_iter(beside_the_undecided([&low, first, last, &high], &step));
+        }
+        candidates.retain(|value| !undecided.contains(value));
+        let Some(value) = candidates
             .into_iter()
-            .filter_map(|value| probe(&mut found, value).transpose())
-            .next()
-            .transpose()?;
-        if decided.is_none() {
+            .find(|value| !whole || value.is_integer())
+        else {
+            break;
+        };
+        if probe(&mut found, value.clone())?.is_none() {
+            undecided.push(value);
+        }
+        if undecided.len() >= MOST_UNDECIDED || attempt(run.tick())?.is_none() {
             break;
         }
     }
     Ok(found)
+}
+
+/// A simple value in the wider of the two gaps between the proved values and those that could not be decided.
+fn beside_the_undecided(
+    [low, first, last, high]: [&Number; 4],
+    tolerance: &Number,
+) -> Option<Number> {
+    let (from, to) = if first - low >= high - last {
+        (low, first)
+    } else {
+        (last, high)
+    };
+    let third = (to - from) / Number::from(3);
+    (to - from > *tolerance).then(|| Number::simplest_between(&(from + &third), &(to - &third)))
 }
 
 /// Finds where the verdict flips as `constant` varies, to within `tolerance`, trying simple fractions first.
@@ -179,9 +207,9 @@ pub fn vary(
         return Err(Error::input("the tolerance must be above zero"));
     }
     Run::start(options, |run| {
-        let seconds = options
-            .timeout
-            .map_or(VALUE_SECONDS, |timeout| timeout.as_secs_f64());
+        let seconds = options.timeout.map_or(VALUE_SECONDS, |timeout| {
+            VALUE_SECONDS.max(timeout.as_secs_f64() / 5.0)
+        });
         attempt(check_spec(run, spec))?;
         let known = spec.constants().iter().any(|own| own.name == constant);
         let now = if known {

@@ -34,8 +34,18 @@ const LEAST_BUDGET: u64 = 100_000_000;
 /// The replies to the first step that are tried before the next level is.
 const PATIENCE: usize = 16;
 
-#[derive(Default)]
-pub(super) struct Aim(Option<Chains>);
+pub(super) struct Aim {
+    reach: Reach,
+    chains: Option<Chains>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Reach {
+    /// Only the targets that are simple as they stand, such as a fence. That is quick, and enough for a verdict.
+    Walls,
+    /// Boxes inside the others too, which may be much nearer.
+    All,
+}
 
 /// One level of a chain that ends in a target.
 #[derive(Clone)]
@@ -46,6 +56,7 @@ struct Link {
 
 #[derive(Clone)]
 struct Chains {
+    reach: Reach,
     bracket: Bracket,
     machine: Machine,
     /// What holds of the state at every step but the first.
@@ -60,7 +71,13 @@ struct Chains {
 
 impl Engine for Aim {
     fn is_ready(&self, known: &Known) -> bool {
-        known.wants_a_plant_witness() && self.0.as_ref().is_none_or(|chains| chains.can_grow(known))
+        known.wants_a_plant_witness()
+            && !(self.reach == Reach::Walls
+                && (known.question.shortest || known.bracket.is_exact()))
+            && self
+                .chains
+                .as_ref()
+                .is_none_or(|chains| chains.can_grow(known))
     }
 
     fn advance(&mut self, run: &Run, known: &Known, found: &mut Vec<Finding>) -> Result<()> {
@@ -72,10 +89,17 @@ impl Engine for Aim {
 }
 
 impl Aim {
+    pub fn new(reach: Reach) -> Aim {
+        Aim {
+            reach,
+            chains: None,
+        }
+    }
+
     fn grow(&mut self, run: &Run, known: &Known, found: &mut Vec<Finding>) -> Result<()> {
-        let chains = match &mut self.0 {
+        let chains = match &mut self.chains {
             Some(chains) => chains,
-            empty => empty.insert(Chains::new(known)?),
+            empty => empty.insert(Chains::new(known, self.reach)?),
         };
         while chains.can_grow(known) {
             run.progress(format_args!("aiming {} steps ahead", chains.ends.len() + 1));
@@ -118,7 +142,7 @@ impl Aim {
 }
 
 impl Chains {
-    fn new(known: &Known) -> Result<Chains> {
+    fn new(known: &Known, reach: Reach) -> Result<Chains> {
         let bracket = Bracket::new(known.spec, FINENESS);
         let machine = bracket.machine(Side::Environment, &Margin::default())?;
         let ranges = known.spec.ranges(Role::State).conjuncts();
@@ -137,6 +161,7 @@ impl Chains {
             traps: Vec::new(),
             ends: Vec::new(),
             near: Vec::new(),
+            reach,
             bracket,
             machine,
         })
@@ -193,7 +218,7 @@ impl Chains {
             let ways: Vec<Cube> = failures
                 .flat_map(|when| convex_parts(&when, MOST_PARTS))
                 .collect();
-            for target in targets::simple(&ways) {
+            for target in targets::simple(&ways, self.reach == Reach::All) {
                 add(target.cube.expr(), None, target.is_lasting)?;
             }
         }

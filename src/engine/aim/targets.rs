@@ -226,7 +226,7 @@ fn centre(rows: &[(Vec<f64>, f64)], count: usize) -> Option<Vec<f64>> {
 }
 
 /// Each is within the union of the `parts`.
-pub(super) fn simple(parts: &[Cube]) -> Vec<Target> {
+pub(super) fn simple(parts: &[Cube], with_boxes: bool) -> Vec<Target> {
     let lasting = |cube: Cube| Target {
         cube,
         is_lasting: true,
@@ -235,6 +235,7 @@ pub(super) fn simple(parts: &[Cube]) -> Vec<Target> {
     let mut bodies: Vec<Body> = Vec::new();
     for part in parts {
         match Body::new(part) {
+            Some(_) if !with_boxes => {}
             Some(body) => {
                 targets.extend(
                     bodies
