@@ -8,6 +8,9 @@ use rustc_hash::FxHashMap;
 use super::{Cube, Expr, Face};
 use crate::{Number, meter};
 
+/// The [work](meter::work) of making even the smallest tableau.
+const SETUP_WORK: usize = 16;
+
 /// Nearly every query here ends within this many pivots, so one that does not may be cycling.
 const GREEDY_ROUNDS: usize = 40;
 
@@ -52,7 +55,7 @@ impl Tableau {
         }
         let height = faces.len();
         let width = columns.len();
-        meter::spend(height * (1 + width));
+        meter::spend(SETUP_WORK + height * (1 + width));
         let mut rows = vec![vec![Number::ZERO; width]; height];
         let mut values = vec![Nudged::default(); height + width];
         for (at, face) in faces.iter().enumerate() {

@@ -80,6 +80,7 @@ struct Table {
 }
 
 #[derive(Clone)]
+#[repr(u8)]
 enum Operation {
     Sum(Vec<(Register, f64)>, f64),
     Product(Register, Register),
@@ -144,16 +145,30 @@ impl Table {
         table
     }
 
+    /// `hint` is the row that last showed a point to be outside. The next point is most often near, so it is tried first.
     #[inline]
-    fn test(&self, registers: &[Ball], padding: f64) -> Ball {
+    fn test(&self, registers: &[Ball], padding: f64, hint: &mut usize) -> Ball {
+        let width = self.columns.len() + 1;
+        let hinted = &self.entries[*hint * width..][..width];
+        let mut excess = hinted[0];
         let mut size = self.largest_offset;
         let mut error = TINY;
-        for &column in &self.columns {
-            size += registers[column].value.abs();
-            error += registers[column].error;
+        for (&column, slope) in self.columns.iter().zip(&hinted[1..]) {
+            let own = registers[column];
+            excess += slope * own.value;
+            size += own.value.abs();
+            error += own.error;
         }
         // No slope is above 1. The factor leaves room for the next state, which is rounded in another order.
-        let doubt = 4.0 * (error + size * ROUNDING * (self.columns.len() + 1) as f64);
+        let doubt = 4.0 * (error + size * ROUNDING * width as f64);
+        if excess > doubt + padding {
+            return FALSE;
+        }
+        self.scan(registers, doubt, padding, hint)
+    }
+
+    #[inline(never)]
+    fn scan(&self, registers: &[Ball], doubt: f64, padding: f64, hint: &mut usize) -> Ball {
         let value = |at: usize| registers[self.columns[at]].value;
         if self.columns.len() == 2 {
             let [a, b] = [value(0), value(1)];
@@ -162,6 +177,7 @@ impl Table {
                 rows.map(|row| row[0] + row[1] * a + row[2] * b),
                 doubt,
                 padding,
+                hint,
             );
         }
         let excess =
@@ -172,17 +188,25 @@ impl Table {
                 .map(excess),
             doubt,
             padding,
+            hint,
         )
     }
 
     #[inline]
-    fn judge(&self, excesses: impl Iterator<Item = f64>, doubt: f64, padding: f64) -> Ball {
+    fn judge(
+        &self,
+        excesses: impl Iterator<Item = f64>,
+        doubt: f64,
+        padding: f64,
+        hint: &mut usize,
+    ) -> Ball {
         let mut result = TRUE;
         for (row, excess) in excesses.enumerate() {
             if excess < -doubt {
                 continue;
             }
             if excess > doubt + padding {
+                *hint = row;
                 return FALSE;
             }
             match self.ties[row] {
@@ -227,7 +251,7 @@ impl Operation {
     }
 
     #[inline]
-    fn apply(&self, registers: &[Ball], padding: f64) -> Ball {
+    fn apply(&self, registers: &[Ball], padding: f64, hint: &mut usize) -> Ball {
         match *self {
             Operation::Sum(ref terms, constant) => {
                 let mut sum = Ball::rounded(constant, 0.0);
@@ -313,7 +337,7 @@ impl Operation {
                 if table.ties.is_empty() {
                     return result;
                 }
-                let inside = table.test(registers, padding);
+                let inside = table.test(registers, padding, hint);
                 if inside.truth() == Some(true) {
                     result
                 } else {
@@ -345,9 +369,10 @@ impl Routine {
     }
 
     /// A closed bound that is missed by no more than `padding` is left in doubt.
-    pub fn run(&self, registers: &mut [Ball], padding: f64) {
+    /// `hints` has a place for each register, and starts as zeros. It changes only the speed.
+    pub fn run(&self, registers: &mut [Ball], hints: &mut [usize], padding: f64) {
         for (register, operation) in &self.0 {
-            registers[*register] = operation.apply(registers, padding);
+            registers[*register] = operation.apply(registers, padding, &mut hints[*register]);
         }
     }
 }
@@ -399,6 +424,7 @@ mod tests {
             let program = compiler.finish();
             let meanings = program.meanings();
             let routine = Routine::new(&program, &meanings, |_| true);
+            let mut hints = vec![0; program.registers()];
             for _ in 0..6 {
                 let mut registers = vec![Ball::default(); program.registers()];
                 let mut point = Point::default();
@@ -406,7 +432,7 @@ mod tests {
                     registers[at] = Ball::of(number(rng), Type::Real);
                     point.insert(*var, Number::from_f64(registers[at].value).unwrap());
                 }
-                routine.run(&mut registers, 0.0);
+                routine.run(&mut registers, &mut hints, 0.0);
                 assert_eq!(meanings[root].holds_at(&point), formula.holds_at(&point));
                 for (ball, meaning) in registers.iter().zip(&meanings) {
                     if let (Some(value), Some(error)) =

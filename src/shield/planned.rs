@@ -138,7 +138,7 @@ impl Shield {
     /// Moves on to the next state, once all of a step's values are in the registers.
     pub(super) fn track(&mut self) -> Option<Breach> {
         let runner = &self.shared.runner;
-        runner.before.run(&mut self.play.registers, 0.0);
+        self.play.run(&runner.before, 0.0);
         let breach = self.play.advance_in_floats(runner).unwrap_or_else(|| {
             self.play
                 .advance_exactly(runner, &self.play.enclosure(runner))

@@ -6,7 +6,7 @@ use super::Breach;
 use super::guard::Runner;
 use crate::logic::enclose::{Encloser, Enclosure, Extent, enclosing};
 use crate::logic::{Point, Type};
-use crate::program::float::Ball;
+use crate::program::float::{Ball, Routine};
 use crate::{Number, Role};
 
 /// A state is exact while it fits this many bits. Past that it is kept between two numbers with a quarter as many digits.
@@ -20,18 +20,25 @@ pub(super) struct Play {
     /// The state, where the registers hold only its rounding.
     pub exact: Option<Arc<Enclosure>>,
     next: Vec<f64>,
+    hints: Vec<usize>,
 }
 
 impl Play {
     pub fn new(runner: &Runner, first: &Point) -> Play {
         let registers = vec![Ball::default(); runner.guard.program.registers()];
         let mut play = Play {
+            hints: vec![0; registers.len()],
             registers,
             exact: None,
             next: Vec::new(),
         };
         play.put(runner, enclosing(first));
         play
+    }
+
+    #[inline]
+    pub fn run(&mut self, routine: &Routine, padding: f64) {
+        routine.run(&mut self.registers, &mut self.hints, padding);
     }
 
     pub fn value(&self, variable: usize) -> f64 {
@@ -136,8 +143,8 @@ impl Play {
         }
         let breaches = &runner.guard.results.breaches;
         if !breaches.is_empty() {
-            runner.before.run(&mut self.registers, 0.0);
-            runner.after.run(&mut self.registers, 0.0);
+            self.run(&runner.before, 0.0);
+            self.run(&runner.after, 0.0);
         }
         let broken = breaches
             .iter()
@@ -156,7 +163,7 @@ impl Play {
     /// `None` if floats leave anything in doubt, and then nothing has changed.
     pub fn advance_in_floats(&mut self, runner: &Runner) -> Option<Option<Breach>> {
         let results = &runner.guard.results;
-        runner.after.run(&mut self.registers, 0.0);
+        self.run(&runner.after, 0.0);
         self.registers[runner.guard.keeps_invariant].truth()?;
         let mut breach = None;
         for (at, &broken) in results.breaches.iter().enumerate().rev() {

@@ -77,10 +77,7 @@ impl Shield {
         if is_swayed {
             self.skip_disturbances()?;
         }
-        self.shared
-            .runner
-            .present
-            .run(&mut self.play.registers, 0.0);
+        self.play.run(&self.shared.runner.present, 0.0);
         self.off_model |= measured
             .clone()
             .any(|(place, value)| self.is_off(place, value, is_swayed));

@@ -43,7 +43,7 @@ impl Shield {
         if self.play.exact.is_some() {
             self.play.round_if_safe(runner);
         }
-        runner.before.run(&mut self.play.registers, 0.0);
+        self.play.run(&runner.before, 0.0);
         let is_rounded = self.play.exact.is_some();
         let standing = self.play.registers[runner.guard.results.standing]
             .truth()
@@ -89,7 +89,7 @@ impl Shield {
         {
             return Some(false);
         }
-        gate.routine.run(&mut self.play.registers, padding);
+        self.play.run(&gate.routine, padding);
         self.play.registers[gate.accepts]
             .truth()
             .filter(|_| self.play.exact.is_none())

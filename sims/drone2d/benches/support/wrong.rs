@@ -70,11 +70,19 @@ pub fn shields() -> Result<Vec<(&'static str, Guard)>> {
         ("zones 1% too small", &[("radius = 3.5", "radius = 3.465")]),
         ("motors 4% too strong", &[("dt = 0.5", "dt = 0.52")]),
     ];
-    let mut shields = mistakes
-        .into_iter()
-        .map(|(name, edits)| Ok((name, Guard::saved(believing(edits)?))))
-        .collect::<Result<Vec<_>>>()?;
-    let right = believing(&[])?;
+    let (wrong, right) = std::thread::scope(|scope| {
+        let wrong = mistakes.map(|(name, edits)| (name, scope.spawn(move || believing(edits))));
+        let right = believing(&[]);
+        (
+            wrong.map(|(name, thread)| (name, thread.join().unwrap())),
+            right,
+        )
+    });
+    let right = right?;
+    let mut shields = Vec::new();
+    for (name, shield) in wrong {
+        shields.push((name, Guard::saved(shield?)));
+    }
     shields.push((
         "the wind of the step before",
         Guard::Other(Arc::new(move || {

@@ -10,10 +10,11 @@ use super::App;
 use super::theme::Palette;
 
 pub const MAX_SLIDERS: usize = 12;
-const KEYWORDS: [&str; 10] = [
+const KEYWORDS: [&str; 11] = [
     "const",
     "input",
     "output",
+    "disturbance",
     "state",
     "next",
     "init",
