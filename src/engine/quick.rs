@@ -26,6 +26,7 @@ fn goal(known: &Known) -> usize {
 impl Engine for Quick {
     fn is_ready(&self, known: &Known) -> bool {
         known.witness_length.is_none()
+            && !known.question.is_won_roughly
             && known.may_diverge()
             && (self.is_holding_back || self.game.is_short_of(goal(known), known))
     }

@@ -54,7 +54,8 @@ pub(crate) struct Decision {
     pub none_up_to: usize,
     /// The game that shows so, if the shortest witness was asked for. It has not been checked.
     pub lower_bound: Option<LowerBound>,
-    /// Closed, checked, and free of every allowed start.
+    /// Closed, and free of every allowed start. It has been checked unless it is for a shield, whose own proof
+    /// shows both.
     pub region: Option<Region>,
     /// Checked, for every allowed start.
     pub plans: Option<Plans>,
@@ -229,8 +230,8 @@ impl<'a> Scheduler<'a> {
     /// The turns of the row's engines that are ready, up to the first that decides the spec.
     fn side_by_side(&self, row: &mut [Seat]) -> Result<Vec<Turn>> {
         let known = &self.known;
-        // Once there is a witness the engines only take over from one another, so none need be cut short.
-        let budget = if known.witness_length.is_some() {
+        // Once the verdict is in sight the engines only take over from one another, so none need be cut short.
+        let budget = if known.witness_length.is_some() || known.question.is_won_roughly {
             u64::MAX
         } else {
             self.budget
@@ -360,9 +361,12 @@ impl<'a> Scheduler<'a> {
                 "a spec has both a witness and a shield".into(),
             ));
         }
-        self.run.progress(format_args!("checking the shield"));
-        certify::check_region(&self.run, &region).map_err(certify::own_fault)?;
-        if self.known.spec.monitors.has_liveness {
+        let has_liveness = self.known.spec.monitors.has_liveness;
+        if has_liveness || !self.known.question.is_for_shield {
+            self.run.progress(format_args!("checking the shield"));
+            certify::check_region(&self.run, &region).map_err(certify::own_fault)?;
+        }
+        if has_liveness {
             return Err(Unknown::Liveness.into());
         }
         self.decision.region = Some(region);

@@ -5,7 +5,9 @@ use super::fallback::complete_fallback;
 use super::plans::is_curved;
 use super::schedule::{Decision, decide};
 use super::turn::Question;
-use crate::certify::{check_guard, check_spec, is_total, own_fault, survives_measuring};
+use crate::certify::{
+    check_guard, check_region, check_spec, is_total, own_fault, survives_measuring,
+};
 use crate::error::{Error, Result, Unknown};
 use crate::game::bracket::Bracket;
 use crate::game::levels::{Effort, Levels, Until};
@@ -80,6 +82,8 @@ fn proved_shield(run: &Run, mut region: Region) -> Result<Shield> {
     run.progress(format_args!("proving the guard and the fallback"));
     let mut shield = Shield::unproved(region.clone())?;
     if !is_total(run, &region, shield.guard())? {
+        // The search for more actions may give up, and then says that the spec is realizable all the same.
+        check_region(run, &region).map_err(own_fault)?;
         complete_fallback(run, &mut region).map_err(own_fault)?;
         shield = Shield::unproved(region.clone())?;
         if !is_total(run, &region, shield.guard())? {
@@ -98,33 +102,26 @@ fn proved_shield(run: &Run, mut region: Region) -> Result<Shield> {
 
 /// With discs, the verdict comes from octagons, which are quick, and the shield from finer polygons.
 fn decide_finely(run: &Run, spec: &Spec, is_for_the_game: bool) -> Result<Decision> {
-    let decide_at = |shield_fineness: Option<i64>| {
-        let margin = run.options.margin.clone();
-        decide(
-            run,
-            spec,
-            &Question {
-                shield_fineness,
-                is_for_shield: true,
-                // With discs this is the second question, which is asked once the game has answered the first.
-                is_for_the_game: is_for_the_game || shield_fineness > Some(1),
-                margin,
-                ..Question::default()
-            },
-        )
+    let mut question = Question {
+        is_for_shield: true,
+        is_for_the_game,
+        margin: run.options.margin.clone(),
+        ..Question::default()
     };
     if Bracket::new(spec, 1).is_exact() {
-        return decide_at(Some(1));
+        question.shield_fineness = Some(1);
+        return decide(run, spec, &question);
     }
-    let rough = decide_at(None)?;
-    match &rough.region {
-        Some(region) => {
-            let is_simple = region.live().count() <= FEW_PIECES;
-            decide_at(Some(if is_simple { 2 * FINENESS } else { FINENESS }))
-        }
-        None if rough.margin_too_wide => decide_at(Some(FINENESS)),
-        None => Ok(rough),
-    }
+    let rough = decide(run, spec, &question)?;
+    question.shield_fineness = match &rough.region {
+        Some(region) if region.live().count() <= FEW_PIECES => Some(2 * FINENESS),
+        Some(_) => Some(FINENESS),
+        None if rough.margin_too_wide => Some(FINENESS),
+        None => return Ok(rough),
+    };
+    question.is_for_the_game = true;
+    question.is_won_roughly = rough.region.is_some();
+    decide(run, spec, &question)
 }
 
 /// Why there is no shield.

@@ -27,6 +27,8 @@ pub(crate) struct Question {
     pub is_for_shield: bool,
     /// Whether only the game's own answer is of use.
     pub is_for_the_game: bool,
+    /// Whether a rougher game has already been won by the system, so that no witness need be looked for.
+    pub is_won_roughly: bool,
     pub margin: Margin,
     /// Whether the caller's observer hears of witnesses.
     pub announce: bool,
