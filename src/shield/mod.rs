@@ -16,7 +16,7 @@ mod step;
 mod unseen;
 
 use std::fmt;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 pub use inspect::{Allowed, Edge};
 pub use monitor::{Condition, Monitor};
@@ -109,6 +109,8 @@ struct Shared {
     plans: Option<(Plans, Planner)>,
     /// The version of the file format whose proofs it has passed.
     version: u64,
+    /// Of its file, once a snapshot has needed it.
+    checksum: OnceLock<u64>,
     runner: Runner,
     layout: Layout,
     first: Play,
@@ -163,6 +165,7 @@ impl Shared {
                 .collect(),
             runner,
             version,
+            checksum: OnceLock::new(),
             region,
             plans: plans.zip(planner),
         })

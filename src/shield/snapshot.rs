@@ -26,11 +26,24 @@ struct Snapshot {
     bounds: BTreeMap<String, [Option<Number>; 2]>,
     #[serde(default)]
     vouched_for: bool,
+    /// Whether a measurement was off the model, if no step has reported it yet.
+    #[serde(default)]
+    off_model: bool,
     /// For a spec with disturbances, the variables that are not states.
     #[serde(default, skip_serializing_if = "Values::is_empty")]
     last_step: Values,
     #[serde(default)]
     waiting: bool,
+    /// What the last disturbances broke, if no step has reported it yet.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    late_breach: Option<LateBreach>,
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+enum LateBreach {
+    Assumption(usize),
+    Disturbance(usize),
 }
 
 #[derive(Serialize)]
@@ -72,6 +85,11 @@ impl Shield {
                 .flat_map(|role| spec.values(role, &point))
                 .collect(),
             waiting: self.is_waiting,
+            late_breach: match self.late_breach {
+                Some(Breach::Assumption(at)) => Some(LateBreach::Assumption(at)),
+                Some(Breach::Disturbance(at)) => Some(LateBreach::Disturbance(at)),
+                _ => None,
+            },
             mode: self.mode().collect(),
             broken: match self.broken {
                 Some(Breach::Assumption(at)) => Some(at),
@@ -80,6 +98,7 @@ impl Shield {
             started: self.started,
             bounds,
             vouched_for: self.is_vouched_for,
+            off_model: self.off_model,
         };
         let plan = self.pilot.as_ref().map(|pilot| &pilot.keeper);
         stored::seal(
@@ -94,12 +113,9 @@ impl Shield {
     }
 
     fn plans_checksum(&self) -> Option<String> {
-        self.works_by_plans().then(|| {
-            format!(
-                "{:016x}",
-                xxhash_rust::xxh3::xxh3_64(self.to_json().as_bytes())
-            )
-        })
+        let compute = || xxhash_rust::xxh3::xxh3_64(self.to_json().as_bytes());
+        self.works_by_plans()
+            .then(|| format!("{:016x}", self.shared.checksum.get_or_init(compute)))
     }
 
     /// Goes on from a [`Shield::snapshot`] of this shield, or of another for the same spec.
@@ -146,6 +162,11 @@ impl Shield {
         }
         self.is_waiting = snapshot.waiting;
         self.broken = snapshot.broken.map(Breach::Assumption);
+        self.late_breach = snapshot.late_breach.map(|late| match late {
+            LateBreach::Assumption(at) => Breach::Assumption(at),
+            LateBreach::Disturbance(at) => Breach::Disturbance(at),
+        });
+        self.off_model = snapshot.off_model;
         self.started = snapshot.started;
         self.is_vouched_for = snapshot.vouched_for;
         Ok(())

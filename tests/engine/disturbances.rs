@@ -193,6 +193,24 @@ fn a_shield_leaves_room_for_the_wind_and_must_be_told_of_it() {
 }
 
 #[test]
+fn a_snapshot_holds_what_the_next_step_has_yet_to_report() {
+    let mut shield = windbreak::synthesise(&spec(BLOWN), &options(|_| ())).unwrap();
+    let fresh = shield.snapshot();
+    shield.step(&[], &mut [0.0]).unwrap();
+    shield.disturb(&[-0.75]).unwrap();
+    shield.measure(&[1.0]).unwrap();
+    let mut twin = shield.clone();
+    twin.reset();
+    twin.restore(&shield.snapshot()).unwrap();
+    let step = twin.step(&[], &mut [0.0]).unwrap();
+    assert!(step.breach == Some(Breach::Disturbance(0)) && step.off_model);
+
+    shield.restore(&fresh).unwrap();
+    let step = shield.step(&[], &mut [0.0]).unwrap();
+    assert!(step.status == Status::Safe && !step.off_model);
+}
+
+#[test]
 fn a_margin_adds_to_the_room_for_the_wind() {
     let margin = Margin::new("0.1".parse().unwrap(), "0.05".parse().unwrap());
     let mut shield =
