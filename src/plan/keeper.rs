@@ -41,12 +41,11 @@ impl Keeper {
 
     /// Whether it can have been saved by a shield with these loops.
     pub fn fits(&self, loops: &Loops) -> bool {
-        let fits = |plan: &Plan| {
-            plan.fits(&loops.plant, &loops.gains)
-                && self.expected.len() == loops.plant.variables.len()
-        };
-        self.held.as_ref().is_none_or(fits)
-            && [0, loops.plant.variables.len()].contains(&self.expected.len())
+        let expects_all = self.expected.len() == loops.plant.variables.len();
+        match &self.held {
+            Some(plan) => expects_all && plan.fits(&loops.plant, &loops.gains),
+            None => expects_all || self.expected.is_empty(),
+        }
     }
 
     /// Takes in a step's state and inputs. The held plan is dropped unless they are as it expects.
@@ -88,10 +87,10 @@ impl Keeper {
     }
 
     /// Holds the rollout's plan from now on, if that is complete and starts here.
-    pub fn offer(&mut self, loops: &Loops, rollout: &Rollout) -> bool {
+    pub fn offer(&mut self, loops: &Loops, rollout: &Rollout) {
         let plant = &loops.plant;
         let Some((plan, start)) = rollout.checked() else {
-            return false;
+            return;
         };
         let is_inside = |variable: &usize| start[*variable].holds(self.now[*variable]);
         let has_inputs = if plan.is_committed {
@@ -99,11 +98,9 @@ impl Keeper {
         } else {
             self.has_legal_inputs(loops)
         };
-        let starts_here = has_inputs && plant.states.iter().all(is_inside);
-        if starts_here {
+        if has_inputs && plant.states.iter().all(is_inside) {
             self.held.get_or_insert_default().copy_from(plan);
         }
-        starts_here
     }
 
     /// Writes the held plan's action, before it is rounded. `false` if no plan is held.

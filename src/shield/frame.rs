@@ -4,9 +4,9 @@
 use super::circuit::{Circuit, Gate, Id, Node, Polytope};
 use crate::Number;
 use crate::logic::{Evaluator, Op, Point};
+use crate::program::interval::ROUNDING;
 
 const MAX_PADDING: f64 = 0.01;
-const ROUNDING: f64 = 2.0 * f64::EPSILON;
 
 #[derive(Clone, Copy, Default)]
 struct Slot {

@@ -122,7 +122,7 @@ impl Shield {
         let mut intervened = false;
         for (place, value) in action.iter_mut().enumerate() {
             let applied = round(place, pilot.wish[place]);
-            intervened |= applied != *value && applied != precision.nearest(*value);
+            intervened |= precision.overrules(applied, *value);
             *value = applied;
         }
         self.play.load(runner, Role::Output, action);

@@ -28,6 +28,11 @@ impl Precision {
         }
     }
 
+    /// Whether playing `applied` is more than a rounding of the proposal.
+    pub(super) fn overrules(self, applied: f64, proposed: f64) -> bool {
+        applied != proposed && applied != self.nearest(proposed)
+    }
+
     /// The float after `value`, which must be of this precision.
     pub(super) fn above(self, value: f64) -> f64 {
         match self {

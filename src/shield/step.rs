@@ -63,7 +63,7 @@ impl Shield {
         let mut intervened = false;
         for (port, value) in runner.ports.of(Role::Output).iter().zip(action) {
             let applied = self.play.value(port.id);
-            intervened |= applied != *value && applied != self.precision.nearest(*value);
+            intervened |= self.precision.overrules(applied, *value);
             *value = applied;
         }
         let in_floats = if outcome.was_close {

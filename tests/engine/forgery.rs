@@ -18,6 +18,12 @@ fn pop(list: &mut Value) {
     list.as_array_mut().unwrap().pop();
 }
 
+fn verify_shield(json: &str, edit: fn(&mut Value)) -> Result<(), Error> {
+    Shield::from_json(&edited(json, edit))
+        .unwrap()
+        .verify(&options(|_| ()))
+}
+
 #[test]
 fn each_false_claim_of_a_shield_is_caught() {
     let tank = spec(
@@ -27,11 +33,7 @@ fn each_false_claim_of_a_shield_is_caught() {
     let json = windbreak::synthesise(&tank, &options(|_| ()))
         .unwrap()
         .to_json();
-    let verify = |edit| {
-        Shield::from_json(&edited(&json, edit))
-            .unwrap()
-            .verify(&options(|_| ()))
-    };
+    let verify = |edit| verify_shield(&json, edit);
     verify(|_| ()).unwrap();
     let edits: [Edit; 13] = [
         ("a level too low", |file| {
@@ -79,11 +81,7 @@ fn a_shield_that_does_not_cover_the_start_may_not_say_so() {
     let json = windbreak::synthesise(&lost, &options(|options| options.best_effort = true))
         .unwrap()
         .to_json();
-    let verify = |edit| {
-        Shield::from_json(&edited(&json, edit))
-            .unwrap()
-            .verify(&options(|_| ()))
-    };
+    let verify = |edit| verify_shield(&json, edit);
     verify(|_| ()).unwrap();
     assert!(matches!(
         verify(|file| file["realizable"] = json!(true)),

@@ -7,13 +7,10 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use windbreak::{Error, Margin, Number, Shield, Spec, Status, Value, Values};
 
+use crate::explicit::pick;
 use crate::{options, spec, values};
 
 const STEPS: usize = 14;
-
-fn pick<'a>(rng: &mut ChaCha8Rng, items: &[&'a str]) -> &'a str {
-    items[rng.random_range(0..items.len())]
-}
 
 fn number(value: &Value) -> Number {
     match value {
