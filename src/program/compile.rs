@@ -16,6 +16,15 @@ pub(crate) struct Compiler {
     formulas: FxHashMap<Expr, Literal>,
 }
 
+/// The bounds of a conjunction that are tested together.
+#[derive(Default)]
+struct Table {
+    reads: BTreeSet<Register>,
+    bounds: Vec<Bound>,
+    /// The formula that each bound came from.
+    parts: Vec<Expr>,
+}
+
 impl Literal {
     fn negated(self) -> Literal {
         Literal {
@@ -162,42 +171,57 @@ impl Compiler {
     }
 
     fn conjunction(&mut self, formula: &Expr) -> Literal {
-        let mut literals = Vec::new();
-        let mut tables: Vec<(BTreeSet<Register>, Vec<Bound>)> = Vec::new();
+        let mut others = Vec::new();
+        let mut tables: Vec<Table> = Vec::new();
         for part in formula.conjuncts() {
-            let positive = *part.op() != Op::Not;
-            let atom = part.signed(positive);
-            if !matches!(atom.op(), Op::Le | Op::Lt) {
-                literals.push(self.formula(&part));
+            let Some(bound) = self.bound(&part) else {
+                others.push(part);
                 continue;
-            }
-            let face = Face::new(Linear::difference(&atom), *atom.op() == Op::Lt);
-            let face = if positive { face } else { face.negated() };
-            let bound = Bound {
-                sum: self.sum(&face.linear),
-                strict: face.strict,
             };
             let own: BTreeSet<Register> = bound.sum.registers().collect();
-            let fits = |read: &BTreeSet<Register>| {
-                own.is_subset(read) || read.union(&own).count() <= NARROW
+            let fits = |table: &Table| {
+                own.is_subset(&table.reads) || table.reads.union(&own).count() <= NARROW
             };
-            match tables.iter_mut().find(|(read, _)| fits(read)) {
-                Some((read, bounds)) => {
-                    read.extend(own);
-                    bounds.push(bound);
-                }
-                None => tables.push((own, vec![bound])),
+            let place = tables.iter().position(fits).unwrap_or_else(|| {
+                tables.push(Table::default());
+                tables.len() - 1
+            });
+            tables[place].reads.extend(own);
+            tables[place].bounds.push(bound);
+            tables[place].parts.push(part);
+        }
+        if tables.is_empty() {
+            let literals = others.iter().map(|part| self.formula(part)).collect();
+            return self.all(literals, Vec::new());
+        }
+        // Each table is skipped if what comes before it has failed. Formulas that begin alike share that beginning.
+        let mut so_far = Expr::all(others);
+        let mut gate = so_far.as_truth().is_none().then(|| self.formula(&so_far));
+        for mut table in tables {
+            so_far = so_far.and(&Expr::all(table.parts));
+            if !self.formulas.contains_key(&so_far) {
+                // Faces along the axes tell soonest that a point is outside.
+                table.bounds.sort_by_key(|bound| bound.sum.terms.len());
+                let own = self.all(Vec::from_iter(gate), table.bounds);
+                self.formulas.insert(so_far.clone(), own);
             }
+            gate = Some(self.formulas[&so_far]);
         }
-        // Each table is skipped if the one before has failed.
-        let mut result = None;
-        for (_, mut bounds) in tables {
-            // Faces along the axes tell soonest that a point is outside.
-            bounds.sort_by_key(|bound| bound.sum.terms.len());
-            let so_far = self.all(literals, bounds);
-            literals = vec![so_far];
-            result = Some(so_far);
+        self.formulas[&so_far]
+    }
+
+    /// `None` unless the formula is an inequality, or the negation of one.
+    fn bound(&mut self, formula: &Expr) -> Option<Bound> {
+        let positive = *formula.op() != Op::Not;
+        let atom = formula.signed(positive);
+        if !matches!(atom.op(), Op::Le | Op::Lt) {
+            return None;
         }
-        result.unwrap_or_else(|| self.all(literals, Vec::new()))
+        let face = Face::new(Linear::difference(&atom), *atom.op() == Op::Lt);
+        let face = if positive { face } else { face.negated() };
+        Some(Bound {
+            sum: self.sum(&face.linear),
+            strict: face.strict,
+        })
     }
 }

@@ -95,7 +95,15 @@ enum Operation {
 
 /// Some of a program's instructions, in their order.
 #[derive(Clone, Default)]
-pub(crate) struct Routine(Vec<(Register, Operation)>);
+pub(crate) struct Routine(Vec<Line>);
+
+#[derive(Clone)]
+struct Line {
+    register: Register,
+    operation: Operation,
+    /// So many lines after it are conjunctions that need it, or one another. They are false if it is.
+    followers: usize,
+}
 
 impl Table {
     fn new(bounds: &[Bound], meanings: &[Expr], variables: usize) -> Table {
@@ -250,6 +258,15 @@ impl Operation {
         }
     }
 
+    /// Whether it is a conjunction, and this register is one of its parts.
+    fn needs(&self, register: Register) -> bool {
+        let part = Literal {
+            register,
+            positive: true,
+        };
+        matches!(self, Operation::All(literals, _) if literals.contains(&part))
+    }
+
     #[inline]
     fn apply(&self, registers: &[Ball], padding: f64, hint: &mut usize) -> Ball {
         match *self {
@@ -328,10 +345,11 @@ impl Operation {
             Operation::All(ref literals, ref table) => {
                 let mut result = TRUE;
                 for literal in literals {
-                    match registers[literal.register].truth() {
-                        Some(truth) if truth != literal.positive => return FALSE,
-                        Some(_) => {}
-                        None => result = DOUBT,
+                    let own = registers[literal.register];
+                    if own.error != 0.0 {
+                        result = DOUBT;
+                    } else if (own.value != 0.0) != literal.positive {
+                        return FALSE;
                     }
                 }
                 if table.ties.is_empty() {
@@ -358,21 +376,42 @@ impl Routine {
         let wanted = program
             .instructions()
             .filter(|(register, _)| is_wanted(*register));
-        let variables = program.variables.len();
-        Routine(
-            wanted
-                .map(|(register, instruction)| {
-                    (register, Operation::new(instruction, meanings, variables))
-                })
-                .collect(),
-        )
+        let mut lines: Vec<Line> = Vec::new();
+        // The places of the lines that the last one needs, by way of all lines in between.
+        let mut leaders: Vec<usize> = Vec::new();
+        for (register, instruction) in wanted {
+            let operation = Operation::new(instruction, meanings, program.variables.len());
+            while leaders
+                .pop_if(|&mut leader| !operation.needs(lines[leader].register))
+                .is_some()
+            {}
+            for &leader in &leaders {
+                lines[leader].followers += 1;
+            }
+            leaders.push(lines.len());
+            lines.push(Line {
+                register,
+                operation,
+                followers: 0,
+            });
+        }
+        Routine(lines)
     }
 
     /// A closed bound that is missed by no more than `padding` is left in doubt.
     /// `hints` has a place for each register, and starts as zeros. It changes only the speed.
     pub fn run(&self, registers: &mut [Ball], hints: &mut [usize], padding: f64) {
-        for (register, operation) in &self.0 {
-            registers[*register] = operation.apply(registers, padding, &mut hints[*register]);
+        let mut lines = self.0.iter();
+        while let Some(line) = lines.next() {
+            let result = line
+                .operation
+                .apply(registers, padding, &mut hints[line.register]);
+            registers[line.register] = result;
+            if result.truth() == Some(false) {
+                for follower in lines.by_ref().take(line.followers) {
+                    registers[follower.register] = FALSE;
+                }
+            }
         }
     }
 }
@@ -418,7 +457,8 @@ mod tests {
         for seed in 0..1_500 {
             let rng = &mut ChaCha8Rng::seed_from_u64(seed);
             let [a, b, c] = [2, 1, 0].map(|depth| term(rng, &vars, depth));
-            let formula = a.le(&b).equals(&c.lt(&b)).or(&a.equals(&c));
+            let chain = Expr::all([a.le(&b), b.lt(&c), c.le(&vars[0].expr())]);
+            let formula = a.le(&b).equals(&c.lt(&b)).or(&a.equals(&c)).or(&chain);
             let mut compiler = Compiler::new(vars.to_vec());
             let root = compiler.add(&formula);
             let program = compiler.finish();
