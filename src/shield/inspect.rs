@@ -79,7 +79,7 @@ impl Shield {
         let spec = self.spec();
         let mut given = self.point();
         given.extend(spec.point(Role::Input, inputs, false)?);
-        let forbidden = self.shared.layout.forbidden(&given);
+        let forbidden = self.shared.layout.forbidden(&given, self.reserve);
         let forbidden = forbidden.iter().map(|threats| pruned(spec, threats));
         let avoided = Expr::any(forbidden)
             .disjuncts()

@@ -87,6 +87,8 @@ pub struct Shield {
     /// For a shield by plans.
     pilot: Option<Box<Pilot>>,
     precision: Precision,
+    /// See [`Shield::set_reserve`].
+    reserve: Option<usize>,
     broken: Option<Breach>,
     /// Whether a step has been made, so that there is a prediction.
     started: bool,
@@ -207,6 +209,7 @@ impl Shield {
                 .map(|(_, planner)| Box::new(Pilot::new(planner))),
             shared: Arc::new(shared),
             precision: Precision::Double,
+            reserve: None,
             broken: None,
             started: false,
             off_model: false,
@@ -265,6 +268,15 @@ impl Shield {
             pilot.set_precision(self.precision, precision);
         }
         self.precision = precision;
+    }
+
+    /// Where it cannot promise [`Status::Safe`], lets through any action after which the system is sure to last this many
+    /// more steps. With `None`, as at first, only the actions that last longest are let through.
+    ///
+    /// A controller is then free while the environment is kind. What is given up is all the further steps that the best
+    /// play would have lasted against the worst environment. A winning state is never given up.
+    pub fn set_reserve(&mut self, steps: Option<usize>) {
+        self.reserve = steps;
     }
 
     /// What a user of a saved shield should know. For a file of version 1 with a margin, this proves the margin again

@@ -78,6 +78,14 @@ impl Shield {
         Ok(self.conclude(outcome.is_accepted, outcome.protected, intervened, breach))
     }
 
+    /// Moves on with an action that something else has chosen. The values must be of their types.
+    pub(crate) fn follow(&mut self, inputs: &[f64], action: &[f64]) {
+        self.play.load(&self.shared.runner, Role::Input, inputs);
+        self.play.load(&self.shared.runner, Role::Output, action);
+        let breach = self.track();
+        self.conclude(false, None, false, breach);
+    }
+
     /// The guard's answer for the action in the registers, if floats can give it.
     #[inline]
     fn accepts_in_floats(&mut self, group: usize, padding: f64) -> Option<bool> {
@@ -127,7 +135,8 @@ impl Shield {
         }
         if at_risk.is_some() || !is_legal {
             outcome.protected = outcome.protected.or(at_risk);
-            self.search.correct(&shared.layout, group, self.precision);
+            self.search
+                .correct(&shared.layout, group, self.precision, self.reserve);
             for port in &gate.ports {
                 self.play
                     .set(&shared.runner, port.id, self.search.value(port.id));
@@ -217,7 +226,7 @@ impl Shield {
             outcome.is_accepted = false;
             return Ok(Vec::new());
         }
-        let found = layout.correct_exactly(group, given, target);
+        let found = layout.correct_exactly(group, given, target, self.reserve);
         outcome.protected = outcome.protected.or(found.at_risk);
         if runner.accepts(group, given, &found.action) == Some(true) {
             return Ok(found.action);

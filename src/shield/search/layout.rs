@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::polygon::Polygon;
 use crate::Number;
 use crate::logic::{Expr, Var};
 use crate::proof::guard::Results;
@@ -16,6 +17,7 @@ pub(super) struct Threat {
     pub node: Id,
     /// A quick way to see that it is far off.
     pub gates: Vec<Gate>,
+    pub polygon: Option<Polygon>,
     pub guarantee: usize,
     /// An action of level `n` avoids the threats that have `n` in this range.
     levels: Range<usize>,
@@ -33,6 +35,10 @@ pub(super) struct Group {
     lasting: usize,
     pub top: usize,
     highest: usize,
+    /// Whether an action of the top level is a promise, and so worth every effort.
+    pub is_closed: bool,
+    /// Whether it has one or two real outputs, and every threat is a polygon in their plane.
+    pub is_plane: bool,
 }
 
 /// One of the region's pieces, over the present state.
@@ -45,8 +51,6 @@ pub(in crate::shield) struct Layout {
     pub circuit: Circuit,
     pub(super) groups: Vec<Group>,
     pub shapes: Vec<Shape>,
-    /// Whether an action of the top level is a promise, and so worth every effort.
-    pub(super) is_closed: bool,
 }
 
 impl Shape {
@@ -69,6 +73,7 @@ impl Threat {
             when: when.clone(),
             node,
             gates: circuit.gates(node),
+            polygon: None,
             guarantee,
             levels,
         }
@@ -96,6 +101,7 @@ impl Group {
         machine: &Machine,
         group: &region::Group,
         candidates: &[Vec<Expr>],
+        is_closed: bool,
     ) -> Group {
         let mut threats = Vec::new();
         for threat in &group.threats {
@@ -128,9 +134,16 @@ impl Group {
                 .iter()
                 .filter_map(|var| machine.spec.variable(*var))
         };
+        let axes: Vec<Axis<f64>> = outputs().map(|output| Port::new(output).axis).collect();
+        let fits_a_plane = (1..=2).contains(&axes.len()) && axes.iter().all(|axis| !axis.whole);
+        for threat in threats.iter_mut().filter(|_| fits_a_plane) {
+            threat.polygon = Polygon::of(circuit, threat.node, &group.outputs, &axes);
+        }
         Group {
+            is_closed,
+            is_plane: fits_a_plane && threats.iter().all(|threat| threat.polygon.is_some()),
             outputs: group.outputs.clone(),
-            axes: outputs().map(|output| Port::new(output).axis).collect(),
+            axes,
             exact_axes: outputs().map(Axis::of).collect(),
             candidates: candidates.to_vec(),
             lasting: threats.partition_point(|threat| threat.levels.end > top),
@@ -165,16 +178,22 @@ impl Group {
             .collect()
     }
 
-    /// The highest level that `attempt` can keep, which is also the last at which it succeeded.
-    pub fn highest_level(&self, mut attempt: impl FnMut(usize) -> bool) -> Option<usize> {
-        if let Some(level) = (self.top..=self.highest)
-            .rev()
-            .find(|&level| attempt(level))
-        {
-            return Some(level);
+    /// The highest level that `attempt` can keep, which is also the last at which it succeeded. Of the levels that
+    /// promise nothing, none above the `reserve` is tried.
+    pub fn highest_level(
+        &self,
+        reserve: Option<usize>,
+        mut attempt: impl FnMut(usize) -> bool,
+    ) -> Option<usize> {
+        let enough = reserve.unwrap_or(usize::MAX);
+        if self.is_closed || enough >= self.top {
+            let mut lasting = (self.top..=self.highest).rev();
+            if let Some(level) = lasting.find(|&level| attempt(level)) {
+                return Some(level);
+            }
         }
         let mut kept = None;
-        let mut untried = 0..self.top;
+        let mut untried = 0..self.top.min(enough.saturating_add(1));
         while !untried.is_empty() {
             let level = untried.start.midpoint(untried.end);
             if attempt(level) {
@@ -198,7 +217,15 @@ impl Layout {
         let mut circuit = Circuit::new(&region.spec);
         let pairs = groups.iter().zip(&guard.groups);
         let groups = pairs
-            .map(|(group, choice)| Group::new(&mut circuit, machine, group, &choice.candidates))
+            .map(|(group, choice)| {
+                Group::new(
+                    &mut circuit,
+                    machine,
+                    group,
+                    &choice.candidates,
+                    region.closed,
+                )
+            })
             .collect();
         let mut shapes = Vec::new();
         for piece in &region.pieces {
@@ -216,7 +243,6 @@ impl Layout {
             circuit,
             groups,
             shapes,
-            is_closed: region.closed,
         }
     }
 }

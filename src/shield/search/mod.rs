@@ -4,6 +4,8 @@ mod branch;
 mod exact;
 mod exits;
 mod layout;
+mod plane;
+mod polygon;
 
 pub(super) use layout::Layout;
 
@@ -17,6 +19,7 @@ use branch::Branching;
 use exact::{BISECTIONS, GRID, Situation};
 use exits::{Exits, Slopes};
 use layout::Group;
+use plane::Plane;
 
 /// How far a float correction stays from a threat. The first that is possible is used. The last three are for actions
 /// so large, or floats so coarse, that rounding eats the others.
@@ -31,6 +34,7 @@ pub(super) struct Search {
     pub frame: Frame,
     branching: Branching<f64>,
     slopes: Slopes,
+    plane: Plane,
     found: Vec<f64>,
 }
 
@@ -46,6 +50,7 @@ impl Search {
             frame: Frame::new(&layout.circuit),
             branching: Branching::default(),
             slopes: Slopes::default(),
+            plane: Plane::default(),
             found: Vec::new(),
         }
     }
@@ -74,7 +79,7 @@ impl Search {
 
     /// The steps in which the environment can force a violation, after the best action of any group.
     pub fn steps_left(&mut self, layout: &Layout) -> Option<usize> {
-        let lasts = |at: usize| match self.correct(layout, at, Precision::Double) {
+        let lasts = |at: usize| match self.correct(layout, at, Precision::Double, None) {
             Some(level) => (level < layout.groups[at].top).then_some(level + 2),
             None => Some(1),
         };
@@ -87,6 +92,7 @@ impl Search {
         layout: &Layout,
         group: usize,
         precision: Precision,
+        reserve: Option<usize>,
     ) -> Option<usize> {
         let group = &layout.groups[group];
         let proposal = group
@@ -96,7 +102,8 @@ impl Search {
         self.branching.target.clear();
         self.branching.target.extend(proposal);
         self.found.clone_from(&self.branching.target);
-        let level = group.highest_level(|level| self.reach(layout, group, level, precision));
+        let level =
+            group.highest_level(reserve, |level| self.reach(layout, group, level, precision));
         for ((output, axis), &found) in group.outputs.iter().zip(&group.axes).zip(&self.found) {
             let value = if axis.whole { found.round() } else { found };
             let value = axis
@@ -117,8 +124,70 @@ impl Search {
         precision: Precision,
     ) -> bool {
         // Only a promise of safety is worth more than one try.
-        let is_promise = level >= group.top && layout.is_closed;
-        for &gap in GAPS.iter().take(if is_promise { GAPS.len() } else { 1 }) {
+        let is_promise = level >= group.top && group.is_closed;
+        let gaps = &GAPS[..if is_promise { GAPS.len() } else { 1 }];
+        let is_found = if group.is_plane {
+            self.reach_in_plane(layout, group, level, gaps, precision)
+        } else {
+            self.reach_by_branching(layout, group, level, gaps, precision)
+        };
+        if is_found || (!is_promise && (group.is_plane || self.branching.complete)) {
+            return is_found;
+        }
+        let given = self.frame.point(&layout.circuit);
+        let target: Vec<Number> = self
+            .branching
+            .target
+            .iter()
+            .map(|value| Number::from_f64(*value).unwrap_or_default())
+            .collect();
+        let Some(action) = Situation::new(group, &given, level, Some(precision)).nearest(&target)
+        else {
+            return false;
+        };
+        self.found = action.iter().map(Number::to_f64).collect();
+        true
+    }
+
+    fn reach_in_plane(
+        &mut self,
+        layout: &Layout,
+        group: &Group,
+        level: usize,
+        gaps: &[f64],
+        precision: Precision,
+    ) -> bool {
+        let target = [0, 1].map(|axis| self.branching.target.get(axis).copied().unwrap_or(0.0));
+        let mut reach = 0.0;
+        for &gap in gaps {
+            if gap > reach {
+                reach = gap;
+                self.plane
+                    .gather(&layout.circuit, &mut self.frame, group, level, reach);
+            }
+            let Some(mut action) = self.plane.nearest(target, gap) else {
+                continue;
+            };
+            for (value, axis) in action.iter_mut().zip(&group.axes) {
+                *value = precision.within(*value, axis.range);
+            }
+            if self.plane.at_risk(action, gap / 2.0).is_none() {
+                self.found.copy_from_slice(&action[..group.axes.len()]);
+                return true;
+            }
+        }
+        false
+    }
+
+    fn reach_by_branching(
+        &mut self,
+        layout: &Layout,
+        group: &Group,
+        level: usize,
+        gaps: &[f64],
+        precision: Precision,
+    ) -> bool {
+        for &gap in gaps {
             let mut exits = Exits {
                 circuit: &layout.circuit,
                 frame: &mut self.frame,
@@ -136,30 +205,20 @@ impl Search {
                 break;
             }
         }
-        if !is_promise && self.branching.complete {
-            return false;
-        }
-        let given = self.frame.point(&layout.circuit);
-        let target: Vec<Number> = self
-            .branching
-            .target
-            .iter()
-            .map(|value| Number::from_f64(*value).unwrap_or_default())
-            .collect();
-        let Some(action) = Situation::new(group, &given, level, Some(precision)).nearest(&target)
-        else {
-            return false;
-        };
-        self.found = action.iter().map(Number::to_f64).collect();
-        true
+        false
     }
 }
 
 impl Group {
     /// The nearest action of the highest level that can be kept, and that level.
-    fn nearest(&self, given: &Point, target: &[Number]) -> (Vec<Number>, Option<usize>) {
+    fn nearest(
+        &self,
+        given: &Point,
+        target: &[Number],
+        reserve: Option<usize>,
+    ) -> (Vec<Number>, Option<usize>) {
         let mut action = self.between(target, target, &Number::ZERO);
-        let level = self.highest_level(|level| {
+        let level = self.highest_level(reserve, |level| {
             match Situation::new(self, given, level, None).nearest(target) {
                 Some(found) => {
                     action = found;
@@ -179,13 +238,14 @@ impl Layout {
         group: usize,
         given: &Enclosure,
         target: &[Number],
+        reserve: Option<usize>,
     ) -> Correction {
         let group = &self.groups[group];
         let given = centre(given);
         let mut at = Evaluator::new(&given);
         let met = group.at(group.top).find(|threat| at.holds(&threat.when));
         Correction {
-            action: group.nearest(&given, target).0,
+            action: group.nearest(&given, target, reserve).0,
             at_risk: met.map(|threat| threat.guarantee),
         }
     }
@@ -225,10 +285,11 @@ impl Layout {
     }
 
     /// For each group that has outputs, the actions that do not keep the system winning or, failing that, last longest.
-    pub fn forbidden(&self, given: &Point) -> Vec<Expr> {
+    pub fn forbidden(&self, given: &Point, reserve: Option<usize>) -> Vec<Expr> {
         let mut forbidden = Vec::new();
         for group in self.groups.iter().filter(|group| !group.outputs.is_empty()) {
-            if let (_, Some(level)) = group.nearest(given, &vec![Number::ZERO; group.outputs.len()])
+            if let (_, Some(level)) =
+                group.nearest(given, &vec![Number::ZERO; group.outputs.len()], reserve)
             {
                 forbidden
                     .push(Situation::new(group, given, level.min(group.top), None).forbidden());

@@ -1,0 +1,184 @@
+//! A threat to one or two real outputs, as a convex polygon in their plane. The state moves its faces, and never turns them.
+
+use crate::logic::Var;
+use crate::shield::circuit::{Circuit, Gate, Id, Node};
+use crate::shield::frame::Frame;
+use crate::shield::ports::Axis;
+
+/// An output with no range is taken to stay within this.
+const FAR: f64 = 1e150;
+
+pub(super) type Pair = [f64; 2];
+
+pub(super) fn dot(left: Pair, right: Pair) -> f64 {
+    left[0] * right[0] + left[1] * right[1]
+}
+
+/// The least and greatest action. A missing second output is always zero.
+pub(super) fn walls(axes: &[Axis<f64>]) -> [Pair; 2] {
+    let range = |at: usize| {
+        axes.get(at)
+            .map_or((0.0, 0.0), |axis| axis.range.unwrap_or((-FAR, FAR)))
+    };
+    [[range(0).0, range(1).0], [range(0).1, range(1).1]]
+}
+
+/// An action is inside where `normal · action + offset` is below zero or, unless the face is strict, zero.
+#[derive(Clone, Copy)]
+pub(super) struct Face {
+    pub normal: Pair,
+    pub offset: f64,
+    pub is_strict: bool,
+}
+
+/// A row of a polytope, and the least and the most that an action adds to its excess.
+struct Row {
+    normal: Pair,
+    least: f64,
+    most: f64,
+}
+
+pub(super) struct Polygon {
+    /// Each shuts it out for every action.
+    gates: Vec<Gate>,
+    /// Formulas that no output moves, all of which it needs.
+    conditions: Vec<Id>,
+    polytopes: Vec<(Id, Vec<Row>)>,
+}
+
+/// How a term grows with each output, if that is the same everywhere.
+fn slopes(circuit: &Circuit, term: Id, outputs: &[Var]) -> Option<Pair> {
+    let mut total = [0.0; 2];
+    match &circuit.nodes[term] {
+        _ if !circuit.answers[term] => {}
+        Node::Variable => {
+            total[outputs
+                .iter()
+                .position(|output| output.index as Id == term)?] = 1.0
+        }
+        Node::Sum(parts, _) => {
+            for &(part, factor) in parts {
+                let own = slopes(circuit, part, outputs)?;
+                total = [total[0] + factor * own[0], total[1] + factor * own[1]];
+            }
+        }
+        _ => return None,
+    }
+    Some(total)
+}
+
+impl Polygon {
+    /// `None` if the formula is not such a polygon.
+    pub fn of(
+        circuit: &Circuit,
+        formula: Id,
+        outputs: &[Var],
+        axes: &[Axis<f64>],
+    ) -> Option<Polygon> {
+        let mut polygon = Polygon {
+            gates: Vec::new(),
+            conditions: Vec::new(),
+            polytopes: Vec::new(),
+        };
+        polygon.add(circuit, formula, outputs, walls(axes))?;
+        Some(polygon)
+    }
+
+    fn add(
+        &mut self,
+        circuit: &Circuit,
+        formula: Id,
+        outputs: &[Var],
+        [low, high]: [Pair; 2],
+    ) -> Option<()> {
+        let polytope = match &circuit.nodes[formula] {
+            _ if !circuit.answers[formula] => {
+                self.conditions.push(formula);
+                return Some(());
+            }
+            Node::All(parts) => {
+                return parts
+                    .iter()
+                    .try_for_each(|&part| self.add(circuit, part, outputs, [low, high]));
+            }
+            Node::Inside(polytope) => polytope,
+            _ => return None,
+        };
+        let bases: Vec<Pair> = polytope
+            .bases
+            .iter()
+            .map(|&base| slopes(circuit, base, outputs))
+            .collect::<Option<_>>()?;
+        let mut rows = Vec::new();
+        for (at, factors) in polytope.slopes.chunks_exact(bases.len()).enumerate() {
+            let along = |axis: usize| {
+                bases
+                    .iter()
+                    .zip(factors)
+                    .map(|(base, factor)| base[axis] * factor)
+                    .sum::<f64>()
+            };
+            let normal = [along(0), along(1)];
+            let ends = |axis: usize| [normal[axis] * low[axis], normal[axis] * high[axis]];
+            let [[a, b], [c, d]] = [ends(0), ends(1)];
+            let row = Row {
+                normal,
+                least: a.min(b) + c.min(d),
+                most: a.max(b) + c.max(d),
+            };
+            let mut used = factors
+                .iter()
+                .enumerate()
+                .filter(|(_, factor)| **factor != 0.0);
+            if let (Some((base, &sign)), None) = (used.next(), used.next()) {
+                self.gates.push(Gate {
+                    term: polytope.bases[base],
+                    sign,
+                    offset: polytope.offsets[at] + row.least,
+                });
+            }
+            rows.push(row);
+        }
+        self.polytopes.push((formula, rows));
+        Some(())
+    }
+
+    /// Adds the faces that some action comes within `reach` of. `false` if no action comes that near to the polygon; some
+    /// faces may have been added by then. The frame's outputs must be zero.
+    pub fn place(
+        &self,
+        circuit: &Circuit,
+        frame: &mut Frame,
+        reach: f64,
+        faces: &mut Vec<Face>,
+    ) -> bool {
+        if self.gates.iter().any(|gate| frame.is_shut(circuit, gate))
+            || !self
+                .conditions
+                .iter()
+                .all(|&condition| frame.holds(circuit, condition))
+        {
+            return false;
+        }
+        for (node, rows) in &self.polytopes {
+            let Node::Inside(polytope) = &circuit.nodes[*node] else {
+                return false;
+            };
+            frame.load(circuit, polytope);
+            for (at, row) in rows.iter().enumerate() {
+                let offset = polytope.excess(&frame.bases, at);
+                if offset + row.least > reach {
+                    return false;
+                }
+                if offset + row.most > -reach {
+                    faces.push(Face {
+                        normal: row.normal,
+                        offset,
+                        is_strict: polytope.rows[at].strict,
+                    });
+                }
+            }
+        }
+        true
+    }
+}
