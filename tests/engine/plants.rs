@@ -355,3 +355,13 @@ fn unknown_says_what_was_tried() {
         "{found}"
     );
 }
+
+#[test]
+fn a_drone_that_heads_at_a_zone_slides_round_it() {
+    let spec = load("specs/drone2d/inertia.wb", "");
+    let mut shield = windbreak::synthesise(&spec, &options(|_| ())).unwrap();
+    for _ in 0..60 {
+        shield.step(&[0.0, 0.0], &mut [0.55, 0.85]).unwrap();
+    }
+    assert!(shield.state()["y"].to_f64() > 17.0, "{:?}", shield.state());
+}

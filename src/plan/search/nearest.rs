@@ -1,14 +1,18 @@
 //! The action with a plan that is nearest to a proposal. From the fallback it moves towards the proposal, along the
-//! straight line and then along each output, for as long as plans are found.
+//! straight line and then along the edge that this meets, for as long as plans are found.
+
+use nalgebra::DVector;
 
 use super::Planner;
 use super::seeker::{Effort, Seeker};
 use crate::plan::keeper::Keeper;
 use crate::plan::rollout::Checked;
 
-/// Halvings of the straight line, and of one output's way.
+/// Halvings of the straight line, and of the angle at which to slide along an edge.
 const LINE_HALVINGS: usize = 7;
-const AXIS_HALVINGS: usize = 4;
+const ANGLE_HALVINGS: usize = 4;
+/// The first angle that is tried, in radians from the way to the proposal. At a right angle nothing is gained.
+const WIDEST_ANGLE: f64 = 1.35;
 /// With more outputs than this, each is only tried at the proposal's own value.
 const FEW_OUTPUTS: usize = 4;
 /// The whole library is asked whether this share of what is left can be gained too, so many times.
@@ -83,9 +87,9 @@ impl Correction<'_> {
     }
 
     /// Moves `best` towards `goal`, which has no plan.
-    fn bisect(&mut self, best: &mut Vec<f64>, goal: &[f64], halvings: usize) {
+    fn bisect(&mut self, best: &mut Vec<f64>, goal: &[f64]) {
         let mut refused = goal.to_vec();
-        for _ in 0..halvings {
+        for _ in 0..LINE_HALVINGS {
             let middle = self.between(best, &refused, 0.5);
             if middle == *best || middle == refused {
                 return;
@@ -102,10 +106,17 @@ impl Correction<'_> {
         let mut best = self.between(&fallback, wish, 0.0);
         for round in 0..ROUNDS {
             // An output that is not in the way takes the proposal's value before the others are moved.
-            self.move_each_output(&mut best, wish, 0);
-            self.bisect(&mut best, wish, LINE_HALVINGS);
-            if wish.len() > 1 && wish.len() <= FEW_OUTPUTS {
-                self.move_each_output(&mut best, wish, AXIS_HALVINGS);
+            self.free_each_output(&mut best, wish);
+            self.bisect(&mut best, wish);
+            if wish.len() <= FEW_OUTPUTS {
+                // In a plane, both outputs point the same way along the edge.
+                for place in 0..if wish.len() > 2 {
+                    wish.len()
+                } else {
+                    wish.len().saturating_sub(1)
+                } {
+                    self.slide(&mut best, wish, place);
+                }
             }
             let further = self.between(&best, wish, FURTHER);
             if round + 1 == ROUNDS
@@ -118,18 +129,62 @@ impl Correction<'_> {
         }
     }
 
-    fn move_each_output(&mut self, best: &mut Vec<f64>, wish: &[f64], halvings: usize) {
+    fn free_each_output(&mut self, best: &mut Vec<f64>, wish: &[f64]) {
         for place in 0..wish.len() {
             let mut goal = best.clone();
             goal[place] = wish[place];
-            if goal == *best || goal == wish {
+            if goal != *best && goal != wish && self.attempt(&goal, Effort::Quick).is_ok() {
+                *best = goal;
+            }
+        }
+    }
+
+    /// Moves `best`, which is on an edge, along that. If the edge is straight, its point nearest to the wish lies on the
+    /// circle that has the two for its diameter. So that circle is searched, in the plane of the output at `place`.
+    fn slide(&mut self, best: &mut Vec<f64>, wish: &[f64], place: usize) {
+        let from = DVector::from_column_slice(best);
+        let way = DVector::from_column_slice(wish) - &from;
+        let aside = match wish.len() {
+            2 => Some(DVector::from_column_slice(&[-way[1], way[0]])),
+            _ => {
+                let mut aside = &way * (-way[place] / way.norm_squared());
+                aside[place] += 1.0;
+                aside.try_normalize(1e-6).map(|unit| unit * way.norm())
+            }
+        };
+        let Some(aside) = aside else { return };
+        let miss = |action: &[f64]| {
+            action
+                .iter()
+                .zip(wish)
+                .map(|(a, b)| (a - b).powi(2))
+                .sum::<f64>()
+        };
+        for side in [1.0, -1.0] {
+            let mut tries = |own: &mut Self, angle: f64| {
+                let point =
+                    &from + (&way * angle.cos() + &aside * (side * angle.sin())) * angle.cos();
+                let action = own.between(point.as_slice(), wish, 0.0);
+                let is_better =
+                    miss(&action) < miss(best) && own.attempt(&action, Effort::Quick).is_ok();
+                if is_better {
+                    *best = action;
+                }
+                is_better
+            };
+            if !tries(self, WIDEST_ANGLE) {
                 continue;
             }
-            if self.attempt(&goal, Effort::Quick).is_ok() {
-                *best = goal;
-            } else {
-                self.bisect(best, &goal, halvings);
+            let mut angles = 0.0..WIDEST_ANGLE;
+            for _ in 0..ANGLE_HALVINGS {
+                let middle = f64::midpoint(angles.start, angles.end);
+                if tries(self, middle) {
+                    angles.end = middle;
+                } else {
+                    angles.start = middle;
+                }
             }
+            return;
         }
     }
 }
