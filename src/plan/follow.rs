@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::gain::Gain;
 use super::plant::{Plant, dot};
+use crate::program::interval::Interval;
 use crate::proof::plans::Route;
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -18,6 +19,9 @@ pub(crate) struct Plan {
     pub step: usize,
     /// From the switch on, what is left of the deviation that the first gain answers.
     pub(super) old: Vec<f64>,
+    /// For each stage, the set that each state was checked for. It is only for show.
+    #[serde(skip)]
+    pub(super) tube: Vec<Interval>,
 }
 
 impl Plan {
@@ -44,6 +48,13 @@ impl Plan {
         &self.stages[self.step.min(self.length()) * self.old.len()..self.length() * self.old.len()]
     }
 
+    /// The states' sets, from the present step to the haven.
+    pub fn tube_ahead(&self, plant: &Plant) -> impl Iterator<Item = &[Interval]> {
+        self.tube
+            .chunks(plant.states.len().max(1))
+            .skip(self.step.min(self.length()))
+    }
+
     /// The way that it takes, to be checked again elsewhere.
     pub fn route(&self, plant: &Plant) -> Route {
         let action = |step: usize| {
@@ -65,6 +76,7 @@ impl Plan {
     pub fn copy_from(&mut self, other: &Plan) {
         self.stages.clone_from(&other.stages);
         self.old.clone_from(&other.old);
+        self.tube.clone_from(&other.tube);
         self.track = other.track;
         self.switch = other.switch;
         self.is_committed = other.is_committed;

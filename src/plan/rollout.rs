@@ -139,6 +139,7 @@ impl Rollout {
         self.plan.switch = None;
         self.plan.step = 0;
         self.plan.stages.clear();
+        self.plan.tube.clear();
         self.plan.old.clear();
         self.plan.old.resize(start.len(), 0.0);
         self.tube.begin(start.len(), track[0], loops.floor);
@@ -360,6 +361,14 @@ impl Rollout {
         was_enough
     }
 
+    /// Adds the step just examined to the plan.
+    fn record(&mut self, plant: &Plant) {
+        self.plan.stages.extend(&self.nominal);
+        self.plan
+            .tube
+            .extend(plant.states.iter().map(|&state| self.sets.ranges[state]));
+    }
+
     fn aim(&mut self, plant: &Plant, action: &[f64]) {
         for (&output, value) in plant.outputs.iter().zip(action) {
             self.nominal[output] = *value;
@@ -375,7 +384,7 @@ impl Rollout {
         self.aim(plant, action);
         self.examine(loops, false)?;
         self.admit_pushes(loops, 1.0);
-        self.plan.stages.extend(&self.nominal);
+        self.record(&loops.plant);
         for &(state, update) in &plant.loose {
             self.next[state] = self.sets.ranges[update].within(plant.ranges[state]);
         }
@@ -420,7 +429,7 @@ impl Rollout {
         let outcome = self.rest(loops, haven);
         self.is_complete = outcome.is_ok();
         if self.is_complete {
-            self.plan.stages.extend(&self.nominal);
+            self.record(&loops.plant);
         } else {
             self.tube.copy_from(&self.kept.0);
             self.sets.ranges[..variables].copy_from_slice(&self.kept.1);

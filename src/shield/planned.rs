@@ -39,9 +39,9 @@ impl Pilot {
         self.is_lost = false;
     }
 
-    pub fn covers(&self, planner: &Planner, values: &[f64]) -> bool {
+    pub fn covers(&self, planner: &Planner, values: &[f64], effort: Effort) -> bool {
         let start: Vec<Interval> = values.iter().map(|value| Interval::point(*value)).collect();
-        self.seeker.clone().covers(planner, &start, Effort::Full)
+        self.seeker.clone().covers(planner, &start, effort)
     }
 
     /// Plans made for a finer precision do not allow for this one.
@@ -139,12 +139,37 @@ impl Shield {
     pub(super) fn track(&mut self) -> Option<Breach> {
         let runner = &self.shared.runner;
         self.play.run(&runner.before, 0.0);
+        for gate in &runner.groups {
+            self.play.run(&gate.routine, 0.0);
+        }
         let breach = self.play.advance_in_floats(runner).unwrap_or_else(|| {
             self.play
                 .advance_exactly(runner, &self.play.enclosure(runner))
         });
         self.play.exact = None;
         breach
+    }
+
+    /// The way out that a shield by plans holds: for each step from the next one to its haven, the least and greatest
+    /// value that each state can have. It is empty where no plan is held, and after [`Shield::restore`].
+    pub fn way_out(&self) -> Vec<Vec<(f64, f64)>> {
+        let (Some(pilot), Some((_, planner))) = (&self.pilot, &self.shared.plans) else {
+            return Vec::new();
+        };
+        let declared = self.spec().variables(Role::State).count();
+        let stages = pilot
+            .keeper
+            .held()
+            .into_iter()
+            .flat_map(|plan| plan.tube_ahead(&planner.loops.plant));
+        stages
+            .map(|sets| {
+                sets[..declared]
+                    .iter()
+                    .map(|set| (set.low, set.high))
+                    .collect()
+            })
+            .collect()
     }
 
     /// [`Shield::step_exact`], with each value read as the nearest double.

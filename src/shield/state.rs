@@ -4,6 +4,7 @@ use super::Shield;
 use crate::error::{Error, Result};
 use crate::logic::Point;
 use crate::logic::enclose::{Encloser, Enclosure, centre, enclosing};
+use crate::plan::search::seeker::Effort;
 use crate::{Number, Role, Values};
 
 /// A measurement this close to the prediction, relative to its size, is on the model: it may have been an `f32`.
@@ -137,18 +138,22 @@ impl Shield {
 
     /// Whether it can promise [`Status::Safe`](super::Status::Safe) for a play whose first measurement is this state.
     pub fn covers(&self, state: &[f64]) -> Result<bool> {
+        self.covers_floats(state, Effort::Full)
+    }
+
+    /// As [`Shield::covers`], but a shield by plans optimises no path, which can take tens of milliseconds. So it may
+    /// say no where that says yes.
+    pub(crate) fn plainly_covers(&self, state: &[f64]) -> Result<bool> {
+        self.covers_floats(state, Effort::Wide)
+    }
+
+    fn covers_floats(&self, state: &[f64], effort: Effort) -> Result<bool> {
         self.shared.runner.ports.check(Role::State, state)?;
         let exact = state
             .iter()
             .map(|value| Number::from_f64(*value).unwrap_or_default());
-        Ok(self.covers_point(
-            &self
-                .spec()
-                .vars(Role::State)
-                .into_iter()
-                .zip(exact)
-                .collect(),
-        ))
+        let states = self.spec().vars(Role::State).into_iter();
+        Ok(self.covers_point(&states.zip(exact).collect(), effort))
     }
 
     /// As [`Shield::covers`], by name and with no rounding. A state that is left out has its first value.
@@ -160,11 +165,11 @@ impl Shield {
                 "the state `{}` is missing",
                 missing.name
             ))),
-            None => Ok(self.covers_point(&given)),
+            None => Ok(self.covers_point(&given, Effort::Full)),
         }
     }
 
-    fn covers_point(&self, given: &Point) -> bool {
+    fn covers_point(&self, given: &Point, effort: Effort) -> bool {
         let runner = &self.shared.runner;
         let mut state = self.shared.first.enclosure(runner);
         state.extend(enclosing(given));
@@ -176,7 +181,7 @@ impl Shield {
                 .iter()
                 .map(|var| point[var].to_f64())
                 .collect();
-            return in_range.holds_at(&point) && pilot.covers(planner, &values);
+            return in_range.holds_at(&point) && pilot.covers(planner, &values, effort);
         }
         self.is_closed()
             && Encloser::new(&state).truth(&in_range.and(&runner.meaning.covered)) == Some(true)
