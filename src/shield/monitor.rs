@@ -8,7 +8,7 @@ use super::circuit::{Circuit, Id};
 use super::frame::Frame;
 use super::ports::Ports;
 use crate::error::{Error, Result};
-use crate::logic::{Expr, Point, Type};
+use crate::logic::{Evaluator, Expr, Point, Type};
 use crate::spec::machine::Machine;
 use crate::{Role, Spec};
 
@@ -30,6 +30,8 @@ struct Wiring {
     updates: Vec<Id>,
     assumptions: Vec<Id>,
     guarantees: Vec<Id>,
+    /// That a guarantee is broken in a way that no output or disturbance has a part in.
+    doomed: Id,
 }
 
 impl Monitor {
@@ -37,7 +39,13 @@ impl Monitor {
     pub fn new(spec: &Spec) -> Monitor {
         let machine = Machine::exact(spec);
         let mut circuit = Circuit::new(spec);
+        let is_given = |failure: &Expr| {
+            let mut roles = failure.vars().into_iter().map(|var| spec.role(var));
+            roles.all(|role| matches!(role, Role::State | Role::Input))
+        };
+        let doomed = Expr::any(machine.broken().disjuncts().into_iter().filter(is_given));
         let wiring = Wiring {
+            doomed: circuit.add(&doomed),
             ports: Ports::new(spec),
             updates: machine
                 .state
@@ -190,6 +198,63 @@ impl Monitor {
     }
 }
 
+/// What campaigns need.
+impl Monitor {
+    /// A float for every variable, and then for every bit.
+    pub(crate) fn values(&self) -> &[f64] {
+        &self.frame.values
+    }
+
+    pub(crate) fn point(&self) -> Point {
+        self.frame.point(&self.wiring.circuit)
+    }
+
+    /// Moves on with these values, each with its variable's place, and judges nothing.
+    pub(crate) fn drift(&mut self, played: impl Iterator<Item = (usize, f64)>) {
+        for (variable, value) in played {
+            self.frame.values[variable] = value;
+        }
+        self.frame.begin();
+        self.advance();
+    }
+
+    /// As [`Monitor::step`], with an exact value for every variable and bit. Gives the exact state after it.
+    pub(crate) fn step_exactly(&mut self, step: &Point) -> Point {
+        let wiring = self.wiring.clone();
+        let machine = &wiring.machine;
+        let mut at = Evaluator::new(step);
+        let outside = |role: Role| {
+            machine
+                .spec
+                .variables(role)
+                .position(|own| !own.holds(&step[&own.var]))
+        };
+        let broken = machine
+            .assumptions
+            .iter()
+            .position(|broken| at.holds(broken));
+        self.breach = (self.breach)
+            .or(broken.map(Breach::Assumption))
+            .or(outside(Role::Input).map(Breach::Input))
+            .or(outside(Role::Disturbance).map(Breach::Disturbance));
+        self.violated.clear();
+        self.violated.extend(
+            (0..machine.guarantees.len()).filter(|&own| at.holds(&machine.guarantees[own])),
+        );
+        let next = machine.successor(step);
+        self.put(step);
+        self.put(&next);
+        next
+    }
+
+    /// Whether a step with these inputs breaks a guarantee whatever else is played.
+    pub(crate) fn is_doomed(&self, inputs: &[f64]) -> bool {
+        let mut trial = self.clone();
+        trial.load(Role::Input, inputs).is_ok()
+            && trial.frame.holds(&self.wiring.circuit, self.wiring.doomed)
+    }
+}
+
 /// A formula in the spec language about one step.
 #[derive(Clone)]
 pub struct Condition {
@@ -206,30 +271,26 @@ impl Condition {
 
     /// That the state is one which a guarantee tests and would rather not see, such as a position inside a zone.
     pub fn hazard(spec: &Spec) -> Condition {
-        let leaves = spec
-            .monitors
-            .leaves
-            .iter()
-            .filter(|(_, side)| *side == crate::spec::monitor::Side::System);
         let of_state = |part: &Expr| part.vars().iter().all(|&var| spec.role(var) == Role::State);
-        Condition::new(
-            spec,
-            &Expr::all(
-                leaves
-                    .flat_map(|(leaf, _)| leaf.conjuncts())
-                    .filter(of_state),
-            )
-            .not(),
-        )
+        let wanted = spec.wanted_conditions().into_iter().filter(of_state);
+        Condition::new(spec, &Expr::all(wanted).not())
     }
 
-    fn new(spec: &Spec, formula: &Expr) -> Condition {
+    /// It may be a term too, for [`Condition::value_at`].
+    pub(crate) fn new(spec: &Spec, formula: &Expr) -> Condition {
         let mut circuit = Circuit::new(spec);
         Condition {
             root: circuit.add(formula),
             frame: Frame::new(&circuit),
             circuit: circuit.into(),
         }
+    }
+
+    /// Its value where the variables and bits have these. A truth is 0 or 1.
+    pub(crate) fn value_at(&mut self, values: &[f64]) -> f64 {
+        self.frame.values.copy_from_slice(values);
+        self.frame.begin();
+        self.frame.value(&self.circuit, self.root)
     }
 
     /// Whether it holds of a monitor's state, and of the inputs and outputs that the monitor saw last.

@@ -111,19 +111,8 @@ pub(super) struct Port {
 
 impl Port {
     pub fn new(variable: &Variable) -> Port {
-        let inward = |end: &Number, lower: bool| {
-            let near = end.to_f64().clamp(f64::MIN, f64::MAX);
-            match Number::from_f64(near) {
-                Some(read) if lower && read < *end => near.next_up(),
-                Some(read) if !lower && read > *end => near.next_down(),
-                _ => near,
-            }
-        };
         let boolean = variable.kind() == Type::Bool;
-        let range = variable
-            .range()
-            .map(|(low, high)| (inward(low, true), inward(high, false)))
-            .or(boolean.then_some((0.0, 1.0)));
+        let range = variable.float_range();
         let neutral = range.map_or(0.0, |(low, high)| low.max(0.0).min(high));
         Port {
             id: variable.var.index as usize,

@@ -2,6 +2,7 @@
 
 pub(crate) mod comparisons;
 mod formats;
+pub(crate) mod landmarks;
 pub(crate) mod limits;
 
 pub(crate) mod machine;
@@ -32,7 +33,7 @@ pub(crate) use wb::syntax::written;
 
 use crate::error::{Diagnostic, Error, Result, suggestion};
 use crate::logic::enclose::{Enclosure, Extent};
-use crate::logic::quadratic::Ellipsoid;
+
 use crate::logic::{Expr, Point, Type, Var};
 use crate::{Number, Value, Values};
 use monitor::Monitors;
@@ -122,6 +123,21 @@ impl Variable {
     pub(crate) fn holds(&self, value: &Number) -> bool {
         self.range()
             .is_none_or(|(low, high)| low <= value && value <= high)
+    }
+
+    /// The outermost floats that are in its range. A Boolean's are 0 and 1.
+    pub(crate) fn float_range(&self) -> Option<(f64, f64)> {
+        if self.kind() == Type::Bool {
+            return Some((0.0, 1.0));
+        }
+        let (low, high) = self.range()?;
+        let [least, most] = [low, high].map(|end| end.to_f64().clamp(f64::MIN, f64::MAX));
+        let is_below = Number::from_f64(least).is_some_and(|read| read < *low);
+        let is_above = Number::from_f64(most).is_some_and(|read| read > *high);
+        Some((
+            if is_below { least.next_up() } else { least },
+            if is_above { most.next_down() } else { most },
+        ))
     }
 
     /// The value in range that is nearest to zero.
@@ -304,59 +320,6 @@ impl Spec {
             .take(limits::ERRORS)
             .map(|fault| self.report.diagnostic(fault, true))
             .collect()
-    }
-
-    /// The round discs and balls in the guarantees, in the order of the text.
-    pub fn balls(&self) -> Vec<Ball> {
-        let formulas = Expr::all(
-            self.parts
-                .guarantees
-                .iter()
-                .map(|guarantee| guarantee.formula.clone()),
-        );
-        let ball = |shape: Ellipsoid| {
-            let weight = &shape.axes[0].1;
-            let coordinates = shape.axes.iter().map(|(axis, own)| match &axis.terms[..] {
-                [(base, _)] if own == weight => Some((
-                    self.name(base.as_var()?).to_owned(),
-                    Value::from(-&axis.constant),
-                )),
-                _ => None,
-            });
-            Some(Ball {
-                centre: coordinates.collect::<Option<_>>()?,
-                radius: (&shape.limit / weight).to_f64().max(0.0).sqrt(),
-            })
-        };
-        formulas
-            .find(Expr::is_comparison)
-            .iter()
-            .filter_map(Ellipsoid::of)
-            .filter_map(ball)
-            .collect()
-    }
-
-    /// The constants that the assumptions compare with one variable alone, such as the strength of a lull.
-    pub fn thresholds(&self, variable: &str) -> Vec<Number> {
-        let formulas = Expr::all(
-            self.parts
-                .assumptions
-                .iter()
-                .map(|assumption| comparisons::unfold(&assumption.formula)),
-        );
-        let threshold = |comparison: &Expr| {
-            let difference = crate::logic::Linear::difference(comparison);
-            let [(base, slope)] = &difference.terms[..] else {
-                return None;
-            };
-            (self.name(base.as_var()?) == variable).then(|| -&difference.constant / slope)
-        };
-        let found: std::collections::BTreeSet<Number> = formulas
-            .find(Expr::is_comparison)
-            .iter()
-            .filter_map(threshold)
-            .collect();
-        found.into_iter().collect()
     }
 
     pub(crate) fn vars(&self, role: Role) -> Vec<Var> {
