@@ -90,3 +90,9 @@ pub fn write_atomic(path: &Path, contents: &[u8]) -> Result<()> {
     };
     write().map_err(|e| Error(format!("cannot write {}: {e}", path.display())))
 }
+
+/// Makes a folder, and those above it, unless it is there.
+pub fn make_folder(folder: &Path) -> Result<()> {
+    std::fs::create_dir_all(folder)
+        .map_err(|e| Error(format!("cannot make {}: {e}", folder.display())))
+}

@@ -113,9 +113,14 @@ impl Progress {
         if self.has_announced.swap(true, Ordering::Relaxed) {
             return;
         }
+        self.aside(|| note(news));
+    }
+
+    /// Runs something that prints, with the spinner out of its way.
+    pub fn aside(&self, print: impl FnOnce()) {
         match &self.spinner {
-            Some(spinner) => spinner.suspend(|| note(news)),
-            None => note(news),
+            Some(spinner) => spinner.suspend(print),
+            None => print(),
         }
     }
 }
