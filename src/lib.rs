@@ -27,9 +27,11 @@
 //! Without the `solver` feature the crate needs no Z3, and still reads specs and runs saved shields.
 
 #![warn(missing_docs)]
-// The runtime shares its logic with the solver, and uses only a part of it.
-#![cfg_attr(not(feature = "solver"), allow(dead_code))]
+// The runtime shares its logic with the solver and with campaigns, and uses only a part of it.
+#![cfg_attr(not(feature = "campaign"), allow(dead_code))]
 
+#[cfg(feature = "campaign")]
+pub mod campaign;
 #[cfg(feature = "solver")]
 mod certify;
 #[cfg(feature = "cli")]
@@ -48,9 +50,12 @@ mod meter;
 mod number;
 #[cfg(feature = "solver")]
 mod options;
+pub mod picture;
 mod plan;
 mod program;
 mod proof;
+#[cfg(feature = "solver")]
+mod repair;
 mod shield;
 #[cfg(feature = "solver")]
 mod smt;
@@ -72,10 +77,11 @@ pub use value::{Value, Values};
 pub use {
     engine::synthesise,
     explain::{
-        Absence, Cause, Explanation, Format, Repair, RepairKind, Threshold, Verdict, check,
-        explain, export, reactions, repair, vary,
+        Absence, Cause, Explanation, Format, Threshold, Verdict, check, explain, export, reactions,
+        repair, vary,
     },
     options::{Cancel, Event, Kind, Method, Observer, Options, Preference},
+    repair::{Repair, RepairKind},
     smt::use_z3_from,
     witness::{Opponent, Witness},
 };

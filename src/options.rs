@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use crate::error::{Error, Result};
-use crate::{Margin, Witness};
+use crate::{Margin, Repair, Witness};
 
 /// Options for every call that solves. Start from `Options::default()` and set fields.
 #[derive(Clone, Default)]
@@ -46,12 +46,15 @@ pub enum Event<'a> {
     Progress(&'a str),
     /// A checked witness. A better one may follow.
     Witness(&'a Witness),
+    /// A proved repair. One that gives up less may follow.
+    Repair(&'a Repair),
 }
 
 impl fmt::Display for Event<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Event::Progress(message) => f.write_str(message),
+            Event::Repair(repair) => write!(f, "proved a repair: {}", repair.summary),
             Event::Witness(witness) => write!(
                 f,
                 "found a checked witness of length {}, with {} observation(s)",

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
+use windbreak_support::flags::{Campaigning, Merging};
 use windbreak_support::terminal::seconds;
 
 use crate::{Kind, Method, Number, Preference};
@@ -58,6 +59,9 @@ pub(super) struct Explain {
     /// Save the first witness
     #[arg(short, long, value_name = "WITNESS")]
     pub output: Option<PathBuf>,
+    /// Save a plot of a play against the first witness
+    #[arg(long, value_name = "FILE")]
+    pub svg: Option<PathBuf>,
     /// best (length against observations), unconditional or conditional
     #[arg(long, default_value = "best")]
     pub kind: Kind,
@@ -81,6 +85,23 @@ pub(super) struct Explain {
         allow_hyphen_values = true
     )]
     pub minimize: Option<String>,
+}
+
+#[derive(Args)]
+pub(super) struct Validate {
+    #[command(flatten)]
+    pub common: Common,
+    #[command(flatten)]
+    pub campaigning: Campaigning,
+    /// How many episodes to play [default: 100, or a scenario's own]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
+    pub episodes: Option<u64>,
+    /// The most steps in an episode [default: 200, or a scenario's own]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
+    pub steps: Option<u32>,
+    /// The same seed gives the same episodes [default: 0, or a scenario's own]
+    #[arg(long, value_name = "N")]
+    pub seed: Option<u64>,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -133,7 +154,14 @@ pub(super) enum Command {
         /// Use this file from `synth`, which must be for SPEC
         #[arg(long, value_name = "FILE")]
         load: Option<PathBuf>,
+        /// At best effort, pass any action after which this many more steps are sure to be safe
+        #[arg(long, value_name = "STEPS", requires = "best_effort")]
+        reserve: Option<usize>,
     },
+    /// Attack a shield with hostile inputs and reckless proposals. SPEC may also be a scenario, or a folder of them
+    Validate(Validate),
+    /// Join the reports of the shards of `validate`
+    Merge(Merging),
     /// Save a checked shield
     Synth {
         #[command(flatten)]
@@ -157,7 +185,7 @@ pub(super) enum Command {
         /// How close the two values of --vary must come
         #[arg(long, default_value = "0.01", requires = "vary")]
         tolerance: Number,
-        /// Save the spec with the first repair made
+        /// Save the spec with the repair that gives up least
         #[arg(short, long, value_name = "FILE")]
         output: Option<PathBuf>,
     },

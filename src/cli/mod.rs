@@ -1,6 +1,7 @@
 //! The `windbreak` command. This is the only module that prints.
 
 mod args;
+mod campaigns;
 mod lines;
 mod repairs;
 mod session;
@@ -40,7 +41,10 @@ fn run(command: Command) -> Result<u8> {
             common,
             shield,
             load,
-        } => shields::filter(&common, &shield, load.as_deref()),
+            reserve,
+        } => shields::filter(&common, &shield, load.as_deref(), reserve),
+        Command::Validate(args) => campaigns::validate(args),
+        Command::Merge(args) => campaigns::merge(&args),
         Command::Synth {
             common,
             shield,

@@ -1,13 +1,15 @@
 //! `repair`, with and without `--vary`.
 
 use std::path::Path;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use serde_json::json;
+use windbreak_support::terminal::note;
 
 use super::args::Common;
 use super::session::{deliver, print, solving};
 use crate::error::{Error, Result};
-use crate::{Number, Repair, Threshold, Verdict};
+use crate::{Event, Number, Repair, Threshold, Verdict};
 
 pub(super) fn vary(
     common: &Common,
@@ -57,7 +59,16 @@ fn threshold_in_words(name: &str, found: &Threshold) -> String {
 }
 
 pub(super) fn repair(common: &Common, json: bool, output: Option<&Path>) -> Result<u8> {
-    let (spec, options) = common.load()?;
+    let (spec, mut options) = common.load()?;
+    let told = Arc::new(Mutex::new(Vec::new()));
+    let heard = told.clone();
+    options.observer = Some(Arc::new(move |event| match event {
+        Event::Repair(repair) if !json => tell(
+            repair,
+            &mut heard.lock().unwrap_or_else(PoisonError::into_inner),
+        ),
+        _ => note(&event.to_string()),
+    }));
     let (verdict, repairs) = match solving(&options, |options| crate::repair(&spec, options)) {
         Ok(Some(repairs)) => (Verdict::Unrealizable, repairs),
         Ok(None) => (Verdict::Realizable, Vec::new()),
@@ -69,7 +80,11 @@ pub(super) fn repair(common: &Common, json: bool, output: Option<&Path>) -> Resu
         let fields = json!({"verdict": verdict.as_str(), "repairs": entries});
         print(&format!("{fields}\n"))?;
     } else {
-        print(&repairs_in_words(&verdict, &repairs))?;
+        print(&conclusion(
+            &verdict,
+            &repairs,
+            &told.lock().unwrap_or_else(PoisonError::into_inner),
+        ))?;
     }
     if let (Some(first), Some(_)) = (repairs.first(), output) {
         deliver(&first.text, output)?;
@@ -86,21 +101,37 @@ fn repair_as_json(repair: &Repair) -> serde_json::Value {
     })
 }
 
-fn repairs_in_words(verdict: &Verdict, repairs: &[Repair]) -> String {
-    match verdict {
-        Verdict::Realizable => "realizable: there is nothing to repair.\n".into(),
-        Verdict::Unknown(reason) => format!("unknown: {reason}.\n"),
-        Verdict::Unrealizable if repairs.is_empty() => {
+/// Prints a repair that has just been proved, and adds its summary to those that have been `told`.
+fn tell(repair: &Repair, told: &mut Vec<String>) {
+    let opening = if told.is_empty() {
+        "unrealizable. Each of these edits is proved to make it realizable:\n"
+    } else {
+        ""
+    };
+    told.push(repair.summary.clone());
+    let edit = repair.edit.replace('\n', "\n     ");
+    // If the output cannot be written, the conclusion reports that.
+    let _ = print(&format!(
+        "{opening}\n{}. {}\n     {edit}\n",
+        told.len(),
+        repair.summary
+    ));
+}
+
+fn conclusion(verdict: &Verdict, repairs: &[Repair], told: &[String]) -> String {
+    match (verdict, repairs) {
+        (Verdict::Realizable, _) => "realizable: there is nothing to repair.\n".into(),
+        (Verdict::Unknown(reason), _) => format!("unknown: {reason}.\n"),
+        (_, []) => {
             "unrealizable, and no repair could be proved. A longer --timeout may find one.\n".into()
         }
-        Verdict::Unrealizable => {
-            let mut text =
-                "unrealizable. Each of these edits is proved to make it realizable:\n".to_owned();
-            for (at, repair) in repairs.iter().enumerate() {
-                let edit = repair.edit.replace('\n', "\n     ");
-                text += &format!("\n{}. {}\n     {edit}\n", at + 1, repair.summary);
-            }
-            text
+        (_, [_]) => String::new(),
+        (_, [best, ..]) => {
+            let place = told
+                .iter()
+                .position(|summary| *summary == best.summary)
+                .unwrap_or(0);
+            format!("\nNumber {} gives up least.\n", place + 1)
         }
     }
 }

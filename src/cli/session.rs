@@ -16,6 +16,11 @@ impl Common {
         for warning in spec.warnings() {
             note(&format!("{warning}\n"));
         }
+        Ok((spec, self.options()))
+    }
+
+    /// From here on Ctrl-C cancels them.
+    pub fn options(&self) -> Options {
         let options = Options {
             timeout: self.timeout,
             memory_limit: Some(self.memory.saturating_mul(1 << 20)),
@@ -23,16 +28,18 @@ impl Common {
         };
         let cancel = options.cancel.clone();
         terminal::on_interrupt(move || cancel.cancel());
-        Ok((spec, options))
+        options
     }
 }
 
-/// Runs `work` with progress on stderr.
+/// Runs `work` with progress on stderr. An observer that `options` has hears of repairs, with the progress out of its way.
 pub(super) fn solving<T>(options: &Options, work: impl FnOnce(&Options) -> T) -> T {
     let progress = Progress::start();
-    let observer = move |event: Event| match event {
-        Event::Progress(message) => progress.show(message),
-        news => progress.announce(&news.to_string()),
+    let own = options.observer.clone();
+    let observer = move |event: Event| match (&event, &own) {
+        (Event::Progress(message), _) => progress.show(message),
+        (Event::Repair(_), Some(own)) => progress.aside(|| own(event)),
+        _ => progress.announce(&event.to_string()),
     };
     work(&Options {
         observer: Some(Arc::new(observer)),

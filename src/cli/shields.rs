@@ -86,11 +86,26 @@ fn obtain(common: &Common, args: &ShieldArgs, load: Option<&Path>) -> Result<Shi
     Ok(saved)
 }
 
-pub(super) fn filter(common: &Common, args: &ShieldArgs, load: Option<&Path>) -> Result<u8> {
-    let shield = obtain(common, args, load)?;
+pub(super) fn filter(
+    common: &Common,
+    args: &ShieldArgs,
+    load: Option<&Path>,
+    reserve: Option<usize>,
+) -> Result<u8> {
+    let mut shield = obtain(common, args, load)?;
     if !shield.is_realizable() && !args.best_effort {
         return Err(Error::Unrealizable(
             "this is a best-effort shield; give --best-effort to use it".into(),
+        ));
+    }
+    if let Some(steps) = reserve.filter(|_| !shield.is_realizable()) {
+        shield.set_reserve(reserve);
+        let longest = shield
+            .steps_left()
+            .map(|left| format!(". Without it, the first {} would be safe", left - 1));
+        note(&format!(
+            "with --reserve, the shield is sure of only {steps} safe step(s) after the present one{}",
+            longest.unwrap_or_default()
         ));
     }
     lines::filter(shield)

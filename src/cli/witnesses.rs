@@ -7,7 +7,7 @@ use windbreak_support::terminal::note;
 
 use super::args::{self, Common, Export};
 use super::lines;
-use super::session::{print, solving};
+use super::session::{deliver, print, solving};
 use crate::error::{Error, Result};
 use crate::{Format, Kind, Options, Preference, Spec, Verdict, Witness};
 
@@ -61,13 +61,21 @@ pub(super) fn explain(args: args::Explain) -> Result<u8> {
     } else {
         found.to_string()
     })?;
-    match (&args.output, found.witnesses.first()) {
-        (Some(path), Some(witness)) => witness.save(path)?,
-        (Some(path), None) => note(&format!(
-            "there is no witness to save, so {} was not written",
-            path.display()
-        )),
-        _ => {}
+    let Some(witness) = found.witnesses.first() else {
+        for path in args.output.iter().chain(&args.svg) {
+            note(&format!(
+                "there is no witness, so {} was not written",
+                path.display()
+            ));
+        }
+        return Ok(found.verdict.exit_status());
+    };
+    if let Some(path) = &args.output {
+        witness.save(path)?;
+    }
+    if let Some(path) = &args.svg {
+        // The search may have used up the time, and drawing takes next to none.
+        deliver(&witness.chart(&Options::default())?.to_svg(), Some(path))?;
     }
     Ok(found.verdict.exit_status())
 }

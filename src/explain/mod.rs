@@ -17,7 +17,7 @@ mod vacuity;
 pub(crate) use conflict::decide_edited;
 pub use export::{Format, export};
 pub use methods::abstraction::reactions;
-pub use repair::{Repair, RepairKind, repair};
+pub use repair::repair;
 pub use report::{Absence, Cause, Explanation, Verdict};
 pub use threshold::{Threshold, vary};
 

@@ -16,49 +16,14 @@ use crate::spec::machine::Machine;
 use crate::spec::monitor::Side;
 use crate::spec::written;
 use crate::witness::quoted;
-use crate::{Margin, Number, Options, Role, Source, Spec, Unknown, Witness};
+use crate::{
+    Event, Margin, Number, Options, Repair, RepairKind, Role, Source, Spec, Unknown, Witness,
+};
 
 /// Seconds for each kind of repair, and for each constant.
 const KIND_SECONDS: f64 = 5.0;
 const CONSTANT_SECONDS: f64 = 3.0;
 const MAX_ASSUMPTIONS: usize = 2;
-
-/// What a repair changes.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum RepairKind {
-    /// The value of a constant.
-    Constant,
-    /// Where the play may start.
-    Start,
-    /// One more assumption.
-    Assumption,
-    /// Fewer guarantees.
-    Drop,
-}
-
-/// An edit after which the spec is proved realizable, with no new sign of vacuity.
-#[derive(Debug, Clone)]
-#[non_exhaustive]
-pub struct Repair {
-    /// What it changes.
-    pub kind: RepairKind,
-    /// The change in words.
-    pub summary: String,
-    /// The statements that it adds or replaces, as spec text. Those that it removes are comments.
-    pub edit: String,
-    /// The whole repaired spec, as self-contained `.wb` text.
-    pub text: String,
-    /// How much it gives up. The list is sorted by this.
-    cost: f64,
-}
-
-impl RepairKind {
-    /// `constant`, `start`, `assumption` or `drop`.
-    pub fn as_str(self) -> &'static str {
-        ["constant", "start", "assumption", "drop"][self as usize]
-    }
-}
 
 struct Workshop<'a> {
     spec: &'a Spec,
@@ -127,13 +92,17 @@ impl Workshop<'_> {
         };
         let sound = is_realizable(run, Ok(repaired.clone()))? == Some(true)
             && vacuity::warnings(&run.extended(1.0), &repaired, false)?.len() <= self.warnings;
-        self.repairs.extend(sound.then_some(Repair {
-            kind,
-            summary,
-            edit,
-            text,
-            cost,
-        }));
+        if sound {
+            let repair = Repair {
+                kind,
+                summary,
+                edit,
+                text,
+                cost,
+            };
+            run.tell(Event::Repair(&repair));
+            self.repairs.push(repair);
+        }
         Ok(sound)
     }
 

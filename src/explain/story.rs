@@ -7,11 +7,12 @@ use crate::error::Result;
 use crate::game::force::corners;
 use crate::logic::eval::fixing;
 use crate::logic::{Expr, Point, Var};
+use crate::picture::Chart;
 use crate::smt::choice::Choice;
 use crate::smt::{Run, attempt};
 use crate::spec::machine::Machine;
 use crate::witness::{listed, quoted, shortened};
-use crate::{Role, Witness};
+use crate::{Options, Role, Witness};
 
 const MAX_ROWS: usize = 24;
 const MAX_COLUMNS: usize = 10;
@@ -64,6 +65,64 @@ fn resist(run: &Run, machine: &Machine, witness: &Witness, habit: &Point) -> Res
         steps.push(opponent.last_step().clone());
     }
     Ok(steps)
+}
+
+/// The longest of a few plays, in each of which the system has another habit.
+fn longest_resistance(run: &Run, machine: &Machine, witness: &Witness) -> Result<Vec<Point>> {
+    let mut habits: Vec<Point> = Vec::new();
+    for corner in corners(&machine.spec.ranged(machine.spec.vars(Role::Output))) {
+        habits.push(
+            corner
+                .iter()
+                .map(|(var, end)| (*var, end.value_at(&Point::default())))
+                .collect(),
+        );
+    }
+    habits.push(Point::default());
+    let mut longest = Vec::new();
+    for habit in habits {
+        if longest.len() < witness.length() {
+            let play = resist(run, machine, witness, &habit)?;
+            if play.len() > longest.len() {
+                longest = play;
+            }
+        }
+    }
+    Ok(longest)
+}
+
+impl Witness {
+    /// The play that its story tells, in which the system resists, as a chart.
+    pub fn chart(&self, options: &Options) -> Result<Chart> {
+        Run::start(options, |run| {
+            let spec = self.spec();
+            let machine = Machine::exact(spec);
+            let title = format!(
+                "A witness of length {}, and one play in which the system resists it",
+                self.length()
+            );
+            let mut chart = Chart::new(spec, &title);
+            let play = longest_resistance(run, &machine, self)?;
+            for step in &play {
+                let roles = [Role::State, Role::Input, Role::Output, Role::Disturbance];
+                chart.add_step(
+                    &roles
+                        .into_iter()
+                        .flat_map(|role| spec.values(role, step))
+                        .collect(),
+                );
+            }
+            if let Some(last) = play.last() {
+                let guarantees = spec.guarantees().zip(&machine.guarantees);
+                chart.mark_broken(
+                    guarantees
+                        .filter(|(_, broken)| broken.holds_at(last))
+                        .map(|(name, _)| name),
+                );
+            }
+            Ok(chart)
+        })
+    }
 }
 
 fn table(machine: &Machine, witness: &Witness, steps: &[Point]) -> String {
@@ -183,22 +242,7 @@ pub(super) fn tell(run: &Run, witness: &Witness) -> Result<String> {
             "  The system may answer with any {outputs}. One play in which it resists:"
         ),
     };
-    let habits = corners(&machine.spec.ranged(spec.vars(Role::Output)))
-        .into_iter()
-        .map(|corner| {
-            corner
-                .iter()
-                .map(|(var, end)| (*var, end.value_at(&Point::default())))
-                .collect()
-        });
-    let mut play = Vec::new();
-    for habit in habits.chain([Point::default()]) {
-        if play.len() < witness.length() {
-            play = Some(resist(run, &machine, witness, &habit)?)
-                .filter(|other| other.len() > play.len())
-                .unwrap_or(play);
-        }
-    }
+    let play = longest_resistance(run, &machine, witness)?;
     text += &table(&machine, witness, &play);
     let (Some(last), step) = (play.last(), play.len().saturating_sub(1)) else {
         return Ok(text);

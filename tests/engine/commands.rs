@@ -200,3 +200,33 @@ fn ctrl_c_prints_what_is_proved() {
             && found["absent"][0]["up_to"].as_u64() > Some(0)
     );
 }
+
+#[test]
+fn a_repair_is_printed_before_the_search_ends() {
+    let mut child = command("repair specs/drone2d/collision.wb")
+        .spawn()
+        .unwrap();
+    let mut lines = std::io::BufRead::lines(std::io::BufReader::new(child.stdout.take().unwrap()));
+    assert!(lines.any(|line| line.unwrap().starts_with("1. change `sigma`")));
+    assert!(child.try_wait().unwrap().is_none());
+    child.kill().and_then(|()| child.wait()).unwrap();
+}
+
+#[test]
+fn the_story_is_plotted_on_request() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("story.svg");
+    assert_eq!(
+        run(
+            &format!("explain specs/intro.wb --svg {}", path.display()),
+            ""
+        )
+        .0,
+        1
+    );
+    assert!(
+        std::fs::read_to_string(path)
+            .unwrap()
+            .contains("broken at step 1")
+    );
+}

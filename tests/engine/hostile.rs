@@ -19,7 +19,7 @@ fn number(value: &Value) -> Number {
     }
 }
 
-fn random_text(rng: &mut ChaCha8Rng, has_margin: bool) -> String {
+pub(crate) fn random_text(rng: &mut ChaCha8Rng, has_margin: bool) -> String {
     let update = pick(
         rng,
         &[

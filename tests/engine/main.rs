@@ -2,6 +2,7 @@
 
 #![cfg(feature = "cli")]
 
+mod campaigns;
 mod checker;
 mod commands;
 mod diagnosis;
@@ -17,6 +18,7 @@ mod language;
 #[path = "../../benches/support/mutate.rs"]
 mod mutate;
 mod peers;
+mod pictures;
 mod plants;
 mod reals;
 mod reference;
