@@ -6,13 +6,10 @@ mod wrong;
 use std::time::Instant;
 
 use drone2d::Result;
-use drone2d::campaign::Campaign;
-use drone2d::campaign::generate::generate;
-use drone2d::episode::Crew;
-use drone2d::scenario::{Expect, Scenario, WindEntry, WindKind};
-use drone2d::setup::{Hangar, Setup};
-
-const UNIFORM_EPISODES: u64 = 20_000;
+use drone2d::arena::Arena;
+use drone2d::generate::generate;
+use windbreak::Shield;
+use windbreak::campaign::{Campaign, Expect, Hangar, Phase, PhaseKind, Scenario};
 
 fn peak_megabytes() -> f64 {
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
@@ -28,106 +25,86 @@ fn peak_megabytes() -> f64 {
         .map_or(f64::NAN, |kilobytes| kilobytes / 1024.0)
 }
 
-fn legal(hangar: &Hangar, base: &Scenario, count: usize) -> Result<(Vec<Scenario>, f64)> {
-    let generated = generate(hangar, base, count, 0)?;
-    Ok((
-        generated
-            .scenarios
-            .into_iter()
-            .filter(|scenario| scenario.expect == Some(Expect::Safe))
-            .collect(),
-        generated.coverage.unwrap_or(0.0),
-    ))
+/// The generated scenarios with legal wind, and the share of the boundary that they cover.
+fn legal(hangar: &Hangar<Arena>, base: &Scenario, count: usize) -> Result<(Vec<Scenario>, f64)> {
+    let mut generated = generate(hangar, base, count, 0)?;
+    generated
+        .scenarios
+        .retain(|scenario| scenario.expect == Some(Expect::Safe));
+    Ok((generated.scenarios, generated.coverage.unwrap_or(0.0)))
 }
 
-/// The episodes that are flown up to the first violation.
-fn episodes_to_catch(setups: impl Iterator<Item = (Setup, u64)>) -> Result<String> {
-    let mut flown = 0;
-    for (setup, episodes) in setups {
-        let mut crew = Crew::new(&setup)?;
-        for number in 0..episodes {
-            flown += 1;
-            if crew.fly(number, |_| ())?.violations > 0 {
-                return Ok(flown.to_string());
-            }
+fn endure(campaign: &mut Campaign<Arena>, name: &str, base: &Scenario) -> Result<()> {
+    let (mut scenarios, coverage) = legal(&campaign.hangar, base, 200)?;
+    for total in [1_000_000usize, 10_000_000] {
+        let steps = total.div_ceil(scenarios.len());
+        for scenario in &mut scenarios {
+            scenario.steps = Some(steps);
         }
-    }
-    Ok(format!(">{flown}"))
-}
-
-fn main() -> Result<()> {
-    let campaign = Campaign {
-        jobs: Some(1),
-        ..Campaign::default()
-    };
-    let balanced = Scenario {
-        spec: Some("builtin:collision".into()),
-        set: [("sigma".into(), "0.5".into())].into(),
-        ..Scenario::default()
-    };
-    for (name, base) in [("wind 0.5", balanced), ("gusts", wrong::gusts())] {
-        let (scenarios, coverage) = legal(&campaign.hangar, &base, 200)?;
-        for total in [1_000_000usize, 10_000_000] {
-            let long: Vec<Scenario> = scenarios
-                .iter()
-                .map(|scenario| Scenario {
-                    steps: Some(total.div_ceil(scenarios.len())),
-                    ..scenario.clone()
-                })
-                .collect();
-            let began = Instant::now();
-            let totals = campaign.run(&long, |_, _| ())?.totals;
-            let pace = totals.steps as f64 / began.elapsed().as_secs_f64();
-            println!(
-                "{name}: {} steps, {} corrected, {} violations, {} broken assumptions; {pace:.0} steps a second on one core; peak {:.0} MB; {:.0}% of the boundary",
-                totals.steps,
-                totals.interventions,
-                totals.violations,
-                totals.assumptions_broken,
-                peak_megabytes(),
-                100.0 * coverage
-            );
-        }
-    }
-    let prepare = |scenario: &Scenario| campaign.hangar.prepare(scenario);
-    let generated = legal(&campaign.hangar, &wrong::gusts(), 100)?
-        .0
-        .iter()
-        .map(prepare)
-        .collect::<Result<Vec<_>>>()?;
-    let uniform = |pilot: &str| {
-        prepare(&Scenario {
-            pilot: Some(pilot.into()),
-            wind: vec![WindEntry::of(WindKind::Uniform, None)],
-            ..wrong::gusts()
-        })
-    };
-    println!(
-        "episodes to the first violation   generated   uniform, goal pilot   uniform, planner"
-    );
-    for (name, guard) in wrong::shields()? {
-        let guarded = |setup: &Setup| Setup {
-            guard: guard.clone(),
-            ..setup.clone()
-        };
-        let random = |pilot: &str| {
-            episodes_to_catch(
-                [(
-                    Setup {
-                        guide: None,
-                        ..guarded(&uniform(pilot)?)
-                    },
-                    UNIFORM_EPISODES,
-                )]
-                .into_iter(),
-            )
-        };
+        let began = Instant::now();
+        let totals = campaign.run(&scenarios)?.totals;
         println!(
-            "{name:33} {:>9} {:>21} {:>18}",
-            episodes_to_catch(generated.iter().map(|setup| (guarded(setup), 1)))?,
-            random("goal")?,
-            random("planner")?
+            "{name}: {} steps, {} corrected, {} violations, {} broken assumptions; {:.0} steps a second on one core; peak {:.0} MB; {:.0}% of the boundary",
+            totals.steps,
+            totals.interventions,
+            totals.violations,
+            totals.assumptions_broken,
+            totals.steps as f64 / began.elapsed().as_secs_f64(),
+            peak_megabytes(),
+            100.0 * coverage
         );
     }
     Ok(())
+}
+
+fn catch(
+    hangar: &Hangar<Arena>,
+    spec: &str,
+    episodes: u64,
+    suspects: fn(&Arena, Shield) -> Result<wrong::Suspects>,
+) -> Result<()> {
+    let base = wrong::builtin(spec);
+    let uniform = |pilot: &str| {
+        let mut scenario = base.clone();
+        scenario.pilot = Some(pilot.into());
+        scenario.wind = vec![Phase::of(PhaseKind::Uniform, None)];
+        scenario.episodes = Some(episodes);
+        vec![scenario]
+    };
+    let sets = [
+        legal(hangar, &base, 100)?.0,
+        uniform("goal"),
+        uniform("planner"),
+    ];
+    let arena = hangar.world(&base)?;
+    for (name, guard) in suspects(&arena, hangar.shield(arena.spec())?)? {
+        print!("{name:33}");
+        for set in &sets {
+            let caught = wrong::episodes_to_catch(hangar, set, &guard)?;
+            let all: u64 = set
+                .iter()
+                .map(|scenario| scenario.episodes.unwrap_or(1))
+                .sum();
+            print!(
+                "{:>19}",
+                caught.map_or(format!(">{all}"), |episodes| episodes.to_string())
+            );
+        }
+        println!();
+    }
+    Ok(())
+}
+
+fn main() -> Result<()> {
+    let mut campaign = Campaign::default();
+    campaign.jobs = Some(1);
+    let mut balanced = wrong::builtin("collision");
+    balanced.set_all(&["sigma=0.5".into()])?;
+    endure(&mut campaign, "wind 0.5", &balanced)?;
+    endure(&mut campaign, "gusts", &wrong::builtin("gusts"))?;
+    println!(
+        "episodes to the first violation            generated      uniform, goal   uniform, planner"
+    );
+    catch(&campaign.hangar, "gusts", 20_000, wrong::for_gusts)?;
+    catch(&campaign.hangar, "inertia", 2_000, wrong::for_inertia)
 }

@@ -35,15 +35,19 @@ impl Bounds {
         self.at(rng.random(), rng.random())
     }
 
-    /// The corner that lies farthest in this direction, or the middle of a side where the direction is along an axis.
-    pub fn towards(&self, direction: Vec2) -> Vec2 {
-        let end = |axis: usize| {
-            if direction[axis].abs() < 1e-9 {
-                0.0
-            } else {
-                direction[axis] * f64::INFINITY
-            }
-        };
-        self.clamp(Vec2::new(end(0), end(1)))
+    /// The least box that holds these points.
+    pub fn around(points: impl IntoIterator<Item = Vec2>) -> Option<Bounds> {
+        let single = points.into_iter().map(|point| Bounds {
+            low: point,
+            high: point,
+        });
+        single.reduce(|a, b| Bounds {
+            low: a.low.inf(&b.low),
+            high: a.high.sup(&b.high),
+        })
+    }
+
+    pub fn centre(&self) -> Vec2 {
+        self.at(0.5, 0.5)
     }
 }

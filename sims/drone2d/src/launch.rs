@@ -5,10 +5,10 @@ use std::time::Duration;
 
 use clap::Args;
 use windbreak::Options;
+use windbreak::campaign::{Phase, PhaseKind, Scenario};
 use windbreak_support::terminal::{on_interrupt, seconds};
 
-use crate::scenario::{Scenario, WindEntry, WindKind};
-use crate::{Result, bad};
+use crate::Result;
 
 #[derive(Args, Default)]
 pub struct Window {
@@ -16,10 +16,10 @@ pub struct Window {
     pub file: Option<String>,
     #[command(flatten)]
     pub solving: Solving,
-    /// Open a built-in scene: conditional, unconditional, calm, both, balanced, gusts, window or table
+    /// Open a built-in scene, such as swarm, both, inertia, unseen, gale, tank or cartpole
     #[arg(long, conflicts_with = "file")]
     pub scene: Option<String>,
-    /// goal, planner, random, graze, still, learned, or an .onnx file
+    /// goal, planner, random, graze, reckless, still, learned, or an .onnx file
     #[arg(long)]
     pub pilot: Option<String>,
     /// Follow this theme, not the system's
@@ -49,27 +49,16 @@ impl Solving {
         options
     }
 
-    pub(crate) fn apply(&self, mut scenario: Scenario) -> Result<Scenario> {
-        for assignment in &self.set {
-            let (name, value) = assignment
-                .split_once('=')
-                .ok_or_else(|| bad(format!("cannot set `{assignment}`: write NAME=VALUE")))?;
-            scenario.set.insert(name.trim().into(), value.into());
-        }
-        Ok(scenario)
-    }
-
     /// The scenario in a `.toml` file, or one of uniform wind for a spec.
     pub fn scenario(&self, file: &str) -> Result<Scenario> {
-        let plain = || Scenario {
-            spec: Some(file.into()),
-            wind: vec![WindEntry::of(WindKind::Uniform, None)],
-            ..Scenario::default()
-        };
-        self.apply(if file.ends_with(".toml") {
-            Scenario::load(Path::new(file))?
+        let mut scenario = Scenario::default();
+        if Scenario::is_named_so(Path::new(file)) {
+            scenario = Scenario::load(Path::new(file))?;
         } else {
-            plain()
-        })
+            scenario.spec = Some(file.into());
+            scenario.wind = vec![Phase::of(PhaseKind::Uniform, None)];
+        }
+        scenario.set_all(&self.set)?;
+        Ok(scenario)
     }
 }

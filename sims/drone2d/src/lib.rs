@@ -5,36 +5,22 @@
 
 #![doc(hidden)]
 
-mod adversary;
 #[cfg(feature = "window")]
 pub mod app;
 pub mod arena;
 pub mod bounds;
 pub mod builtin;
-pub mod campaign;
-mod child;
 pub mod cli;
-mod crew;
-mod files;
-pub mod filter;
-mod flight;
+pub mod generate;
 mod grid;
 mod launch;
 #[cfg(feature = "onnx")]
 mod onnx;
 pub mod pilot;
-mod random;
-mod recorded;
-pub mod scenario;
-pub mod setup;
-pub mod trace;
-pub mod wind;
-
-/// One flight, and the crew that flies many.
-pub mod episode {
-    pub use crate::crew::{Crew, Tally};
-    pub use crate::flight::{Episode, Row};
-}
+mod steering;
+mod survey;
+mod svg;
+mod world;
 
 pub use windbreak::Error;
 

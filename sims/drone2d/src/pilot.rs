@@ -1,157 +1,161 @@
-//! The controllers that propose actions.
+//! The drone's own pilots. The library has `random`, `reckless` and `still`.
 
 use std::path::Path;
 use std::sync::Arc;
 
+use nalgebra::Rotation2;
 use rand::RngExt;
-use rand_chacha::ChaCha8Rng;
+use windbreak::campaign::{Episode, Maker, Pilot};
+use windbreak_support::random::{Purpose, stream};
 
-use crate::child::{Child, External};
-use crate::flight::Episode;
-use crate::random::{Purpose, stream};
+use crate::arena::Arena;
+use crate::grid::Grid;
 use crate::{Result, Vec2, bad};
 
-pub const NAMES: [&str; 6] = ["goal", "planner", "random", "graze", "still", "learned"];
+pub const NAMES: [&str; 7] = [
+    "goal", "planner", "random", "graze", "reckless", "still", "learned",
+];
 
-/// How far from a zone the planner likes to stay, in steps of full thrust.
+/// How far from a zone the planner likes to stay: so many strides, and at most this share of the arena.
 const BERTH: f64 = 4.5;
+const WIDEST_BERTH: f64 = 1.0 / 9.0;
+/// How far along its way it aims, in strides.
+const LOOK_AHEAD: f64 = 1.5;
+/// Among hazards that move, it plans again after so many steps.
+const PLAN_LIFE: usize = 3;
 
-#[derive(Clone)]
-pub enum Pilot {
-    /// Straight at the goal.
-    Goal,
-    /// Round the zones to the goal, leaning against the wind.
-    Planner,
-    Random,
-    /// At the nearest zone, a little to one side, so that a shield has it slide along the edge.
-    Graze,
-    Still,
-    /// These actions, and then none.
-    Script(Arc<[Vec2]>),
-    Command(External),
-    #[cfg(feature = "onnx")]
-    Policy(Arc<crate::onnx::Policy>),
+/// Fails unless it is one of [`NAMES`] or an ONNX file.
+pub fn check_name(name: &str) -> Result<()> {
+    if NAMES.contains(&name) || name.to_lowercase().ends_with(".onnx") {
+        return Ok(());
+    }
+    Err(bad(format!(
+        "there is no pilot `{name}`; choose from {}, or give an .onnx file",
+        NAMES.join(", ")
+    )))
 }
 
-/// A pilot in flight.
-pub struct Flyer {
-    pilot: Pilot,
-    rng: ChaCha8Rng,
-    costs: Vec<f64>,
-    /// The angle by which the grazing pilot misses.
+/// A file's path is relative to `folder`.
+pub(crate) fn named(arena: &Arc<Arena>, name: &str, folder: &Path) -> Result<Maker<dyn Pilot>> {
+    check_name(name)?;
+    let arena = arena.clone();
+    Ok(match name {
+        "goal" => Arc::new(move || Ok(Box::new(Straight(arena.clone())))),
+        "graze" => Arc::new(move || {
+            Ok(Box::new(Graze {
+                arena: arena.clone(),
+                slant: 0.0,
+            }))
+        }),
+        "planner" => Arc::new(move || {
+            Ok(Box::new(Planner {
+                arena: arena.clone(),
+                grid: None,
+                costs: Vec::new(),
+            }))
+        }),
+        "learned" => learned(arena, None)?,
+        file => learned(arena, Some(&folder.join(file)))?,
+    })
+}
+
+#[cfg(feature = "onnx")]
+fn learned(arena: Arc<Arena>, file: Option<&Path>) -> Result<Maker<dyn Pilot>> {
+    let policy = crate::onnx::Policy::load(arena, file)?;
+    Ok(Arc::new(move || Ok(Box::new(policy.clone()))))
+}
+
+#[cfg(not(feature = "onnx"))]
+fn learned(_: Arc<Arena>, _: Option<&Path>) -> Result<Maker<dyn Pilot>> {
+    Err(bad(
+        "this build cannot fly a learned policy; build it with `--features onnx`",
+    ))
+}
+
+/// Thrusts straight at a point, with no heed of the wind.
+fn head_for(arena: &Arena, episode: &Episode, target: Vec2, action: &mut [f64]) {
+    let steering = &arena.steering;
+    let from = if steering.has_inertia {
+        steering.coast(episode.monitor(), &[])
+    } else {
+        arena.position_in(episode.state())
+    };
+    steering.steer(episode.monitor(), target - from, true, action);
+}
+
+struct Straight(Arc<Arena>);
+
+impl Pilot for Straight {
+    fn propose(&mut self, episode: &mut Episode, action: &mut [f64]) -> Result<()> {
+        head_for(&self.0, episode, self.0.goal_of(episode), action);
+        Ok(())
+    }
+}
+
+/// At the nearest zone, a little to one side, so that a shield has it slide along the edge.
+struct Graze {
+    arena: Arc<Arena>,
+    /// The angle by which it misses.
     slant: f64,
-    child: Option<Child>,
 }
 
-impl Pilot {
-    /// One of [`NAMES`], or an ONNX file whose path is relative to `folder`.
-    pub fn named(name: &str, folder: &Path) -> Result<Pilot> {
-        Ok(match name {
-            "goal" => Pilot::Goal,
-            "planner" => Pilot::Planner,
-            "random" => Pilot::Random,
-            "graze" => Pilot::Graze,
-            "still" => Pilot::Still,
-            _ if name == "learned" || name.ends_with(".onnx") => {
-                return Pilot::policy((name != "learned").then(|| folder.join(name)).as_deref());
-            }
-            _ => {
-                return Err(bad(format!(
-                    "there is no pilot `{name}`; choose from {}, or give an .onnx file",
-                    NAMES.join(", ")
-                )));
-            }
-        })
+impl Pilot for Graze {
+    fn reset(&mut self, seed: u64, episode: u64) {
+        let mut rng = stream(seed, episode, Purpose::Pilot);
+        self.slant = rng.random_range(0.3..0.8) * if rng.random() { 1.0 } else { -1.0 };
     }
 
-    #[cfg(feature = "onnx")]
-    fn policy(file: Option<&Path>) -> Result<Pilot> {
-        Ok(Pilot::Policy(crate::onnx::Policy::load(file)?.into()))
-    }
-
-    #[cfg(not(feature = "onnx"))]
-    fn policy(_: Option<&Path>) -> Result<Pilot> {
-        Err(bad(
-            "this build cannot fly a learned policy; build it with `--features onnx`",
-        ))
+    fn propose(&mut self, episode: &mut Episode, action: &mut [f64]) -> Result<()> {
+        let position = self.arena.position_in(episode.state());
+        let zones = self.arena.zones_at(episode.state(), episode.inputs());
+        let nearest = zones
+            .iter()
+            .min_by(|a, b| a.distance(position).total_cmp(&b.distance(position)));
+        let aim = nearest.map_or_else(|| self.arena.goal_of(episode), |zone| zone.centre);
+        head_for(
+            &self.arena,
+            episode,
+            position + Rotation2::new(self.slant) * (aim - position),
+            action,
+        );
+        Ok(())
     }
 }
 
-impl Flyer {
-    pub fn new(pilot: &Pilot) -> Result<Flyer> {
-        let child = if let Pilot::Command(external) = pilot {
-            Some(Child::spawn(external, "pilot")?)
-        } else {
-            None
-        };
-        Ok(Flyer {
-            pilot: pilot.clone(),
-            rng: stream(0, 0, Purpose::Pilot),
-            costs: Vec::new(),
-            slant: 0.0,
-            child,
-        })
-    }
+/// Round the zones to the goal, leaning against the wind that it sees.
+struct Planner {
+    arena: Arc<Arena>,
+    /// The hazards that it last planned for, if they move.
+    grid: Option<Grid>,
+    costs: Vec<f64>,
+}
 
-    pub fn reset(&mut self, seed: u64, episode: u64) {
-        self.rng = stream(seed, episode, Purpose::Pilot);
-        self.slant = self.rng.random_range(0.3..0.8) * if self.rng.random() { 1.0 } else { -1.0 };
+impl Pilot for Planner {
+    fn reset(&mut self, _: u64, _: u64) {
         self.costs.clear();
-        self.child.iter_mut().for_each(Child::reset);
     }
 
-    pub fn propose(&mut self, episode: &Episode) -> Result<Vec2> {
-        let Episode {
-            arena,
-            position,
-            goal,
-            wind,
-            ..
-        } = episode;
-        let limits = arena.action.bounds;
-        let stride = arena.action.bounds.size().max() / 2.0 * arena.dt;
-        // The thrust for this displacement, scaled down along its own direction to fit the motors.
-        let thrust = |displacement: Vec2| {
-            limits.clamp(displacement / arena.dt / (displacement.amax() / stride).max(1.0))
-        };
-        Ok(match &self.pilot {
-            Pilot::Goal => thrust(goal - position),
-            Pilot::Random => limits.sample(&mut self.rng),
-            Pilot::Still => limits.clamp(Vec2::zeros()),
-            Pilot::Script(actions) => actions.get(episode.step).copied().unwrap_or_default(),
-            Pilot::Graze => {
-                let nearest = arena.zones.iter().min_by(|a, b| {
-                    ((a.centre - position).norm() - a.radius)
-                        .total_cmp(&((b.centre - position).norm() - b.radius))
-                });
-                thrust(
-                    nalgebra::Rotation2::new(self.slant)
-                        * (nearest.map_or(*goal, |zone| zone.centre) - position),
-                )
-            }
-            Pilot::Planner => {
-                if self.costs.is_empty() {
-                    self.costs = arena.grid().costs_to(*goal, BERTH * stride);
-                }
-                let target = arena
-                    .grid()
-                    .ahead(&self.costs, *position, 1.5 * stride)
-                    .unwrap_or(*goal);
-                limits.clamp((target - position - wind) / arena.dt)
-            }
-            Pilot::Command(_) => self.child.as_mut().map_or(Ok(Vec2::zeros()), |child| {
-                child
-                    .ask(
-                        arena,
-                        *position,
-                        *wind,
-                        ("goal", arena.position.names, *goal),
-                    )
-                    .map(|reply| reply.0)
-            })?,
-            // An exported policy gives its mean, which may lie outside the action space.
-            #[cfg(feature = "onnx")]
-            Pilot::Policy(policy) => limits.clamp(policy.act(episode.observation())?),
-        })
+    fn propose(&mut self, episode: &mut Episode, action: &mut [f64]) -> Result<()> {
+        let arena = &self.arena;
+        let steering = &arena.steering;
+        if arena.hazards_move() && episode.step().is_multiple_of(PLAN_LIFE) {
+            self.grid = Some(arena.grid_at(episode.state(), episode.inputs()));
+            self.costs.clear();
+        }
+        let grid = self.grid.as_ref().unwrap_or_else(|| arena.grid());
+        let goal = arena.goal_of(episode);
+        if self.costs.is_empty() {
+            self.costs = grid.costs_to(
+                goal,
+                (BERTH * steering.stride).min(WIDEST_BERTH * arena.bounds.size().max()),
+            );
+        }
+        let position = arena.position_in(episode.state());
+        let target = grid
+            .ahead(&self.costs, position, LOOK_AHEAD * steering.stride)
+            .unwrap_or(goal);
+        let drifted = steering.coast(episode.monitor(), episode.inputs());
+        steering.steer(episode.monitor(), target - drifted, false, action);
+        Ok(())
     }
 }

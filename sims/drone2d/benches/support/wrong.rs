@@ -1,58 +1,88 @@
-//! Shields for `gusts.wb` that are subtly wrong. Most are proved shields, for a spec that is a little off.
+//! Shields that are subtly wrong. Most are proved shields, for a spec that is a little off.
 
 use std::sync::Arc;
 
-use drone2d::episode::Episode;
-use drone2d::filter::{Filter, Guard};
-use drone2d::scenario::Scenario;
-use drone2d::{Result, Vec2};
-use windbreak::{Options, Shield, Spec, Status};
+use drone2d::Result;
+use drone2d::arena::Arena;
+use windbreak::campaign::{Answer, Episode, Filter, Guard, Scenario};
+use windbreak::{Options, Shield, Spec};
+use windbreak_support::parallel::in_parallel;
 
-pub fn gusts() -> Scenario {
-    Scenario {
-        spec: Some("builtin:gusts".into()),
-        ..Scenario::default()
-    }
+type Edits<'a> = &'a [(&'a str, &'a str)];
+pub type Suspects = Vec<(&'static str, Guard)>;
+
+pub fn builtin(name: &str) -> Scenario {
+    format!("spec = 'builtin:{name}'").parse().unwrap()
 }
 
 /// A right shield that is told the wind of the step before.
-struct Late(Shield, Vec2);
+struct StaleWind(Shield, Vec<f64>);
 
-impl Filter for Late {
+impl Filter for StaleWind {
     fn reset(&mut self) {
         self.0.reset();
-        self.1 = Vec2::zeros();
+        self.1 = vec![0.0; 2];
     }
 
-    fn apply(&mut self, episode: &Episode, proposed: Vec2) -> Result<(Vec2, Option<Status>)> {
-        let mut action: [f64; 2] = proposed.into();
-        self.0.measure(&episode.state)?;
+    fn apply(&mut self, episode: &Episode, action: &mut [f64]) -> Result<Answer> {
+        self.0.measure(episode.state())?;
         self.0.step(
-            std::mem::replace(&mut self.1, episode.wind).as_slice(),
-            &mut action,
+            &std::mem::replace(&mut self.1, episode.inputs().to_vec()),
+            action,
         )?;
-        Ok((action.into(), None))
+        Ok(Answer::default())
     }
 }
 
-pub fn shields() -> Result<Vec<(&'static str, Guard)>> {
-    let text = gusts().read_spec()?.text();
-    let believing = |edits: &[(&str, &str)]| {
-        let edited = edits.iter().fold(text.clone(), |text, (right, wrong)| {
-            Some(text.replace(right, wrong))
-                .filter(|edited| *edited != text)
-                .expect(right)
-        });
-        windbreak::synthesise(&Spec::parse(&edited)?, &Options::default())
+/// A right shield whose first correction of a row comes a step late.
+struct LateBrake(Shield, bool);
+
+impl Filter for LateBrake {
+    fn reset(&mut self) {
+        self.0.reset();
+        self.1 = false;
+    }
+
+    fn apply(&mut self, episode: &Episode, action: &mut [f64]) -> Result<Answer> {
+        let mut corrected = action.to_vec();
+        self.0.measure(episode.state())?;
+        let must_brake = self.0.step(episode.inputs(), &mut corrected)?.intervened;
+        if std::mem::replace(&mut self.1, must_brake) {
+            action.copy_from_slice(&corrected);
+        }
+        Ok(Answer::default())
+    }
+}
+
+/// For each list of edits, the proved shield of the spec with those made.
+fn believing(spec: &Spec, mistakes: &[(&'static str, Edits)]) -> Result<Suspects> {
+    let synthesise = |(_, edits): &(&str, Edits)| {
+        let mut text = spec.text();
+        for (right, wrong) in *edits {
+            assert!(text.contains(right), "{right}");
+            text = text.replace(right, wrong);
+        }
+        windbreak::synthesise(&Spec::parse(&text)?, &Options::default())
     };
-    let side = |(sin, cos): (f64, f64)| {
+    let mut shields = Vec::new();
+    in_parallel(mistakes, None, synthesise, |at, shield| {
+        shields.push((at, shield))
+    });
+    shields.sort_by_key(|(at, _)| *at);
+    shields
+        .into_iter()
+        .map(|(at, shield)| Ok((mistakes[at].0, Guard::saved(shield?))))
+        .collect()
+}
+
+/// For `gusts.wb`, with any zones. `right` is its own shield.
+pub fn for_gusts(arena: &Arena, right: Shield) -> Result<Suspects> {
+    let side = |at: i32| {
+        let (sin, cos) = (f64::from(at) * std::f64::consts::FRAC_PI_8).sin_cos();
         format!("{cos:.3} * (x - cx) + {sin:.3} * (y - cy) <= 0.98 * radius")
     };
-    let polygon = (0..16)
-        .map(|at| side((f64::from(at) * std::f64::consts::FRAC_PI_8).sin_cos()))
-        .collect::<Vec<_>>()
-        .join(" & ");
-    let mistakes: [(&str, &[(&str, &str)]); 7] = [
+    let polygon = (0..16).map(side).collect::<Vec<_>>().join(" & ");
+    let mistakes: [(&str, Edits); 7] = [
         (
             "one-step look-ahead",
             &[("sigma = 1.2", "sigma = 0.5"), ("calm = 0.2", "calm = 0.5")],
@@ -70,24 +100,51 @@ pub fn shields() -> Result<Vec<(&'static str, Guard)>> {
         ("zones 1% too small", &[("radius = 3.5", "radius = 3.465")]),
         ("motors 4% too strong", &[("dt = 0.5", "dt = 0.52")]),
     ];
-    let (wrong, right) = std::thread::scope(|scope| {
-        let wrong = mistakes.map(|(name, edits)| (name, scope.spawn(move || believing(edits))));
-        let right = believing(&[]);
+    let mut suspects = believing(arena.spec(), &mistakes)?;
+    let stale = Guard::Other(Arc::new(move || {
+        Ok(Box::new(StaleWind(right.clone(), Vec::new())))
+    }));
+    suspects.push(("the wind of the step before", stale));
+    Ok(suspects)
+}
+
+/// For `inertia.wb`. `right` is its own shield.
+pub fn for_inertia(arena: &Arena, right: Shield) -> Result<Suspects> {
+    let mistakes: [(&str, Edits); 2] = [
         (
-            wrong.map(|(name, thread)| (name, thread.join().unwrap())),
-            right,
-        )
-    });
-    let right = right?;
-    let mut shields = Vec::new();
-    for (name, shield) in wrong {
-        shields.push((name, Guard::saved(shield?)));
+            "inertia: forgets the wind",
+            &[("(ax + wx)", "ax"), ("(ay + wy)", "ay")],
+        ),
+        (
+            "inertia: zones 1% too small",
+            &[("radius = 3.5", "radius = 3.465")],
+        ),
+    ];
+    let mut suspects = believing(arena.spec(), &mistakes)?;
+    let late = Guard::Other(Arc::new(move || {
+        Ok(Box::new(LateBrake(right.clone(), false)))
+    }));
+    suspects.push(("inertia: brakes a step late", late));
+    Ok(suspects)
+}
+
+/// The episodes of these scenarios that are flown up to the first violation, if there is one.
+pub fn episodes_to_catch(
+    hangar: &windbreak::campaign::Hangar<Arena>,
+    scenarios: &[Scenario],
+    guard: &Guard,
+) -> Result<Option<u64>> {
+    let mut flown = 0;
+    for scenario in scenarios {
+        let mut setup = hangar.prepare(scenario)?;
+        setup.guard = guard.clone();
+        let mut crew = setup.crew()?;
+        for number in 0..scenario.episodes.unwrap_or(1) {
+            flown += 1;
+            if crew.fly(number, |_| ())?.violations > 0 {
+                return Ok(Some(flown));
+            }
+        }
     }
-    shields.push((
-        "the wind of the step before",
-        Guard::Other(Arc::new(move || {
-            Box::new(Late(right.clone(), Vec2::zeros()))
-        })),
-    ));
-    Ok(shields)
+    Ok(None)
 }

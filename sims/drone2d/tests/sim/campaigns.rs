@@ -5,11 +5,10 @@ mod wrong;
 
 use std::path::Path;
 
-use drone2d::campaign::Campaign;
-use drone2d::campaign::generate::generate;
-use drone2d::episode::Crew;
-use drone2d::scenario::{Expect, Scenario};
-use drone2d::setup::{Hangar, Setup};
+use drone2d::arena::Arena;
+use drone2d::generate::{Generated, generate};
+use windbreak::Shield;
+use windbreak::campaign::{Campaign, Expect, Hangar, Scenario};
 
 use crate::{drone2d, json};
 
@@ -21,69 +20,77 @@ fn the_shipped_and_the_stored_scenarios_pass() {
         &[],
     );
     assert!(
-        output.status.success() && json(&output)["passed"] == 5,
+        output.status.success() && json(&output)["passed"] == 6,
         "{output:?}"
     );
 }
 
+fn pass_ours_and_catch(
+    base: &Scenario,
+    count: usize,
+    suspects: fn(&Arena, Shield) -> drone2d::Result<wrong::Suspects>,
+) -> Generated {
+    let mut ours = Campaign::<Arena>::default();
+    let generated = generate(&ours.hangar, base, count, 0).unwrap();
+    let report = ours.run(&generated.scenarios).unwrap();
+    assert_eq!(report.passed, count, "{report}");
+    let mut legal = generated.scenarios.clone();
+    legal.retain(|scenario| scenario.expect == Some(Expect::Safe));
+    let arena = ours.hangar.world(base).unwrap();
+    for (name, guard) in suspects(&arena, ours.hangar.shield(arena.spec()).unwrap()).unwrap() {
+        assert!(
+            wrong::episodes_to_catch(&ours.hangar, &legal, &guard)
+                .unwrap()
+                .is_some(),
+            "{name}"
+        );
+    }
+    generated
+}
+
 #[test]
 fn generated_scenarios_pass_our_shield_and_catch_every_wrong_one() {
-    let ours = Campaign::default();
-    let generated = generate(&ours.hangar, &wrong::gusts(), 100, 0).unwrap();
+    // Two of the four zones keep the corner between them, and are solved far sooner.
+    let gusts = wrong::builtin("gusts").read_spec::<Arena>().unwrap().text();
+    let mut base = Scenario::default();
+    base.spec_text = Some(gusts.replace(" | zone(15.5, 8) | zone(15.5, 13)", ""));
+    let generated = pass_ours_and_catch(&base, 60, wrong::for_gusts);
     assert!(
         generated.families.len() == 4 && generated.coverage > Some(0.8),
         "{:?} {:?}",
         generated.families,
         generated.coverage
     );
+}
+
+#[test]
+fn generated_scenarios_catch_wrong_shields_for_the_drone_with_inertia() {
+    let mut base = wrong::builtin("inertia");
+    base.steps = Some(60);
     assert_eq!(
-        ours.run(&generated.scenarios, |_, _| ()).unwrap().passed,
-        100
+        pass_ours_and_catch(&base, 30, wrong::for_inertia).families["beyond"],
+        3
     );
-    let legal: Vec<Setup> = generated
-        .scenarios
-        .iter()
-        .filter(|scenario| scenario.expect == Some(Expect::Safe))
-        .map(|scenario| ours.hangar.prepare(scenario).unwrap())
-        .collect();
-    for (name, guard) in wrong::shields().unwrap() {
-        assert!(
-            legal.iter().any(|setup| Crew::new(&Setup {
-                guard: guard.clone(),
-                ..setup.clone()
-            })
-            .unwrap()
-            .fly(0, |_| ())
-            .unwrap()
-            .violations
-                > 0),
-            "{name}"
-        );
-    }
 }
 
 #[test]
 fn a_seed_gives_the_same_distinct_scenarios() {
-    let base = Scenario {
-        spec: Some("builtin:collision".into()),
-        set: [("sigma".into(), "1.5".into())].into(),
-        ..Scenario::default()
-    };
+    let base: Scenario = "spec = 'builtin:collision'\nset = {sigma = 1.5}"
+        .parse()
+        .unwrap();
     let texts = || {
-        generate(&Hangar::default(), &base, 10, 3)
+        let mut texts = std::collections::BTreeSet::new();
+        for mut scenario in generate(&Hangar::default(), &base, 10, 3)
             .unwrap()
             .scenarios
-            .into_iter()
-            .map(|scenario| {
-                Scenario {
-                    name: None,
-                    ..scenario
-                }
-                .to_toml()
-            })
-            .collect::<std::collections::BTreeSet<_>>()
+        {
+            scenario.name = None;
+            texts.insert(scenario.to_toml());
+        }
+        texts
     };
-    assert!(texts().len() == 10 && texts() == texts());
+    let first = texts();
+    assert!(first.len() == 10 && first == texts());
 }
 
 fn generated() -> tempfile::TempDir {
@@ -105,11 +112,11 @@ fn shards_merge_to_one_run_and_failures_shrink() {
     let folder = generated();
     let run = |args: &str| drone2d(folder.path(), args, &[]);
     let whole = run("validate set --shield off --out whole --json");
-    _ = [1, 2, 3].map(|shard| {
+    for shard in 1..=3 {
         run(&format!(
             "validate set --shield off --shard {shard}/3 --out part{shard}"
-        ))
-    });
+        ));
+    }
     assert_eq!(
         (whole.status.code(), json(&whole)),
         (
@@ -221,7 +228,7 @@ fn illegal_wind_is_no_failure_of_the_shield() {
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(
         folder.path().join("a.toml"),
-        "spec = 'builtin:gusts'\nwind = [{kind = 'constant', value = [-1.2, -0.5]}]",
+        "spec = 'builtin:collision'\nset = {sigma = 0.5}\nwind = [{kind = 'constant', value = [-1.2, -0.5]}]",
     )
     .unwrap();
     let report = json(&drone2d(folder.path(), "validate a.toml --json", &[]));

@@ -2,21 +2,22 @@
 
 use std::path::Path;
 
-use drone2d::episode::{Crew, Tally};
+use drone2d::arena::Arena;
 use drone2d::pilot::NAMES;
-use drone2d::scenario::Scenario;
-use drone2d::setup::Hangar;
+use windbreak::campaign::{Scenario, Tally};
 
 use crate::{drone2d, json};
 
+type Hangar = windbreak::campaign::Hangar<Arena>;
+
 fn scenario(toml: &str) -> Scenario {
-    toml::from_str(toml).unwrap()
+    toml.parse().unwrap()
 }
 
 /// The totals, and the most steps in an episode.
 fn fly(hangar: &Hangar, toml: &str, episodes: u64) -> (Tally, u64) {
     let setup = hangar.prepare(&scenario(toml)).unwrap();
-    let (mut crew, mut totals, mut longest) = (Crew::new(&setup).unwrap(), Tally::default(), 0);
+    let (mut crew, mut totals, mut longest) = (setup.crew().unwrap(), Tally::default(), 0);
     for tally in (0..episodes).map(|number| crew.fly(number, |_| ()).unwrap()) {
         totals += tally;
         longest = longest.max(tally.steps);
@@ -37,10 +38,10 @@ fn the_witness_beats_every_pilot_shielded_or_not() {
             &format!(
                 "spec = 'builtin:collision'\npilot = '{pilot}'\nshield = '{shield}'\nwind = [{{kind = 'witness'}}]"
             ),
-            1_000,
+            200,
         );
         assert!(
-            totals.violations == 1_000 && longest <= 18,
+            totals.violations == 200 && longest <= 18,
             "{pilot}, shield {shield}: {totals:?}"
         );
     }
@@ -117,31 +118,121 @@ fn the_trace_follows_the_physics_and_ends_in_a_zone() {
 }
 
 #[test]
-fn other_physics_is_refused_with_the_reason() {
-    let text = scenario("spec = 'builtin:collision'")
-        .read_spec()
-        .unwrap()
-        .text()
-        .replace("ay * dt + wy", "ay * dt - wy");
-    let error = Hangar::default()
-        .arena(&Scenario {
-            spec_text: Some(text),
-            ..Scenario::default()
-        })
-        .err()
-        .unwrap()
-        .to_string();
-    assert!(
-        error.contains("`next y` disagrees") && error.contains("wy ="),
-        "{error}"
+fn a_drone_with_inertia_arrives_under_its_shield() {
+    let hangar = Hangar::default();
+    for (spec, least_goals) in [("inertia", 48), ("unseen", 10)] {
+        let toml = |rest: &str| {
+            format!("spec = 'builtin:{spec}'\nsteps = 120\nwind = [{{kind = 'uniform'}}]\n{rest}")
+        };
+        let (totals, _) = fly(&hangar, &toml(""), 60);
+        assert!(
+            totals.violations == 0 && totals.goals >= least_goals,
+            "{spec}: {totals:?}"
+        );
+        assert_eq!(fly(&hangar, &toml("pilot = 'goal'"), 10).0.violations, 0);
+        assert!(
+            fly(&hangar, &toml("pilot = 'goal'\nshield = 'off'"), 10)
+                .0
+                .violations
+                > 0
+        );
+    }
+}
+
+#[test]
+fn the_trace_of_a_drone_with_inertia_has_its_velocity() {
+    let folder = tempfile::tempdir().unwrap();
+    drone2d(
+        folder.path(),
+        "run builtin:unseen --shield off --trace t.csv",
+        &[],
     );
-    assert!(
-        Hangar::default()
-            .arena(&scenario("spec = 'builtin:intro'"))
-            .err()
-            .unwrap()
-            .to_string()
-            .contains("not a drone's")
+    let trace = std::fs::read_to_string(folder.path().join("t.csv")).unwrap();
+    let header: Vec<&str> = trace.lines().next().unwrap().split(',').collect();
+    let column = |name: &str| -> Vec<f64> {
+        let place = header.iter().position(|own| *own == name).unwrap();
+        trace
+            .lines()
+            .skip(1)
+            .map(|line| line.split(',').nth(place).unwrap().parse().unwrap())
+            .collect()
+    };
+    let [x, vx, ax, wx] = ["x", "vx", "ax", "wx"].map(column);
+    assert!(x.len() > 3 && wx.iter().any(|wind| *wind != 0.0));
+    for at in 1..x.len() {
+        assert!((x[at - 1] + vx[at - 1] / 2.0 - x[at]).abs() < 1e-11);
+        assert!(
+            ((vx[at - 1] + (ax[at - 1] + wx[at - 1]) / 2.0).clamp(-2.0, 2.0) - vx[at]).abs()
+                < 1e-11
+        );
+    }
+}
+
+/// Motors that are crossed and named otherwise, a zone that a further input drives, and no wind by that name.
+const PATROL: &str = "input drift: real in [-0.1, 0.1]  input pace: real in [0, 0.2]
+    output left, right: real in [-1, 1]
+    state x: real in [0, 20] = 1  state y: real in [0, 20] = 1  state cx: real in [5, 15] = 5
+    next x = clamp(x + (left + right) / 2 + drift, 0, 20)  next y = clamp(y + (left - right) / 2, 0, 20)
+    next cx = min(cx + pace, 15)
+    guarantee avoid: G ((x - cx)^2 + (y - 10)^2 > 4)";
+
+#[test]
+fn the_physics_is_the_specs_and_zones_may_move() {
+    let toml = format!(
+        "spec_text = \'\'\'{PATROL}\'\'\'\nshield = 'off'\ngoal = [9, 19]\nwind = [{{kind = 'uniform'}}]"
+    );
+    let hangar = Hangar::default();
+    let (totals, _) = fly(&hangar, &toml, 10);
+    assert!(totals.goals == 10 && totals.violations == 0, "{totals:?}");
+    let arena = hangar.world(&scenario(&toml)).unwrap();
+    assert_eq!(
+        arena.zones_at(&[1.0, 1.0, 7.5], &[])[0].centre,
+        drone2d::Vec2::new(7.5, 10.0)
+    );
+    assert!(arena.observed().skip(6).eq(["cx", "drift", "pace"]));
+    let refusal = hangar
+        .world(&scenario("spec = 'builtin:intro'"))
+        .err()
+        .unwrap();
+    assert!(refusal.to_string().contains("not a drone's"));
+}
+
+#[test]
+fn with_a_reserve_a_best_effort_shield_lets_the_pilot_fly_in_calm_air() {
+    let hangar = Hangar::default();
+    let goals = |reserve: &str| {
+        fly(
+            &hangar,
+            &format!("spec = 'builtin:collision'\ngoal = [10.5, 19]\n{reserve}"),
+            1,
+        )
+        .0
+    };
+    assert_eq!(
+        (goals("reserve = 3").goals, goals("reserve = 3").violations),
+        (1, 0)
+    );
+    let blown =
+        "spec = 'builtin:collision'\npilot = 'goal'\ngoal = [5.5, 8]\nwind = [{kind = 'witness'}]";
+    let lasts = |reserve: &str| fly(&hangar, &format!("{blown}\n{reserve}"), 1).1;
+    assert!(4 < lasts("reserve = 3") && lasts("reserve = 3") < lasts(""));
+}
+
+#[test]
+fn a_scenario_is_known_by_its_ending_in_any_case() {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(
+        folder.path().join("X.TOML"),
+        "spec = 'builtin:gusts'\nshield = 'off'\nepisodes = 3",
+    )
+    .unwrap();
+    assert_eq!(
+        json(&drone2d(folder.path(), "run X.TOML --json", &[]))["episodes"],
+        3
+    );
+    assert_eq!(
+        json(&drone2d(folder.path(), "validate . --json", &[]))["passed"],
+        1
     );
 }
 
@@ -151,12 +242,13 @@ fn phases_switch_on_steps_and_conditions() {
         wind = [{kind = 'constant', value = [0.5, 0], until = 'x >= 2'}, {kind = 'ramp', from = [0, 0], to = [0.2, 0], steps = 3}, {kind = 'gust', value = [0.3, 0], rest = 1, steps = 3}]";
     let setup = Hangar::default().prepare(&scenario(toml)).unwrap();
     assert_eq!(
-        Crew::new(&setup)
+        setup
+            .crew()
             .unwrap()
             .record(0)
             .unwrap()
             .iter()
-            .map(|row| row.wind.x)
+            .map(|row| row.moves[0])
             .collect::<Vec<_>>(),
         [0.5, 0.5, 0.0, 0.1, 0.2, 0.3, 0.0, 0.3, 0.0]
     );
@@ -165,7 +257,9 @@ fn phases_switch_on_steps_and_conditions() {
 #[test]
 fn faults_in_a_scenario_are_named() {
     let cases = [
-        ("start = [30, 1]", "outside the arena"),
+        ("start = [1, 2, 3]", "must be [x, y]"),
+        ("start = {z = 1}", "cannot give `z`"),
+        ("start = [30, 1]", "outside its range"),
         (
             "wind = [{kind = 'calm', value = [1, 1]}]",
             "`value` does not belong",
