@@ -7,7 +7,15 @@ use drone2d::cli::Window;
 use eframe::egui::{Context, RawInput, Rect, pos2};
 
 fn main() -> drone2d::Result<()> {
-    for scene in ["conditional", "both", "gusts", "table"] {
+    for scene in [
+        "swarm",
+        "conditional",
+        "both",
+        "gusts",
+        "unseen",
+        "table",
+        "cartpole",
+    ] {
         let ctx = Context::default();
         let began = Instant::now();
         let mut app = App::new(

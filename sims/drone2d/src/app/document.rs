@@ -4,10 +4,11 @@ use std::path::{Path, PathBuf};
 use std::time::{SystemTime, UNIX_EPOCH};
 
 use windbreak::Source;
+use windbreak::campaign::Scenario;
+use windbreak_support::files::{make_folder, read_text, write_atomic};
 
 use crate::Result;
-use crate::files::{read_text, write_atomic};
-use crate::scenario::Scenario;
+use crate::arena::Arena;
 
 const MAX_BYTES: usize = 4 << 20;
 
@@ -51,12 +52,17 @@ impl Document {
             .spec
             .as_ref()
             .map(|name| scenario.folder.join(name))
-            .filter(|file| file.is_file() && file.extension().is_some_and(|ending| ending == "wb"));
+            .filter(|file| {
+                file.is_file()
+                    && file
+                        .extension()
+                        .is_some_and(|ending| ending.eq_ignore_ascii_case("wb"))
+            });
         let own = file
             .as_deref()
             .map(|file| read_text(file, MAX_BYTES))
             .transpose()?;
-        let text = match (scenario.read_spec(), &own) {
+        let text = match (scenario.read_spec::<Arena>(), &own) {
             (Err(crate::Error::Spec(_)), Some(own)) => own.clone(),
             (read, _) => read?.text(),
         };
@@ -90,11 +96,10 @@ impl Document {
             let _ = std::fs::remove_file(&self.draft);
             return Ok(());
         }
-        self.draft
-            .parent()
-            .into_iter()
-            .try_for_each(crate::campaign::make_folder)?;
-        write_atomic(&self.draft, self.text.as_bytes())
+        if let Some(folder) = self.draft.parent() {
+            make_folder(folder)?;
+        }
+        Ok(write_atomic(&self.draft, self.text.as_bytes())?)
     }
 
     pub fn save(&mut self, path: &Path) -> Result<()> {

@@ -6,8 +6,8 @@ use eframe::egui::{
 };
 use windbreak::{Diagnostic, Number};
 
-use super::App;
 use super::theme::Palette;
+use super::{App, prose};
 
 pub const MAX_SLIDERS: usize = 12;
 const KEYWORDS: [&str; 11] = [
@@ -119,11 +119,15 @@ impl App {
             .spacing([8.0, 2.0])
             .show(ui, |ui| self.sliders(ui));
         for fault in self.solution.faults.iter().take(3) {
-            ui.colored_label(
+            prose::styled(
+                ui,
+                &format!("Line {}: {}", fault.line, fault.message),
+                14.0,
                 palette.danger,
-                format!("Line {}: {}", fault.line, fault.message),
             );
-            fault.help.iter().for_each(|help| _ = ui.weak(help));
+            if let Some(help) = &fault.help {
+                prose::styled(ui, help, 14.0, palette.faint);
+            }
         }
         let name = self
             .document

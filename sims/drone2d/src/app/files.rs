@@ -4,12 +4,13 @@ use std::path::{Path, PathBuf};
 
 use eframe::egui::{Align, ColorImage, ComboBox, Context, Grid, Key, Layout, Modal, TextEdit, Ui};
 
+use windbreak::campaign::{Expect, Scenario, Trace, World};
+use windbreak_support::files::write_atomic;
+
 use super::scenes::SCENES;
-use super::{App, document};
-use crate::files::write_atomic;
+use super::{App, document, prose};
 use crate::launch::Solving;
-use crate::scenario::{Expect, Scenario};
-use crate::{Result, bad, trace};
+use crate::{Result, bad};
 
 /// What the Keys menu lists. `controls` acts on them.
 const SHORTCUTS: [(&str, &str); 9] = [
@@ -71,7 +72,7 @@ pub fn save_picture(picture: &ColorImage, path: &Path) -> Result<()> {
         image::ImageFormat::Png,
     );
     encoded.map_err(|e| bad(format!("cannot encode the picture: {e}")))?;
-    write_atomic(path, png.get_ref())
+    Ok(write_atomic(path, png.get_ref())?)
 }
 
 impl App {
@@ -87,32 +88,41 @@ impl App {
     }
 
     fn export(&self, errand: Errand, path: &Path) -> Result<()> {
-        let (replay, arena) = self
-            .flight
-            .replay()
-            .zip(self.solution.arena())
-            .ok_or_else(|| bad("there is no flight to export"))?;
+        if let Some(chart) = self
+            .plots
+            .chart()
+            .filter(|_| errand == Errand::Picture && !self.shows_arena())
+        {
+            return Ok(write_atomic(path, chart.to_svg().as_bytes())?);
+        }
+        let (Some(replay), Some(arena)) = (self.flight.replay(), self.solution.arena()) else {
+            return Err(bad("there is no flight to export"));
+        };
         let rows = replay.rows();
-        let expect = rows.last().map(|last| {
-            if last.is_violation() {
-                Expect::Violation
-            } else if last.breach.is_some() {
-                Expect::AssumptionBroken
-            } else {
-                Expect::Safe
-            }
-        });
         match errand {
-            Errand::Trace => write_atomic(path, trace::csv(0, &rows).as_bytes()),
-            Errand::Picture => write_atomic(
-                path,
-                trace::svg(arena, "Drone2D", &rows, replay.goal).as_bytes(),
-            ),
-            _ => Scenario {
-                expect,
-                ..Scenario::replaying(&arena.spec, &rows, replay.goal)
+            Errand::Trace => {
+                let mut trace = Trace::new(&**arena);
+                for row in &rows {
+                    trace.push(0, row);
+                }
+                trace.save(path)
             }
-            .save(path),
+            Errand::Picture => Ok(write_atomic(
+                path,
+                arena
+                    .picture("Drone2D", &rows, replay.goal.as_ref())
+                    .as_bytes(),
+            )?),
+            _ => {
+                let mut scenario =
+                    Scenario::replaying(&arena.model, &arena.lists, &rows, replay.goal.as_ref());
+                scenario.expect = rows.last().map(|last| match last.breach {
+                    Some(_) => Expect::AssumptionBroken,
+                    None if last.is_violation() => Expect::Violation,
+                    None => Expect::Safe,
+                });
+                scenario.save(path)
+            }
         }
     }
 
@@ -123,25 +133,21 @@ impl App {
                 .and_then(|scenario| self.load(scenario, None)),
             Errand::Save => self.document.save(path),
             // The picture is taken once the dialog has gone.
-            Errand::Picture if path.extension().is_none_or(|ending| ending != "svg") => {
-                return self.picture = Some((path.into(), 20));
+            Errand::Picture
+                if path
+                    .extension()
+                    .is_none_or(|ending| !ending.eq_ignore_ascii_case("svg")) =>
+            {
+                self.picture = Some((path.into(), 20));
+                return;
             }
             _ => self.export(errand, path),
         };
-        self.notice = done.map_or_else(
-            |error| error.to_string(),
-            |()| {
-                format!(
-                    "{} {}",
-                    if errand == Errand::Open {
-                        "Opened"
-                    } else {
-                        "Saved"
-                    },
-                    path.display()
-                )
-            },
-        );
+        self.notice = match done {
+            Ok(()) if errand == Errand::Open => format!("Opened {}", path.display()),
+            Ok(()) => format!("Saved {}", path.display()),
+            Err(error) => error.to_string(),
+        };
     }
 
     pub(super) fn dialog(&mut self, ctx: &Context) {
@@ -199,63 +205,82 @@ impl App {
         }
     }
 
-    pub(super) fn top_bar(&mut self, ui: &mut Ui) {
-        ui.strong("Windbreak");
+    fn scene_menu(&mut self, ui: &mut Ui) {
         let label = ui.label("Scene");
         let mut chosen = None;
-        let scenes = ComboBox::from_id_salt("scene")
+        let menu = ComboBox::from_id_salt("scene")
             .width(310.0)
-            .height(400.0)
-            .selected_text(&self.title)
-            .show_ui(ui, |ui| {
-                SCENES
-                    .iter()
-                    .filter(|scene| {
-                        ui.selectable_label(self.title == scene.title, scene.title)
-                            .clicked()
-                    })
-                    .for_each(|scene| chosen = Some(scene))
-            });
-        scenes.response.labelled_by(label.id);
+            .height(480.0)
+            .selected_text(&self.title);
+        let shown = menu.show_ui(ui, |ui| {
+            for scene in &SCENES {
+                if ui
+                    .selectable_label(self.title == scene.title, scene.title)
+                    .clicked()
+                {
+                    chosen = Some(scene);
+                }
+            }
+        });
+        shown.response.labelled_by(label.id);
         if let Some(Err(error)) = chosen.map(|scene| self.show_scene(scene)) {
             self.notice = error.to_string();
         }
-        let offer = |app: &mut App, ui: &mut Ui, errands: &[Errand]| {
-            errands
-                .iter()
-                .filter(|errand| ui.button(errand.menu_entry()).clicked())
-                .for_each(|errand| app.ask(*errand))
-        };
+    }
+
+    fn offer(&mut self, ui: &mut Ui, errand: Errand) {
+        if ui.button(errand.menu_entry()).clicked() {
+            self.ask(errand);
+        }
+    }
+
+    pub(super) fn top_bar(&mut self, ui: &mut Ui) {
+        ui.strong("Windbreak");
+        self.scene_menu(ui);
         ui.menu_button("File", |ui| {
-            offer(self, ui, &[Errand::Open]);
-            ui.button("Save").clicked().then(|| self.save());
-            offer(self, ui, &[Errand::Save]);
+            self.offer(ui, Errand::Open);
+            if ui.button("Save").clicked() {
+                self.save();
+            }
+            self.offer(ui, Errand::Save);
             ui.menu_button("Unsaved drafts", |ui| self.draft_menu(ui));
         });
         ui.menu_button("Export", |ui| {
-            offer(
-                self,
-                ui,
-                &[Errand::Picture, Errand::Trace, Errand::Scenario],
-            )
+            for errand in [Errand::Picture, Errand::Trace, Errand::Scenario] {
+                self.offer(ui, errand);
+            }
         });
         ui.menu_button("Keys", |ui| {
             Grid::new("keys").show(ui, |ui| {
-                SHORTCUTS.map(|(keys, effect)| (ui.monospace(keys), ui.label(effect), ui.end_row()))
+                for (keys, effect) in SHORTCUTS {
+                    ui.monospace(keys);
+                    ui.label(effect);
+                    ui.end_row();
+                }
             })
         });
+        if self.solution.arena().is_some() {
+            ui.toggle_value(&mut self.prefers_plots, "Plots");
+        }
         ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
-            ui.button(if ui.visuals().dark_mode {
-                "Light"
-            } else {
-                "Dark"
-            })
-            .clicked()
-            .then(|| super::flip_theme(ui.ctx()));
-            ui.add(
-                eframe::egui::Label::new(self.notice.lines().next().unwrap_or_default()).truncate(),
-            )
-            .on_hover_text(&self.notice);
+            if ui
+                .button(if ui.visuals().dark_mode {
+                    "Light"
+                } else {
+                    "Dark"
+                })
+                .clicked()
+            {
+                super::flip_theme(ui.ctx());
+            }
+            let first_line = prose::layout(
+                ui,
+                self.notice.lines().next().unwrap_or_default(),
+                14.0,
+                ui.visuals().text_color(),
+            );
+            ui.add(eframe::egui::Label::new(first_line).truncate())
+                .on_hover_text(&self.notice);
         });
     }
 }

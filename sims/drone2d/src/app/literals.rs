@@ -82,7 +82,7 @@ fn adjusted(
 
 pub fn move_zone(document: &Document, zone: usize, shift: Vec2) -> Option<String> {
     let centres = |spec: &Spec| {
-        crate::arena::zones(spec)
+        crate::arena::zones(spec.balls())
             .iter()
             .flat_map(|zone| [zone.centre.x, zone.centre.y])
             .collect()

@@ -6,15 +6,15 @@ mod editor;
 mod files;
 mod flight;
 mod literals;
-mod paint;
-mod replay;
+mod plots;
+mod prose;
 mod scenes;
 mod solution;
 mod stage;
-mod table;
+
 mod task;
 mod theme;
-mod timeline;
+
 mod why;
 
 use std::collections::BTreeMap;
@@ -24,11 +24,14 @@ use std::time::Duration;
 use crossbeam::channel::{Receiver, Sender, unbounded};
 use eframe::egui::{CentralPanel, Context, Panel, Theme, Ui, ViewportBuilder, ViewportCommand};
 
+use windbreak::campaign::Scenario;
+use windbreak_support::files::make_folder;
+
 use crate::launch::{Solving, Window};
-use crate::scenario::Scenario;
-use crate::{Result, Vec2, bad};
+use crate::{Result, bad};
 use document::Document;
-use flight::{Blow, Flight};
+pub use flight::Cell;
+use flight::{Blow, Choices, Flight};
 use scenes::{SCENES, Scene};
 
 pub struct App {
@@ -43,19 +46,25 @@ pub struct App {
     drafts: PathBuf,
     tab: why::Tab,
     click: stage::Click,
-    table: table::Table,
-    /// The witness as a tree, and the revision that it is of.
-    tree: (u64, String),
+    pub plots: plots::Plots,
+    /// Whether a drone's spec is shown as any other is.
+    prefers_plots: bool,
     /// The far end of each constant's slider.
     reaches: BTreeMap<String, f64>,
-    /// The zone in hand, where it was taken, and how far it has come.
-    dragged: Option<(usize, Vec2, Vec2)>,
+    dragged: Option<stage::Drag>,
     errand: Option<(files::Errand, String)>,
     /// A picture to save, after this many more frames.
     picture: Option<(PathBuf, u32)>,
     pictures: (Sender<Result<PathBuf>>, Receiver<Result<PathBuf>>),
-    /// With `--frames`: the folder, the next step to save, and whether its picture has been asked for.
-    filming: Option<(PathBuf, usize, bool)>,
+    filming: Option<Filming>,
+}
+
+/// What `--frames` has come to.
+struct Filming {
+    folder: PathBuf,
+    /// The next step to save, and whether its picture has been asked for.
+    step: usize,
+    is_asked_for: bool,
 }
 
 fn flip_theme(ctx: &Context) {
@@ -67,53 +76,58 @@ fn flip_theme(ctx: &Context) {
 }
 
 impl Scene {
+    fn named(key: &str) -> Result<&'static Scene> {
+        SCENES.iter().find(|scene| scene.key == key).ok_or_else(|| {
+            let keys = SCENES.map(|scene| scene.key).join(", ");
+            bad(format!("there is no scene `{key}`; choose from {keys}"))
+        })
+    }
+
     fn scenario(&self, more: &[String]) -> Result<Scenario> {
-        Solving {
-            set: self
-                .set
-                .iter()
-                .map(ToString::to_string)
-                .chain(more.iter().cloned())
-                .collect(),
+        let own = self.set.iter().map(ToString::to_string);
+        let solving = Solving {
+            set: own.chain(more.iter().cloned()).collect(),
             timeout: None,
+        };
+        solving.scenario(&format!("builtin:{}", self.spec))
+    }
+
+    fn choices(&self, pilot: Option<String>) -> Choices {
+        Choices {
+            blow: self.blow,
+            shielded: self.is_shielded,
+            reserve: self.reserve,
+            pilot,
+            goal: None,
+            moves: None,
         }
-        .scenario(&format!("builtin:{}", self.spec))
     }
 }
 
 impl App {
     pub fn new(args: &Window, drafts: PathBuf) -> Result<App> {
-        let key = args.scene.as_deref().unwrap_or(SCENES[0].key);
-        let unknown = || {
-            bad(format!(
-                "there is no scene `{key}`; choose from {}",
-                SCENES.map(|scene| scene.key).join(", ")
-            ))
+        let scene = match &args.file {
+            Some(_) => None,
+            None => Some(Scene::named(
+                args.scene.as_deref().unwrap_or(SCENES[0].key),
+            )?),
         };
-        let scene = Some(
-            SCENES
-                .iter()
-                .find(|scene| scene.key == key)
-                .ok_or_else(unknown)?,
-        )
-        .filter(|_| args.file.is_none());
-        let scenario = scene.map_or_else(
-            || {
-                args.solving
-                    .scenario(args.file.as_deref().unwrap_or_default())
-            },
-            |scene| scene.scenario(&args.solving.set),
-        )?;
-        args.pilot
-            .iter()
-            .try_for_each(|name| crate::pilot::Pilot::named(name, "".as_ref()).map(drop))?;
-        args.frames
-            .iter()
-            .try_for_each(|folder| crate::campaign::make_folder(folder))?;
+        let scenario = match scene {
+            Some(scene) => scene.scenario(&args.solving.set)?,
+            None => args
+                .solving
+                .scenario(args.file.as_deref().unwrap_or_default())?,
+        };
+        if let Some(name) = &args.pilot {
+            crate::pilot::check_name(name)?;
+        }
+        if let Some(folder) = &args.frames {
+            make_folder(folder)?;
+        }
         let mut app = App {
             document: Document::open(&scenario, &drafts)?,
             solution: Default::default(),
-            flight: Flight::new(Blow::Conditional, None, args.pilot.clone()),
+            flight: Flight::new(SCENES[0].choices(args.pilot.clone()), None),
             solved: None,
             title: String::new(),
             notice: String::new(),
@@ -121,14 +135,18 @@ impl App {
             drafts,
             tab: Default::default(),
             click: Default::default(),
-            table: Default::default(),
-            tree: Default::default(),
+            plots: Default::default(),
+            prefers_plots: false,
             reaches: BTreeMap::new(),
             dragged: None,
             errand: None,
             picture: None,
             pictures: unbounded(),
-            filming: args.frames.clone().map(|folder| (folder, 0, false)),
+            filming: args.frames.clone().map(|folder| Filming {
+                folder,
+                step: 0,
+                is_asked_for: false,
+            }),
         };
         app.load(scenario, scene).map(|()| app)
     }
@@ -152,17 +170,17 @@ impl App {
             .unwrap_or_default();
         // Only a scenario that comes from a file has a name.
         let own = Some(scenario).filter(|scenario| scenario.name.is_some());
-        let blow = scene.map_or(
-            if own.is_some() {
-                Blow::Scenario
-            } else {
-                Blow::Conditional
-            },
-            |scene| scene.blow,
-        );
-        let pilot = self.flight.choices.pilot.take();
+        let mut choices = scene
+            .unwrap_or(&SCENES[0])
+            .choices(self.flight.choices.pilot.take());
+        if let Some(own) = &own {
+            choices.blow = Blow::Scenario;
+            choices.shielded = own.shield.as_deref() != Some("off");
+            choices.reserve = own.reserve;
+        }
         self.document = document;
-        self.flight = Flight::new(blow, own, pilot);
+        self.flight = Flight::new(choices, own);
+        self.plots = Default::default();
         self.solved = None;
         self.reaches = BTreeMap::new();
         Ok(())
@@ -178,6 +196,11 @@ impl App {
         self.solved.as_ref() != Some(&self.document.text)
             || self.solution.is_busy()
             || self.flight.is_busy()
+            || self.plots.is_busy()
+    }
+
+    fn shows_arena(&self) -> bool {
+        self.solution.arena().is_some() && !self.prefers_plots
     }
 
     fn follow_text(&mut self, ctx: &Context) {
@@ -191,8 +214,10 @@ impl App {
                 self.timeout,
             );
             self.solved = Some(self.document.text.clone());
-            self.flight.cursor = 0.0;
-            self.flight.is_playing = self.flight.choices.moves.as_mut().map(Vec::clear).is_none();
+            if let Some(moves) = &mut self.flight.choices.moves {
+                moves.clear();
+            }
+            self.flight.restart();
             ctx.request_repaint();
         }
     }
@@ -200,22 +225,32 @@ impl App {
     fn take_pictures(&mut self, ctx: &Context) {
         for saved in self.pictures.1.try_iter() {
             match (&mut self.filming, saved) {
-                (Some((_, step, asked)), Ok(_)) => (*step, *asked) = (*step + 1, false),
-                (_, Ok(path)) => self.notice = format!("Saved {}", path.display()),
-                (_, Err(error)) => (self.notice, self.filming) = (error.to_string(), None),
+                (Some(filming), Ok(_)) => {
+                    filming.step += 1;
+                    filming.is_asked_for = false;
+                }
+                (None, Ok(path)) => self.notice = format!("Saved {}", path.display()),
+                (_, Err(error)) => {
+                    self.notice = error.to_string();
+                    self.filming = None;
+                }
             }
         }
         let is_busy = self.is_busy();
-        if let Some((folder, step, asked @ false)) = self.filming.as_mut().filter(|_| !is_busy) {
-            if *step > self.flight.last() {
+        if let Some(filming) = self
+            .filming
+            .as_mut()
+            .filter(|filming| !filming.is_asked_for && !is_busy)
+        {
+            if filming.step > self.flight.last() {
                 return ctx.send_viewport_cmd(ViewportCommand::Close);
             }
-            self.flight.seek(*step as f32);
-            self.picture = Some((folder.join(format!("{step:04}.png")), 2));
-            *asked = true;
+            self.flight.seek(filming.step as f32);
+            self.picture = Some((filming.folder.join(format!("{:04}.png", filming.step)), 2));
+            filming.is_asked_for = true;
         }
-        let is_settled = self.filming.is_none() || !self.is_busy();
-        if let Some((_, frames)) = self.picture.as_mut() {
+        if let Some((_, frames)) = &mut self.picture {
+            let is_settled = self.filming.is_none() || !is_busy;
             *frames = frames.saturating_sub(is_settled.into());
             ctx.request_repaint();
         }
@@ -223,13 +258,10 @@ impl App {
             let done = self.pictures.0.clone();
             let waker = ctx.clone();
             ctx.request_screenshot(move |picture| {
-                _ = std::thread::spawn(move || {
-                    (
-                        done.send(files::save_picture(&picture, &path).map(|()| path))
-                            .ok(),
-                        waker.request_repaint(),
-                    )
-                })
+                std::thread::spawn(move || {
+                    let _ = done.send(files::save_picture(&picture, &path).map(|()| path));
+                    waker.request_repaint();
+                });
             });
         }
     }
@@ -257,7 +289,11 @@ impl App {
         {
             self.flight.advance(ui);
         }
-        let arena = self.solution.arena().cloned();
+        let arena = self
+            .solution
+            .arena()
+            .filter(|_| self.shows_arena())
+            .cloned();
         let choices = self.flight.choices.clone();
         Panel::top("top")
             .exact_size(34.0)
@@ -266,7 +302,8 @@ impl App {
             .default_size(340.0)
             .size_range(260.0..=700.0)
             .show(ui, |ui| self.left_panel(ui, &palette));
-        if arena.is_some() {
+        if let Some(arena) = &arena {
+            self.plots.rest();
             Panel::bottom("timeline")
                 .resizable(false)
                 .exact_size(122.0)
@@ -275,11 +312,10 @@ impl App {
                 .resizable(false)
                 .exact_size(200.0)
                 .show(ui, |ui| self.right_panel(ui, &palette));
+            CentralPanel::default_margins().show(ui, |ui| self.stage(ui, arena, &palette));
+        } else {
+            self.plots.show(ui, &self.solution, &palette);
         }
-        CentralPanel::default_margins().show(ui, |ui| match &arena {
-            Some(arena) => self.stage(ui, arena, &palette),
-            None => self.table.show(ui, &self.solution, &palette),
-        });
         self.dialog(&ctx);
         self.follow_text(&ctx);
         if self.flight.choices != choices {
@@ -314,13 +350,13 @@ pub(crate) fn open(args: &Window) -> Result<std::result::Result<(), String>> {
                 ..Default::default()
             },
             Box::new(|creation| {
-                args.theme.iter().for_each(|theme| {
+                if let Some(theme) = &args.theme {
                     creation.egui_ctx.set_theme(if theme == "dark" {
                         Theme::Dark
                     } else {
                         Theme::Light
-                    })
-                });
+                    });
+                }
                 Ok(Box::new(app))
             }),
         )

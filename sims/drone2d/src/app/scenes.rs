@@ -8,64 +8,94 @@ pub struct Scene {
     pub spec: &'static str,
     pub set: &'static [&'static str],
     pub blow: Blow,
+    pub is_shielded: bool,
+    /// See [`windbreak::Shield::set_reserve`].
+    pub reserve: Option<usize>,
+}
+
+const fn scene(key: &'static str, spec: &'static str, title: &'static str) -> Scene {
+    Scene {
+        key,
+        title,
+        spec,
+        set: &[],
+        blow: Blow::Conditional,
+        is_shielded: true,
+        reserve: None,
+    }
 }
 
 /// With the paper's own wind no unconditional witness is known, so those scenes have a stronger one.
-pub const SCENES: [Scene; 8] = [
+pub const SCENES: [Scene; 14] = [
     Scene {
-        key: "conditional",
-        title: "The paper's arena: a wind that watches",
-        spec: "collision",
-        set: &[],
-        blow: Blow::Conditional,
+        blow: Blow::Swarm,
+        ..scene(
+            "swarm",
+            "collision",
+            "The paper's arena: every escape fails",
+        )
     },
+    scene(
+        "conditional",
+        "collision",
+        "One drone, and a wind that watches",
+    ),
     Scene {
-        key: "unconditional",
-        title: "A stronger wind, which need not watch",
-        spec: "collision",
         set: &["sigma=1"],
         blow: Blow::Unconditional,
+        ..scene(
+            "unconditional",
+            "collision",
+            "A stronger wind, which need not watch",
+        )
     },
     Scene {
-        key: "calm",
-        title: "The paper's arena with no wind",
-        spec: "collision",
-        set: &[],
-        blow: Blow::Calm,
-    },
-    Scene {
-        key: "both",
-        title: "Both witnesses, side by side",
-        spec: "collision",
         set: &["sigma=1"],
         blow: Blow::Both,
+        ..scene("both", "collision", "Both witnesses, side by side")
     },
     Scene {
-        key: "balanced",
-        title: "Wind as strong as the motors: a shield holds",
-        spec: "collision",
+        blow: Blow::Calm,
+        reserve: Some(3),
+        ..scene(
+            "calm",
+            "collision",
+            "No wind: best effort lets the pilot fly",
+        )
+    },
+    Scene {
         set: &["sigma=0.5"],
-        blow: Blow::Conditional,
+        ..scene(
+            "balanced",
+            "collision",
+            "Wind as strong as the motors: a shield holds",
+        )
+    },
+    scene("gusts", "gusts", "Gusts and lulls: a shield holds"),
+    scene("window", "window", "One unsafe step in five is allowed"),
+    Scene {
+        blow: Blow::Uniform,
+        ..scene("inertia", "inertia", "Inertia: the shield keeps a way out")
     },
     Scene {
-        key: "gusts",
-        title: "Gusts and lulls: a shield holds",
-        spec: "gusts",
-        set: &[],
-        blow: Blow::Conditional,
+        blow: Blow::Uniform,
+        ..scene(
+            "unseen",
+            "unseen",
+            "Inertia and unseen wind: a wide way out",
+        )
     },
     Scene {
-        key: "window",
-        title: "One unsafe step in five is allowed",
-        spec: "window",
-        set: &[],
-        blow: Blow::Conditional,
+        set: &["sigma=1.5"],
+        blow: Blow::Swarm,
+        is_shielded: false,
+        ..scene("gale", "inertia", "Inertia in a gale: the wind wins")
     },
-    Scene {
-        key: "table",
-        title: "No drone: the paper's example in numbers",
-        spec: "conditional",
-        set: &[],
-        blow: Blow::Conditional,
-    },
+    scene(
+        "table",
+        "conditional",
+        "No drone: the paper's example in numbers",
+    ),
+    scene("tank", "tank", "No drone: a water tank under attack"),
+    scene("cartpole", "cartpole", "No drone: a cart-pole under attack"),
 ];

@@ -1,54 +1,91 @@
 //! What the solver has found out about the text so far.
 
-use std::sync::Arc;
-use std::time::Duration;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::{Duration, Instant};
 
 use eframe::egui::Context;
+use windbreak::campaign::World;
 use windbreak::{
-    Diagnostic, Error, Event, Explanation, Kind, Number, Options, Repair, Shield, Source, Spec,
-    Verdict, Witness,
+    Diagnostic, Error, Event, Explanation, Kind, Number, Observer, Options, Repair, Shield, Source,
+    Spec, Verdict, Witness,
 };
 
 use super::task::{Outbox, Task};
 use crate::arena::Arena;
 
-/// Typing or dragging within this time starts no solver.
+/// Typing or dragging within this time starts no solver. Progress is shown no more often, either.
 const SETTLE: Duration = Duration::from_millis(150);
 const UNCONDITIONAL_TIME: Duration = Duration::from_secs(30);
+/// A witness's tree is shown outside the whole story only if it has this few lines, of this few letters.
+const TREE_LINES: usize = 12;
+const TREE_LETTERS: usize = 140;
 
 type Change = Box<dyn FnOnce(&mut Solution) + Send>;
+
+#[derive(Default)]
+pub struct Repairs {
+    /// In the order in which they were proved.
+    pub proved: Vec<Repair>,
+    pub progress: String,
+    /// `None` while the search goes on.
+    pub outcome: Option<Result<(), String>>,
+}
 
 #[derive(Default)]
 pub struct Solution {
     /// Grows with each change, so that what is derived from it knows to follow.
     pub revision: u64,
+    /// The revision at which the witness last changed.
+    pub witness_revision: u64,
     pub spec: Option<Spec>,
     /// The constants that must be whole numbers.
     pub whole: Vec<String>,
     pub faults: Vec<Diagnostic>,
     pub error: Option<String>,
-    /// Or why the spec is not a drone's.
-    pub arena: Option<Result<Arc<Arena>, String>>,
+    /// `None` if the spec is not a drone's.
+    arena: Option<Arc<Arena>>,
     pub progress: String,
     pub witness: Option<Witness>,
+    pub outline: Option<String>,
     pub explanation: Option<Explanation>,
     pub story: String,
     pub warnings: Vec<String>,
-    pub shield: Option<Result<Shield, String>>,
+    pub shield: Option<crate::Result<Shield>>,
     /// Or how far it is proved that there is none.
     pub unconditional: Option<Result<Witness, String>>,
-    pub repairs: Option<Result<Vec<Repair>, String>>,
+    /// `None` until they are asked for.
+    pub repairs: Option<Repairs>,
     main: Option<Task<Change>>,
     looking: Option<Task<Change>>,
     repairing: Option<Task<Change>>,
 }
 
+/// The witness as a tree, if that can be taken in at a glance.
+fn outline(witness: &Witness) -> Option<String> {
+    let tree = witness.to_tree();
+    let is_brief = tree.lines().count() <= TREE_LINES
+        && tree
+            .lines()
+            .all(|line| line.chars().count() <= TREE_LETTERS);
+    is_brief.then(|| tree.trim_end().to_owned())
+}
+
 impl Outbox<Change> {
+    /// A change that flights and plots must follow.
     fn tell(&self, change: impl FnOnce(&mut Solution) + Send + 'static) {
         self.send(Box::new(|solution| {
             solution.revision += 1;
             change(solution);
         }));
+    }
+
+    fn tell_witness(&self, witness: &Witness) {
+        let (witness, outline) = (witness.clone(), outline(witness));
+        self.tell(|solution| {
+            solution.witness_revision = solution.revision;
+            solution.witness = Some(witness);
+            solution.outline = outline;
+        });
     }
 
     fn fail(&self, error: Error) {
@@ -57,71 +94,85 @@ impl Outbox<Change> {
             other => solution.error = Some(other.to_string()),
         });
     }
+
+    /// Passes on witnesses, repairs and, now and then, progress, which `show` puts in its place.
+    fn observer(&self, show: fn(&mut Solution, String)) -> Observer {
+        let outbox = self.clone();
+        let last_shown = Mutex::new(Instant::now());
+        Arc::new(move |event| match event {
+            Event::Witness(witness) => outbox.tell_witness(witness),
+            Event::Repair(repair) => {
+                let repair = repair.clone();
+                outbox.send(Box::new(|solution| {
+                    solution.repairs.get_or_insert_default().proved.push(repair)
+                }));
+            }
+            Event::Progress(message) => {
+                let mut last = last_shown.lock().unwrap_or_else(PoisonError::into_inner);
+                if last.elapsed() > SETTLE {
+                    *last = Instant::now();
+                    let message = message.to_owned();
+                    outbox.send(Box::new(move |solution| show(solution, message)));
+                }
+            }
+            _ => {}
+        })
+    }
+}
+
+/// Those of the constants with a slider that the spec refuses to have a fraction for.
+fn whole_constants(spec: &Spec) -> Vec<String> {
+    let mut whole = Vec::new();
+    for constant in spec.constants().iter().take(super::editor::MAX_SLIDERS) {
+        let is_refused = |step: f64| {
+            let value = &constant.value + Number::from_f64(step).unwrap_or_default();
+            spec.source().set(&constant.name, value).parse().is_err()
+        };
+        if constant.value.is_integer() && is_refused(0.125) && is_refused(-0.125) {
+            whole.push(constant.name.clone());
+        }
+    }
+    whole
 }
 
 fn solve(source: Source, mut options: Options, outbox: &Outbox<Change>) -> crate::Result<()> {
     let spec = source.parse()?;
-    let is_whole = |constant: &&windbreak::Constant| {
-        let beside = [0.125, -0.125]
-            .map(|step| &constant.value + Number::from_f64(step).unwrap_or_default());
-        constant.value.is_integer()
-            && beside
-                .into_iter()
-                .all(|value| spec.source().set(&constant.name, value).parse().is_err())
-    };
-    let whole = spec
-        .constants()
-        .iter()
-        .take(super::editor::MAX_SLIDERS)
-        .filter(is_whole)
-        .map(|constant| constant.name.clone())
-        .collect();
+    let whole = whole_constants(&spec);
+    let arena = Arena::new(&spec).ok().map(Arc::new);
+    if let Some(arena) = &arena {
+        // The grid is made here, so that no frame has to.
+        arena.grid();
+    }
     let own = spec.clone();
-    let arena = Arena::new(&spec, &options)
-        .map(Arc::new)
-        .map_err(|error| error.to_string());
-    // The grid is made here, so that no frame has to.
-    let flies = arena.as_ref().map(|arena| arena.grid()).is_ok();
     outbox.tell(|solution| {
-        (solution.spec, solution.whole, solution.arena) = (Some(own), whole, Some(arena))
+        solution.spec = Some(own);
+        solution.whole = whole;
+        solution.arena = arena;
     });
     std::thread::sleep(SETTLE);
     options.kind = Kind::Conditional;
     options.best_effort = true;
     let quiet = options.clone();
+    options.observer = Some(outbox.observer(|solution, message| solution.progress = message));
     std::thread::scope(|scope| {
         scope.spawn(|| {
-            flies
-                .then(|| windbreak::synthesise(&spec, &quiet).map_err(|error| error.to_string()))
-                .map(|shield| outbox.tell(|solution| solution.shield = Some(shield)))
+            let shield = windbreak::synthesise(&spec, &quiet);
+            outbox.tell(|solution| solution.shield = Some(shield));
         });
-        let news = outbox.clone();
-        let last = std::sync::Mutex::new(std::time::Instant::now());
-        options.observer = Some(Arc::new(move |event| match (event, last.lock()) {
-            (Event::Witness(witness), _) => {
-                let witness = witness.clone();
-                news.tell(|solution| solution.witness = Some(witness));
-            }
-            (Event::Progress(message), Ok(mut last)) if last.elapsed() > SETTLE => {
-                let message = message.to_owned();
-                *last = std::time::Instant::now();
-                news.send(Box::new(|solution| solution.progress = message));
-            }
-            _ => {}
-        }));
         let found = windbreak::explain(&spec, &options)?;
+        let is_realizable = found.verdict == Verdict::Realizable;
+        if let Some(witness) = found.witnesses.first() {
+            outbox.tell_witness(witness);
+        }
         let story = found.to_string();
-        let passes = found.verdict == Verdict::Realizable;
         outbox.tell(|solution| {
-            (solution.witness, solution.story, solution.explanation) =
-                (found.witnesses.first().cloned(), story, Some(found))
+            solution.story = story;
+            solution.explanation = Some(found);
         });
-        let warnings = if passes {
-            windbreak::check(&spec, &quiet)?.warnings
-        } else {
-            Vec::new()
-        };
-        outbox.send(Box::new(|solution| solution.warnings = warnings));
+        if is_realizable {
+            let warnings = windbreak::check(&spec, &quiet)?.warnings;
+            outbox.send(Box::new(|solution| solution.warnings = warnings));
+        }
         Ok(())
     })
 }
@@ -136,6 +187,7 @@ impl Solution {
         let old = std::mem::take(self);
         *self = Solution {
             revision: old.revision + 1,
+            witness_revision: old.revision + 1,
             spec: old.spec,
             whole: old.whole,
             arena: old.arena,
@@ -145,12 +197,13 @@ impl Solution {
     }
 
     pub fn poll(&mut self) {
-        let tasks = [&mut self.main, &mut self.looking, &mut self.repairing]
+        let mut changes = Vec::new();
+        for task in [&mut self.main, &mut self.looking, &mut self.repairing]
             .into_iter()
-            .flatten();
-        let changes: Vec<Change> = tasks
-            .flat_map(|task| std::iter::from_fn(|| task.receive()))
-            .collect();
+            .flatten()
+        {
+            changes.extend(std::iter::from_fn(|| task.receive()));
+        }
         for change in changes {
             change(self);
         }
@@ -163,59 +216,57 @@ impl Solution {
             .any(Task::is_busy)
     }
 
-    pub fn is_repairing(&self) -> bool {
-        self.repairing.is_some() && self.repairs.is_none()
-    }
-
     pub fn verdict(&self) -> Option<&Verdict> {
-        self.explanation
-            .as_ref()
-            .map(|found| &found.verdict)
-            .or(self.witness.as_ref().map(|_| &Verdict::Unrealizable))
+        let found = self.explanation.as_ref().map(|found| &found.verdict);
+        found.or(self.witness.as_ref().map(|_| &Verdict::Unrealizable))
     }
 
     pub fn arena(&self) -> Option<&Arc<Arena>> {
-        self.arena.as_ref()?.as_ref().ok()
+        self.arena.as_ref()
+    }
+
+    /// The spec, once it is known to be unrealizable.
+    fn lost_spec(&self) -> Option<Spec> {
+        self.witness.as_ref().map(|witness| witness.spec().clone())
     }
 
     pub fn want_unconditional(&mut self, ctx: &Context) {
-        let Some(spec) = self
-            .witness
-            .as_ref()
-            .filter(|_| self.looking.is_none())
-            .map(|witness| witness.spec().clone())
-        else {
+        let Some(spec) = self.lost_spec().filter(|_| self.looking.is_none()) else {
             return;
         };
         self.looking = Some(Task::spawn(ctx, move |mut options, outbox| {
             options.kind = Kind::Observations(0);
             options.timeout = Some(UNCONDITIONAL_TIME);
-            let found = windbreak::explain(&spec, &options).map_err(|error| error.to_string());
-            let found = found.and_then(|found| {
-                found
+            let witness = match windbreak::explain(&spec, &options) {
+                Ok(found) => found
                     .witnesses
                     .first()
                     .cloned()
-                    .ok_or_else(|| found.absences.iter().map(ToString::to_string).collect())
-            });
-            outbox.tell(|solution| solution.unconditional = Some(found));
+                    .ok_or_else(|| found.absences.iter().map(ToString::to_string).collect()),
+                Err(error) => Err(error.to_string()),
+            };
+            outbox.tell(|solution| solution.unconditional = Some(witness));
         }));
     }
 
     pub fn want_repairs(&mut self, ctx: &Context) {
-        let Some(spec) = self
-            .witness
-            .as_ref()
-            .filter(|_| self.repairing.is_none())
-            .map(|witness| witness.spec().clone())
-        else {
+        let Some(spec) = self.lost_spec().filter(|_| self.repairing.is_none()) else {
             return;
         };
-        self.repairing = Some(Task::spawn(ctx, move |options, outbox: Outbox<Change>| {
-            let repairs = windbreak::repair(&spec, &options)
-                .map(Option::unwrap_or_default)
-                .map_err(|error| error.to_string());
-            outbox.send(Box::new(|solution| solution.repairs = Some(repairs)));
-        }));
+        self.repairs = Some(Repairs::default());
+        self.repairing = Some(Task::spawn(
+            ctx,
+            move |mut options, outbox: Outbox<Change>| {
+                options.observer = Some(outbox.observer(|solution, message| {
+                    solution.repairs.get_or_insert_default().progress = message
+                }));
+                let outcome = windbreak::repair(&spec, &options)
+                    .map(drop)
+                    .map_err(|error| error.to_string());
+                outbox.send(Box::new(|solution| {
+                    solution.repairs.get_or_insert_default().outcome = Some(outcome)
+                }));
+            },
+        ));
     }
 }

@@ -80,8 +80,9 @@ impl<K, T> Default for Derived<K, T> {
 }
 
 impl<K: PartialEq, T: Send + 'static> Derived<K, T> {
-    /// `prepare` is called only for a new key, and gives the work. Says whether a value has just come.
-    pub fn want<W: FnOnce() -> T + Send + 'static>(
+    /// `prepare` is called only for a new key, and gives the work, whose options are cancelled if the key changes.
+    /// Says whether a value has just come.
+    pub fn want<W: FnOnce(&Options) -> T + Send + 'static>(
         &mut self,
         ctx: &Context,
         key: K,
@@ -90,11 +91,22 @@ impl<K: PartialEq, T: Send + 'static> Derived<K, T> {
         if self.key.as_ref() != Some(&key) {
             let work = prepare();
             self.key = Some(key);
-            self.task = Some(Task::spawn(ctx, |_, outbox| outbox.send(work())));
+            self.task = Some(Task::spawn(ctx, |options, outbox| {
+                outbox.send(work(&options))
+            }));
         }
+        self.poll()
+    }
+
+    /// Takes in the value, and says whether it has just come.
+    pub fn poll(&mut self) -> bool {
         let fresh = self.task.as_mut().and_then(Task::receive);
         self.task.take_if(|task| fresh.is_some() || !task.is_busy());
-        fresh.map(|fresh| self.value = Some(fresh)).is_some()
+        let has_come = fresh.is_some();
+        if has_come {
+            self.value = fresh;
+        }
+        has_come
     }
 
     pub fn is_busy(&self) -> bool {

@@ -16,6 +16,8 @@ pub struct Palette {
     pub goal: Color32,
     pub places: Color32,
     pub winning: Color32,
+    pub swarm: Color32,
+    pub tube: Color32,
 }
 
 impl Palette {
@@ -37,6 +39,8 @@ impl Palette {
             goal: pick(0xe6b800, 0xf0e442),
             places: pick(0xb0508a, 0xe29ac3),
             winning: pick(0xd5f0e7, 0x143a31),
+            swarm: pick(0x7b4fb0, 0xc7a4f5),
+            tube: pick(0xa9dfcc, 0x1b5a49),
         }
     }
 

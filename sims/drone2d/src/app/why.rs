@@ -1,10 +1,10 @@
 //! The left panel: the verdict, its reason, the spec, and the repairs.
 
 use eframe::egui::{CollapsingHeader, Frame, Label, RichText, ScrollArea, TextWrapMode, Ui};
-use windbreak::{Cause, Verdict, Witness};
+use windbreak::{Cause, Shield, Verdict, Witness};
 
-use super::App;
 use super::theme::Palette;
+use super::{App, prose};
 
 #[derive(Clone, Copy, PartialEq, Default)]
 pub enum Tab {
@@ -15,29 +15,16 @@ pub enum Tab {
 }
 
 fn summary(witness: &Witness, foe: &str) -> String {
-    let names: Vec<String> = witness
-        .guarantees()
-        .iter()
-        .map(|name| format!("`{name}`"))
-        .collect();
     let proof = if witness.is_shortest() {
         " No strategy is quicker."
     } else {
         ""
     };
     format!(
-        "Whatever the controller does, {foe} can force a violation by step {}.{proof} In conflict: {}.",
+        "Whatever the controller does, {foe} can force a violation by step {}.{proof} In conflict: `{}`.",
         witness.length() - 1,
-        names.join(", ")
+        witness.guarantees().join("`, `")
     )
-}
-
-pub fn code(ui: &mut Ui, text: &str) {
-    ScrollArea::horizontal().id_salt(text.len()).show(ui, |ui| {
-        ui.add(
-            Label::new(RichText::new(text.trim_end()).monospace()).wrap_mode(TextWrapMode::Extend),
-        )
-    });
 }
 
 impl App {
@@ -48,31 +35,30 @@ impl App {
         } else {
             "the environment"
         };
-        let (title, colour, detail) = match (solution.verdict(), &solution.witness) {
+        let (title, colour, detail) = match (solution.verdict(), &solution.witness, &solution.error)
+        {
             _ if !solution.faults.is_empty() => (
                 "The spec has a fault",
                 palette.danger,
                 "The Spec tab shows where.".into(),
             ),
-            (_, Some(witness)) => (
+            (_, Some(witness), _) => (
                 "Unrealizable: no shield exists",
                 palette.danger,
                 summary(witness, foe),
             ),
-            (Some(Verdict::Realizable), _) => (
+            (Some(Verdict::Realizable), ..) => (
                 "Realizable: a shield exists",
                 palette.good,
                 format!(
                     "It is proved to keep every guarantee, whatever {foe} does within the spec."
                 ),
             ),
-            (Some(Verdict::Unknown(reason)), _) => {
+            (Some(Verdict::Unknown(reason)), ..) => {
                 ("Unknown", palette.faint, format!("No verdict: {reason}."))
             }
-            _ => solution.error.as_ref().map_or(
-                ("Solving...", palette.faint, solution.progress.clone()),
-                |error| ("Cannot solve", palette.danger, error.clone()),
-            ),
+            (.., Some(error)) => ("Cannot solve", palette.danger, error.clone()),
+            _ => ("Solving...", palette.faint, solution.progress.clone()),
         };
         Frame::new()
             .fill(palette.ground)
@@ -82,114 +68,131 @@ impl App {
             .show(ui, |ui| {
                 ui.set_min_size([ui.available_width(), 66.0].into());
                 ui.label(RichText::new(title).size(18.0).color(colour));
-                ui.label(RichText::new(detail).size(13.0));
+                prose::styled(ui, &detail, 13.0, ui.visuals().text_color());
             });
     }
 
-    fn reason(&mut self, ui: &mut Ui, palette: &Palette) {
-        self.solution
-            .warnings
+    fn how_it_holds(&self, ui: &mut Ui) {
+        if self.shows_arena() {
+            ui.label("Here the pilot heads for its goal, and the shield changes its action as little as it can. Each diamond marks a correction.");
+            ui.label("Turn the shield off to see what it prevents, or choose the adversary for the worst legal wind.");
+        } else {
+            ui.label("Here a reckless pilot and a hostile environment try together to get a violation past it. Turn the shield off to see what it prevents.");
+        }
+        if self
+            .solution
+            .shield
             .iter()
-            .for_each(|warning| _ = ui.colored_label(palette.danger, warning));
-        ui.label(
-            "A shield sits between a controller and the world, and corrects each unsafe action.",
-        );
-        let Some(witness) = &self.solution.witness else {
-            if self.solution.verdict() == Some(&Verdict::Realizable)
-                && self.solution.arena().is_some()
-            {
-                ui.label("Here the pilot heads for its goal, and the shield changes its action as little as it can. Each diamond marks a correction.");
-                ui.label(
-                    "Turn the shield off to see what it prevents, or choose the adversary for the worst legal wind.",
-                );
-            }
-            return;
-        };
+            .flatten()
+            .any(Shield::works_by_plans)
+        {
+            ui.label("This shield works by plans. It passes an action only if it has checked a way from there to rest, and it takes that way when it must.");
+        }
+    }
+
+    fn why_it_fails(&mut self, ui: &mut Ui, looks: bool) {
         ui.label("Here none can. The proof is a witness: a strategy that beats every controller.");
-        match self
+        if let Some(cause) = self
             .solution
             .explanation
             .as_ref()
             .and_then(|found| found.cause)
         {
-            Some(Cause::Hostile) => {
-                _ = ui
-                    .label("The spec is not contradictory. It loses only to a hostile environment.")
-            }
-            Some(_) => _ = ui.label(
-                "The spec is contradictory in itself. Even a helpful environment cannot keep it.",
-            ),
-            None => {}
+            ui.label(match cause {
+                Cause::Hostile => "The spec is not contradictory. It loses only to a hostile environment.",
+                _ => "The spec is contradictory in itself. Even a helpful environment cannot keep it.",
+            });
         }
         ui.add_space(4.0);
-        ui.strong(if witness.observations() == 0 {
-            "The witness, which never looks"
-        } else {
+        ui.strong(if looks {
             "The witness, which looks as it goes"
+        } else {
+            "The witness, which never looks"
         });
-        if self.tree.0 != self.solution.revision {
-            self.tree = (self.solution.revision, witness.to_tree());
-        }
-        self.tree
-            .1
-            .lines()
-            .take(40)
-            .for_each(|line| _ = ui.monospace(line));
+        match &self.solution.outline {
+            Some(outline) => ui.monospace(outline),
+            None => {
+                ui.label("It has too many rules to read at a glance. The whole story lists them.")
+            }
+        };
         ui.add_space(4.0);
         if ui.button("What would make it realizable?").clicked() {
             self.tab = Tab::Repair;
         }
-        CollapsingHeader::new("The whole story").show(ui, |ui| code(ui, &self.solution.story));
+        CollapsingHeader::new("The whole story").show(ui, |ui| {
+            let story = RichText::new(self.solution.story.trim_end().replace('`', "")).monospace();
+            ScrollArea::horizontal().show(ui, |ui| {
+                ui.add(Label::new(story).wrap_mode(TextWrapMode::Extend))
+            });
+        });
     }
 
-    fn repairs(&mut self, ui: &mut Ui) {
+    fn reason(&mut self, ui: &mut Ui, palette: &Palette) {
+        for warning in &self.solution.warnings {
+            prose::styled(ui, warning, 14.0, palette.danger);
+        }
+        ui.label(
+            "A shield sits between a controller and the world, and corrects each unsafe action.",
+        );
+        if let Some(witness) = &self.solution.witness {
+            self.why_it_fails(ui, witness.observations() > 0);
+        } else if self.solution.verdict() == Some(&Verdict::Realizable) {
+            self.how_it_holds(ui);
+        }
+    }
+
+    fn repairs(&mut self, ui: &mut Ui, palette: &Palette) {
         self.solution.want_repairs(ui.ctx());
-        match &self.solution.repairs {
-            None if self.solution.is_repairing() => {
-                _ = ui.label("Trying edits, and solving each. This can take half a minute...")
-            }
-            None => _ = ui.label("Only an unrealizable spec needs a repair."),
-            Some(Err(reason)) => _ = ui.label(reason),
-            Some(Ok(repairs)) if repairs.is_empty() => _ = ui.label("No repair could be proved."),
-            Some(Ok(repairs)) => {
-                ui.label("Each of these is proved to make the spec realizable.");
-                for repair in repairs {
-                    ui.separator();
-                    ui.label(&repair.summary);
-                    ui.monospace(&repair.edit);
-                    if ui.button("Apply").clicked() {
-                        self.document.text = repair.text.clone();
-                        self.tab = Tab::Spec;
-                    }
-                }
+        let Some(repairs) = &self.solution.repairs else {
+            ui.label("Only an unrealizable spec needs a repair.");
+            return;
+        };
+        if !repairs.proved.is_empty() {
+            ui.label("Each of these is proved to make the spec realizable.");
+        }
+        for repair in &repairs.proved {
+            ui.separator();
+            prose::plain(ui, &repair.summary);
+            ui.monospace(&repair.edit);
+            if ui.button("Apply").clicked() {
+                self.document.text = repair.text.clone();
+                self.tab = Tab::Spec;
             }
         }
+        ui.separator();
+        let standing = match &repairs.outcome {
+            None => format!(
+                "Looking for repairs, which appear here as they are proved: {}",
+                repairs.progress
+            ),
+            Some(Err(reason)) => reason.clone(),
+            Some(Ok(())) if repairs.proved.is_empty() => "No repair could be proved.".into(),
+            Some(Ok(())) => "That is all that was found.".into(),
+        };
+        prose::styled(ui, &standing, 13.0, palette.faint);
     }
 
     pub(super) fn left_panel(&mut self, ui: &mut Ui, palette: &Palette) {
         ui.add_space(6.0);
         self.verdict(ui, palette);
         ui.horizontal(|ui| {
-            [
+            for (tab, name) in [
                 (Tab::Why, "Why"),
                 (Tab::Spec, "Spec"),
                 (Tab::Repair, "Repair"),
-            ]
-            .map(|(tab, name)| ui.selectable_value(&mut self.tab, tab, name))
+            ] {
+                ui.selectable_value(&mut self.tab, tab, name);
+            }
         });
         ui.separator();
-        match self.tab {
-            Tab::Spec => self.editor(ui, palette),
-            Tab::Why => {
-                _ = ScrollArea::vertical()
-                    .auto_shrink(false)
-                    .show(ui, |ui| self.reason(ui, palette))
-            }
-            Tab::Repair => {
-                _ = ScrollArea::vertical()
-                    .auto_shrink(false)
-                    .show(ui, |ui| self.repairs(ui))
-            }
+        if self.tab == Tab::Spec {
+            return self.editor(ui, palette);
         }
+        ScrollArea::vertical()
+            .auto_shrink(false)
+            .show(ui, |ui| match self.tab {
+                Tab::Repair => self.repairs(ui, palette),
+                _ => self.reason(ui, palette),
+            });
     }
 }

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use drone2d::Vec2;
-use drone2d::app::App;
+use drone2d::app::{App, Cell};
 use drone2d::cli::{Solving, Window};
 use eframe::egui::accesskit::Role;
 use eframe::egui::{Key, Modifiers, Pos2, vec2};
@@ -56,11 +56,11 @@ impl Bench {
                 "the window stays busy"
             );
             self.harness.step();
-            calm = if self.app().is_busy() {
-                (std::thread::sleep(Duration::from_millis(10)), 0).1
-            } else {
-                calm + 1
-            };
+            calm += 1;
+            if self.app().is_busy() {
+                std::thread::sleep(Duration::from_millis(10));
+                calm = 0;
+            }
         }
     }
 
@@ -158,7 +158,7 @@ fn the_replay_counts_down_and_then_rests() {
     );
     bench.click("Play");
     bench.harness.run_steps(200);
-    assert!(bench.shows("`avoid` is broken at step 17"));
+    assert!(bench.shows("avoid is broken at step 17") && !bench.shows("`"));
     assert_eq!(bench.harness.run(), 1, "an idle window repaints");
 }
 
@@ -176,13 +176,12 @@ fn a_person_flies_and_the_witness_answers_each_move() {
             .unwrap()
             .is_empty()
     );
-    let wind = |bench: &Bench| bench.app().flight.frame().unwrap().wind;
+    let wind = |bench: &Bench| bench.app().flight.frame().unwrap().push;
     bench.press(&[Key::Z]);
     let first = wind(&bench);
     bench.press(&[Key::Comma, Key::E]);
     assert!(
-        bench.app().flight.choices.moves == Some(vec![Vec2::new(1.0, 1.0)])
-            && wind(&bench) != first
+        bench.app().flight.choices.moves == Some(vec![vec![1.0, 1.0]]) && wind(&bench) != first
     );
     bench.tap(bench.at(20.0, 20.0));
     bench.press(&[Key::ArrowUp, Key::S]);
@@ -194,7 +193,11 @@ fn the_map_shows_the_region_and_clicks_move_goal_and_start() {
     let mut bench = Bench::new("balanced", "");
     bench.click("Winning region");
     let cells = &bench.app().flight.map.value.as_ref().unwrap().cells;
-    assert!(cells.contains(&None) && cells.contains(&Some(1)) && bench.shows("Safe for ever"));
+    assert!(
+        cells.contains(&Cell::Covered)
+            && cells.contains(&Cell::Lost(1))
+            && bench.shows("Safe for ever")
+    );
     assert!(
         bench
             .app()
@@ -207,7 +210,7 @@ fn the_map_shows_the_region_and_clicks_move_goal_and_start() {
     );
     bench.tap(bench.at(10.0, 2.0));
     assert_eq!(
-        bench.app().flight.replay().unwrap().goal,
+        bench.app().flight.replay().unwrap().goal_position,
         Vec2::new(10.0, 2.0)
     );
     bench.click("start");
@@ -234,7 +237,7 @@ fn both_witnesses_are_shown_and_the_places_run_out() {
         .unwrap()
         .places
         .iter()
-        .map(|(_, places)| places.len())
+        .map(|places| places.positions.len())
         .collect();
     assert!(places[1] > 1 && places[2] == 0, "{places:?}");
 }
@@ -267,7 +270,7 @@ fn sliders_zones_typing_and_repairs_edit_one_text() {
         "Spec text",
         "input x: int  output y: int  guarantee a: G (z > x)",
     );
-    assert!(bench.shows("Line 1: `z` is not declared"));
+    assert!(bench.shows("Line 1: z is not declared"));
     bench.replace_text(
         "Spec text",
         "input x: int  output y: int  guarantee a: G (x < y < 9)",
@@ -311,8 +314,8 @@ fn unsaved_text_is_kept_and_files_are_saved_opened_and_exported() {
             .unwrap()
             .rows()
             .iter()
-            .map(|row| row.position)
-            .eq(flown.iter().map(|row| row.position))
+            .map(|row| &row.state)
+            .eq(flown.iter().map(|row| &row.state))
     );
     let drafts: Vec<_> = std::fs::read_dir(bench.folder.path().join("drafts"))
         .unwrap()
@@ -332,6 +335,54 @@ fn a_spec_with_no_drone_is_played_in_a_table() {
         bench.click(button);
     }
     assert!(bench.shows("You broke commit at step 1"));
+    assert_eq!(bench.app().plots.chart().unwrap().value("y", 0), Some(-1.0));
+    assert_eq!(bench.harness.run(), 1, "an idle window repaints");
+}
+
+#[test]
+fn every_pilot_of_the_swarm_gets_its_own_wind_and_loses() {
+    let mut bench = Bench::new("swarm", "sigma=1");
+    bench.click("Restart");
+    assert!(bench.shows("100 of 100 still flying"));
+    let swarm = bench.app().flight.swarm();
+    let winds: std::collections::BTreeSet<String> = swarm
+        .iter()
+        .map(|member| format!("{:?}", member.pushes))
+        .collect();
+    assert!(winds.len() > 10 && swarm.iter().all(|member| member.has_lost));
+    bench.press(&[Key::End]);
+    assert!(bench.shows("All 100 have lost"));
+    assert_eq!(bench.harness.run(), 1, "an idle window repaints");
+}
+
+#[test]
+fn a_shield_by_plans_shows_a_way_out_that_holds_the_drone() {
+    let mut bench = Bench::new("unseen", "");
+    bench.click("Restart");
+    assert!(bench.shows("Way out, and its tube") && bench.shows("checked way to rest"));
+    let frames = &bench.app().flight.replay().unwrap().frames;
+    for pair in frames.windows(2) {
+        let next = pair[0].way_out[0];
+        assert!((next.clamp(pair[1].position) - pair[1].position).norm() < 1e-9);
+        assert!(pair[0].way_out.last().unwrap().size().min() > 0.1);
+    }
+}
+
+#[test]
+fn a_realizable_spec_with_no_drone_is_attacked_in_a_chart() {
+    let mut bench = Bench::new("tank", "");
+    let levels = |bench: &Bench| -> Vec<f64> {
+        let chart = bench.app().plots.chart().unwrap();
+        (0..chart.steps())
+            .map(|step| chart.value("level", step).unwrap())
+            .collect()
+    };
+    let is_in_band = |level: &f64| (2.0..=8.0).contains(level);
+    assert!(levels(&bench).iter().all(is_in_band) && bench.shows("Slice"));
+    bench.click("Shield");
+    assert!(!levels(&bench).iter().all(is_in_band));
+    let saved = std::fs::read_to_string(bench.file("Export", "Picture...", "tank.svg")).unwrap();
+    assert!(saved.contains("is broken at step"));
 }
 
 /// `scripts/test` installs Xvfb.
@@ -346,6 +397,8 @@ fn the_real_window_draws_a_replay() {
         "timeout",
         "200",
         env!("CARGO_BIN_EXE_drone2d"),
+        "--scene",
+        "conditional",
         "--set",
         "sigma=1.5",
         "--theme",
