@@ -124,6 +124,10 @@ impl Shield {
         self.0.reset();
     }
 
+    fn set_reserve(&mut self, steps: Option<usize>) {
+        self.0.set_reserve(steps);
+    }
+
     fn covers(&self, state: &Bound<'_, PyAny>) -> PyResult<bool> {
         self.0
             .covers(&floats(self.0.spec(), Role::State, state)?)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import ray
 
-from windbreak import cluster
+from windbreak import Spec, cluster
 
 
 def test_ray_gives_the_result_of_a_single_run(tmp_path, monkeypatch):
@@ -19,7 +19,10 @@ def test_ray_gives_the_result_of_a_single_run(tmp_path, monkeypatch):
     ray.init(address="local", num_cpus=2, include_dashboard=False, object_store_memory=80 << 20)
     try:
         report = cluster.validate(tmp_path / "set", tmp_path / "ray", shards=3, options=["--shield", "off"])
+        tank = Spec.load("builtin:tank")
+        attacked = cluster.validate(tank, tmp_path / "tank", shards=2, options=["--episodes", "6"])
     finally:
         ray.shutdown()
     assert report == single and single["failed"] > 0
     assert len(list((tmp_path / "ray/failures").iterdir())) == single["failed"]
+    assert (attacked["episodes"], attacked["violations"], attacked["unfinished"]) == (6, 0, 0)

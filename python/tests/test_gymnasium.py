@@ -58,6 +58,27 @@ def test_float32_actions_stay_safe_across_resets(vector):
     assert corrections > 100
 
 
+@pytest.mark.filterwarnings("ignore:.*unwrapped version")
+@pytest.mark.parametrize(("arena", "inputs"), [("builtin:inertia", [4, 5]), ("builtin:unseen", [])])
+def test_a_drone_with_inertia_is_observed_and_shielded(arena, inputs):
+    bare = gymnasium.make("windbreak/Drone2D-v0", arena=arena, render_mode="rgb_array")
+    assert bare.unwrapped.observed == ["x", "y", "goal_x", "goal_y", "wx", "wy", "vx", "vy"]
+    check_env(bare.unwrapped)
+    env = windbreak.ShieldWrapper(bare, windbreak.synthesise(bare.unwrapped.arena), inputs=inputs, state=[0, 1, 6, 7])
+
+    def crashes(env):
+        before, _ = env.reset(seed=0)
+        for _ in range(60):
+            after, _, _, _, info = env.step(np.array([-1, -0.4], np.float32))
+            assert after[:2] == pytest.approx(before[:2] + before[6:] / 2)
+            if info["violation"]:
+                return True
+            before = after
+        return False
+
+    assert crashes(bare) and not crashes(env)
+
+
 def test_the_tank_example_is_safe_only_with_its_shield():
     tank = runpy.run_path(ROOT / "examples/tank.py")
     assert tank["violations"](tank["Tank"](), 3000) > 0 == tank["violations"](tank["shielded"](), 3000)
