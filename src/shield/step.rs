@@ -58,6 +58,11 @@ impl Shield {
                 self.correct_in_floats(group, &mut outcome)?;
             }
         }
+        for group in 0..self.shared.runner.groups.len() {
+            if !outcome.is_accepted && self.shared.layout.is_outranked(group) {
+                self.correct_in_floats(group, &mut outcome)?;
+            }
+        }
 
         let runner = &self.shared.runner;
         let mut intervened = false;
@@ -198,6 +203,18 @@ impl Shield {
             let action = self.choose_exactly(group, &mut step, &target, &mut outcome)?;
             intervened |= action != target;
             chosen.extend(own.outputs.iter().copied().zip(action));
+        }
+        for (group, own) in shared.runner.meaning.groups.iter().enumerate() {
+            if !outcome.is_accepted && shared.layout.is_outranked(group) {
+                let target: Vec<Number> =
+                    own.outputs.iter().map(|var| chosen[var].clone()).collect();
+                let found = shared
+                    .layout
+                    .correct_exactly(group, &step, &target, self.reserve);
+                outcome.protected = outcome.protected.or(found.at_risk);
+                intervened |= found.action != target;
+                chosen.extend(own.outputs.iter().copied().zip(found.action));
+            }
         }
         step.extend(enclosing(&chosen));
         let breach = self.play.advance_exactly(&shared.runner, &step);

@@ -203,3 +203,26 @@ fn covers_speaks_of_the_start_of_a_play_and_changes_nothing() {
     );
     assert_eq!(tank.snapshot(), before);
 }
+
+#[test]
+fn a_best_effort_shield_lasts_longest_where_every_state_is_lost() {
+    // The last level holds every state, and no output can change that.
+    let own = crate::spec(
+        "output brake: real in [0, 1]  state x: real in [0, 9] = 0
+         next x = min(x + 2 - brake, 9)  guarantee short: G (x < 6)",
+    );
+    let shield =
+        windbreak::synthesise(&own, &crate::options(|options| options.best_effort = true)).unwrap();
+    let (mut floats, mut exact) = (shield.clone(), shield);
+    for _ in 0..5 {
+        floats.step(&[], &mut [0.0]).unwrap();
+        exact
+            .step_exact(&crate::values(""), &crate::values("brake=0"))
+            .unwrap();
+    }
+    assert!(
+        [floats, exact]
+            .iter()
+            .all(|own| own.state()["x"].to_f64() < 6.0)
+    );
+}

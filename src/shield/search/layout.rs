@@ -208,6 +208,15 @@ impl Group {
 }
 
 impl Layout {
+    /// Whether a piece that the group's outputs cannot move has taken the place of some that they can. Once a play is
+    /// in that piece, the group's guard accepts actions that lose sooner than they need to.
+    pub fn is_outranked(&self, group: usize) -> bool {
+        let group = &self.groups[group];
+        group
+            .at(group.top)
+            .any(|threat| threat.levels.end != usize::MAX)
+    }
+
     pub fn new(
         region: &Region,
         machine: &Machine,

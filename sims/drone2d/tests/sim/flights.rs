@@ -44,6 +44,10 @@ fn the_witness_beats_every_pilot_shielded_or_not() {
             totals.violations == 200 && longest <= 18,
             "{pilot}, shield {shield}: {totals:?}"
         );
+        assert!(
+            shield == "off" || totals.steps == 200 * 18,
+            "{pilot}: {totals:?}"
+        );
     }
 }
 
