@@ -76,7 +76,8 @@ pub enum Unknown {
     Depth(usize),
     /// The spec has an unbounded `F` or `U`, and no witness.
     #[error(
-        "only the safety part is realizable: an unbounded F or U can never be broken by waiting"
+        "only the safety part is realizable: waiting never breaks an unbounded F or U, and a G left of `->` is one. \
+         A promise of the environment's is written with `assume` or `provided`"
     )]
     Liveness,
     /// A solver or a method gave up, for this reason.

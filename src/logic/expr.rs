@@ -507,4 +507,19 @@ impl Var {
     pub fn is(self, value: &Number) -> Expr {
         self.expr().equals(&self.constant(value))
     }
+
+    /// The case that this whole number names, counting from 0. One past the end names the last.
+    pub fn select(self, cases: &[Expr]) -> Expr {
+        fn among(index: &Expr, cases: &[Expr], first: usize) -> Expr {
+            if let [only] = cases {
+                return only.clone();
+            }
+            let (low, high) = cases.split_at(cases.len() / 2);
+            let middle = first + low.len();
+            index
+                .lt(&Expr::number(middle as i64))
+                .ite(&among(index, low, first), &among(index, high, middle))
+        }
+        among(&self.expr(), cases, 0)
+    }
 }

@@ -30,10 +30,22 @@ const NAME_FROM_SIZE: usize = 24;
 const NAME_FROM_DEPTH: usize = 40;
 const ROOM: usize = 400;
 
+/// An operator that expressions do not have, and for which a variable stands in.
+#[derive(Debug, Clone)]
+pub(crate) struct Call {
+    pub name: String,
+    pub args: Vec<Expr>,
+    /// Whether the name goes between two arguments, as `U` does.
+    pub is_infix: bool,
+}
+
 pub(crate) struct Printer<'a> {
     name: Box<dyn Fn(Var) -> String + 'a>,
     /// Parts that are printed as a name.
     pub aliases: FxHashMap<Expr, String>,
+    /// Names for the numbers that a term is compared with.
+    pub labels: FxHashMap<(Expr, Number), String>,
+    pub calls: FxHashMap<Var, Call>,
     /// The nodes that the text in hand may still show. There is no limit once shared parts have names.
     room: Cell<Option<usize>>,
 }
@@ -43,6 +55,8 @@ impl<'a> Printer<'a> {
         Printer {
             name: Box::new(name),
             aliases: FxHashMap::default(),
+            labels: FxHashMap::default(),
+            calls: FxHashMap::default(),
             room: Cell::new(Some(ROOM)),
         }
     }
@@ -68,7 +82,7 @@ impl<'a> Printer<'a> {
         let mut uses = FxHashMap::default();
         let mut order = Vec::new();
         for root in roots.iter() {
-            count_uses(root, &mut uses, &mut order);
+            self.count_uses(root, &mut uses, &mut order);
         }
         let mut shapes: FxHashMap<Expr, (usize, usize)> = FxHashMap::default();
         let mut taken: FxHashSet<String> = self.aliases.values().cloned().collect();
@@ -77,7 +91,7 @@ impl<'a> Printer<'a> {
             .filter(|name| !is_taken(name) && taken.insert(name.clone()));
         let mut definitions = Vec::new();
         for expr in order {
-            let parts = shown_parts(&expr).iter().map(|part| shapes[part]);
+            let parts = self.parts_of(&expr).iter().map(|part| shapes[part]);
             let (size, depth) =
                 parts.fold((1, 1), |(size, depth), (s, d)| (size + s, depth.max(d + 1)));
             let large = (uses[&expr] > 1 && size >= NAME_FROM_SIZE) || depth >= NAME_FROM_DEPTH;
@@ -100,6 +114,34 @@ impl<'a> Printer<'a> {
             }
         }
         definitions
+    }
+
+    fn parts_of<'e>(&'e self, expr: &'e Expr) -> &'e [Expr] {
+        match expr.as_var().and_then(|var| self.calls.get(&var)) {
+            Some(call) => &call.args,
+            None => shown_parts(expr),
+        }
+    }
+
+    fn count_uses(&self, expr: &Expr, uses: &mut FxHashMap<Expr, usize>, order: &mut Vec<Expr>) {
+        let count = uses.entry(expr.clone()).or_default();
+        *count += 1;
+        if *count == 1 {
+            for part in self.parts_of(expr) {
+                self.count_uses(part, uses, order);
+            }
+            order.push(expr.clone());
+        }
+    }
+
+    fn variable(&self, var: Var) -> (String, u8) {
+        match self.calls.get(&var) {
+            Some(call) if call.is_infix => {
+                self.joined(&call.args, &format!(" {} ", call.name), UNTIL)
+            }
+            Some(call) => self.call(&call.name, &call.args.iter().collect::<Vec<_>>()),
+            None => ((self.name)(var), ATOM),
+        }
     }
 
     fn within(&self, expr: &Expr, context: u8) -> String {
@@ -145,7 +187,13 @@ impl<'a> Printer<'a> {
     fn comparison(&self, sides: &[Expr], symbols: [&str; 2]) -> (String, u8) {
         let flip = usize::from(sides[0].as_number().is_some());
         let left = self.within(&sides[flip], SUM);
-        let right = self.within(&sides[1 - flip], SUM);
+        let label = sides[1 - flip]
+            .as_number()
+            .filter(|_| symbols[0] == symbols[1] && !self.labels.is_empty())
+            .and_then(|value| self.labels.get(&(sides[flip].clone(), value.clone())));
+        let right = label
+            .cloned()
+            .unwrap_or_else(|| self.within(&sides[1 - flip], SUM));
         (format!("{left} {} {right}", symbols[flip]), COMPARE)
     }
 
@@ -205,7 +253,7 @@ impl<'a> Printer<'a> {
                 };
                 (text, binding)
             }
-            Op::Var(var) => ((self.name)(*var), ATOM),
+            Op::Var(var) => self.variable(*var),
             Op::Not => match args[0].op() {
                 Op::Le if plain(&args[0]) => self.comparison(args[0].args(), [">", "<"]),
                 Op::Lt if plain(&args[0]) => self.comparison(args[0].args(), [">=", "<="]),
@@ -298,13 +346,9 @@ fn shown_parts(expr: &Expr) -> &[Expr] {
     }
 }
 
-fn count_uses(expr: &Expr, uses: &mut FxHashMap<Expr, usize>, order: &mut Vec<Expr>) {
-    let count = uses.entry(expr.clone()).or_default();
-    *count += 1;
-    if *count == 1 {
-        for part in shown_parts(expr).iter() {
-            count_uses(part, uses, order);
-        }
-        order.push(expr.clone());
+pub(crate) fn shortened(text: String, limit: usize) -> String {
+    match text.char_indices().nth(limit) {
+        Some((at, _)) => format!("{} ...", &text[..at]),
+        None => text,
     }
 }

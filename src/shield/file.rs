@@ -104,6 +104,7 @@ impl Shield {
 
     /// Fails unless the shield was made for this spec, with these constants.
     pub fn require_spec(&self, spec: &Spec) -> Result<()> {
+        let spec = &on_deep_stack(|| spec.as_known_to(&self.spec().own_lines()), || ())??;
         let same_order = [Role::Input, Role::Output, Role::Disturbance, Role::State]
             .into_iter()
             .all(|role| {

@@ -4,6 +4,8 @@ pub(crate) const FILE_BYTES: usize = 4 << 20;
 pub(crate) const INCLUDES: usize = 256;
 /// Brackets and operators within one another, in the text.
 pub(crate) const NESTING: usize = 500;
+/// The same in Lustre, where a table of values takes three levels for each.
+pub(crate) const LUSTRE_NESTING: usize = 20_000;
 /// The same once definitions are expanded.
 pub(crate) const DEPTH: usize = 2_000;
 /// Operations visited while expanding definitions.

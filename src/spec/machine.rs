@@ -102,6 +102,20 @@ impl Machine {
         }
     }
 
+    /// The machine with `rewrite` applied to its updates and to the conditions under which formulas are broken.
+    pub fn rewritten(&self, rewrite: &mut impl FnMut(&Expr) -> Expr) -> Machine {
+        Machine {
+            next: self
+                .next
+                .iter()
+                .map(|(var, next)| (*var, rewrite(next)))
+                .collect(),
+            assumptions: self.assumptions.iter().map(&mut *rewrite).collect(),
+            guarantees: self.guarantees.iter().map(&mut *rewrite).collect(),
+            ..self.clone()
+        }
+    }
+
     /// The variables that `expr` depends on, now or through the updates of any number of steps. Nearest first,
     /// each with the number of steps that its influence takes.
     pub fn cone(&self, expr: &Expr) -> Vec<(Var, usize)> {

@@ -7,8 +7,11 @@ pub(crate) mod limits;
 
 pub(crate) mod machine;
 pub(crate) mod margin;
+mod memories;
 pub(crate) mod monitor;
 mod narrow;
+mod parts;
+mod past;
 mod reference;
 pub(crate) mod report;
 
@@ -17,147 +20,33 @@ mod source;
 pub(crate) mod staged;
 pub(crate) mod stored;
 
+mod timers;
 mod tokens;
 #[cfg(feature = "solver")]
 pub(crate) mod unroll;
+mod variable;
 mod wb;
 
 use std::path::Path;
 use std::sync::Arc;
 
-use rustc_hash::FxHashMap;
-
+pub use parts::Constant;
+pub(crate) use parts::{Parts, Property};
 pub use reference::Judgement;
 pub use source::Source;
+pub(crate) use variable::Memory;
+pub use variable::{Role, Variable};
 pub(crate) use wb::syntax::written;
 
 use crate::error::{Diagnostic, Error, Result, suggestion};
 use crate::logic::enclose::{Enclosure, Extent};
 
 use crate::logic::{Expr, Point, Type, Var};
-use crate::{Number, Value, Values};
+use crate::{Value, Values};
 use monitor::Monitors;
-use report::{Fault, Report, Span};
+use report::Report;
 use staged::Staging;
 use wb::{lower, scope, syntax};
-
-/// Who chooses a variable's value.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Role {
-    /// The environment, at each step.
-    Input,
-    /// The system, having seen the inputs.
-    Output,
-    /// The update of the step before.
-    State,
-    /// The environment, having seen the outputs. The system learns it at the next step.
-    Disturbance,
-}
-
-impl std::fmt::Display for Role {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str(match self {
-            Role::Input => "input",
-            Role::Output => "output",
-            Role::State => "state",
-            Role::Disturbance => "disturbance",
-        })
-    }
-}
-
-/// A declared variable.
-#[derive(Debug, Clone)]
-pub struct Variable {
-    pub(crate) name: String,
-    pub(crate) role: Role,
-    pub(crate) var: Var,
-    pub(crate) range: Option<(Number, Number)>,
-    pub(crate) first: Option<Number>,
-    pub(crate) next: Option<Expr>,
-    /// Its update, or else its declaration.
-    pub(crate) span: Span,
-    /// Its first value, if that is written for it alone.
-    pub(crate) first_span: Option<Span>,
-}
-
-impl Variable {
-    /// Its name.
-    pub fn name(&self) -> &str {
-        &self.name
-    }
-
-    /// Its type.
-    pub fn kind(&self) -> Type {
-        self.var.sort
-    }
-
-    /// Its lowest and highest value, if it has a range.
-    pub fn range(&self) -> Option<(&Number, &Number)> {
-        self.range.as_ref().map(|(low, high)| (low, high))
-    }
-
-    /// A state's first value, if the spec fixes it.
-    pub fn first(&self) -> Option<Value> {
-        self.first.as_ref().map(|first| self.value(first))
-    }
-
-    pub(crate) fn value(&self, number: &Number) -> Value {
-        if self.var.sort == Type::Bool {
-            Value::Bool(!number.is_zero())
-        } else {
-            Value::Number(number.clone())
-        }
-    }
-
-    /// That `term` is in this variable's range.
-    pub(crate) fn admits(&self, term: &Expr) -> Expr {
-        let within = |(low, high): &(Number, Number)| {
-            Expr::number(low.clone())
-                .le(term)
-                .and(&term.le(&Expr::number(high.clone())))
-        };
-        Expr::all(self.range.iter().map(within))
-    }
-
-    pub(crate) fn holds(&self, value: &Number) -> bool {
-        self.range()
-            .is_none_or(|(low, high)| low <= value && value <= high)
-    }
-
-    /// The outermost floats that are in its range. A Boolean's are 0 and 1.
-    pub(crate) fn float_range(&self) -> Option<(f64, f64)> {
-        if self.kind() == Type::Bool {
-            return Some((0.0, 1.0));
-        }
-        let (low, high) = self.range()?;
-        let [least, most] = [low, high].map(|end| end.to_f64().clamp(f64::MIN, f64::MAX));
-        let is_below = Number::from_f64(least).is_some_and(|read| read < *low);
-        let is_above = Number::from_f64(most).is_some_and(|read| read > *high);
-        Some((
-            if is_below { least.next_up() } else { least },
-            if is_above { most.next_down() } else { most },
-        ))
-    }
-
-    /// The value in range that is nearest to zero.
-    pub(crate) fn neutral(&self) -> Number {
-        self.range.as_ref().map_or(Number::ZERO, |(low, high)| {
-            Number::ZERO.clamp(low.clone(), high.clone())
-        })
-    }
-}
-
-/// A `const`, with the value that it has after overrides.
-#[derive(Debug, Clone)]
-#[non_exhaustive]
-pub struct Constant {
-    /// Its name.
-    pub name: String,
-    /// Its value.
-    pub value: Number,
-    pub(crate) span: Span,
-}
 
 /// A ball that a guarantee speaks of, such as a zone of the drone's arena.
 #[derive(Debug, Clone, PartialEq)]
@@ -169,43 +58,6 @@ pub struct Ball {
     pub radius: f64,
 }
 
-#[derive(Debug, Clone)]
-pub(crate) struct Property {
-    pub name: String,
-    pub formula: Expr,
-    /// The guarantee is `premise -> formula` in plain LTL.
-    pub premise: Option<Expr>,
-    pub triggers: Vec<Expr>,
-    pub span: Span,
-}
-
-impl Property {
-    pub fn new(name: &str, formula: Expr, span: Span) -> Property {
-        Property {
-            name: name.to_owned(),
-            formula,
-            premise: None,
-            triggers: Vec::new(),
-            span,
-        }
-    }
-}
-
-/// What every reader produces.
-#[derive(Debug, Clone, Default)]
-pub(crate) struct Parts {
-    pub variables: Vec<Variable>,
-    pub init: Vec<(Expr, Span)>,
-    pub assumptions: Vec<Property>,
-    pub guarantees: Vec<Property>,
-    pub constants: Vec<Constant>,
-    pub aliases: FxHashMap<Expr, String>,
-    pub warnings: Vec<Fault>,
-    names: scope::Names,
-    /// Set for `.wb` text.
-    includes: Option<Vec<(Span, Option<usize>)>>,
-}
-
 /// A parsed and type-checked spec. Cloning it is cheap.
 #[derive(Debug, Clone)]
 pub struct Spec {
@@ -213,6 +65,8 @@ pub struct Spec {
     pub(crate) monitors: Arc<Monitors>,
     pub(crate) report: Arc<Report>,
     source: Arc<Source>,
+    /// The constants and definitions of a `.wb` text.
+    names: Arc<scope::Names>,
     /// Set on the form of a spec with disturbances that the engines solve.
     pub(crate) staging: Option<Arc<Staging>>,
 }
@@ -235,6 +89,7 @@ impl Spec {
             monitors: monitors.into(),
             report,
             source,
+            names: Arc::default(),
             staging: None,
         })
     }
@@ -242,10 +97,12 @@ impl Spec {
     /// A spec derived from this one, for the engines' own questions. Its source is still the original's.
     pub(crate) fn edited(&self, edit: impl FnOnce(&mut Parts)) -> Result<Spec> {
         let mut parts = (*self.parts).clone();
+        parts.as_written = None;
         edit(&mut parts);
         let spec = Spec::assemble(parts, self.report.clone(), self.source.clone())?;
         Ok(Spec {
             staging: self.staging.clone(),
+            names: self.names.clone(),
             ..spec
         })
     }
@@ -466,7 +323,7 @@ impl Spec {
             name: "expression".into(),
             text: windbreak_support::files::tidy(text),
         });
-        let mut names = self.parts.names.clone();
+        let mut names = (*self.names).clone();
         names.extend(
             self.parts
                 .variables

@@ -216,14 +216,8 @@ impl Stager<'_> {
         }
         let var = Var::new(self.variables.len(), sort);
         self.variables.push(Variable {
-            name,
-            role: Role::State,
-            var,
-            range: None,
             first: Some(Number::ZERO),
-            next: None,
-            span: Default::default(),
-            first_span: None,
+            ..Variable::new(&name, Role::State, var, Default::default())
         });
         var
     }

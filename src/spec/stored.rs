@@ -125,6 +125,18 @@ impl Spec {
             .parse_here()
     }
 
+    /// This spec as a file with these lines knows it. Older files have a bit for each step of a long timer.
+    pub(crate) fn as_known_to(&self, lines: &[String]) -> Result<Spec> {
+        if self.parts.as_written.is_some()
+            && self.difference(lines)?.is_some()
+            && let Ok(with_bits) = self.source().with_bit_timers().parse()
+            && with_bits.difference(lines)?.is_none()
+        {
+            return Ok(with_bits);
+        }
+        Ok(self.clone())
+    }
+
     /// The first thing in which the saved spec differs from this one. Layout, order and definitions do not count.
     pub(crate) fn difference(&self, lines: &[String]) -> Result<Option<String>> {
         let own_lines = self.stored_lines();

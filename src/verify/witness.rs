@@ -33,14 +33,27 @@ impl Witness {
         let opened = File::open(json)?;
         let file: File = opened.read()?;
         Run::start(options, |run| {
+            let spec = spec.as_known_to(&file.spec).map_err(as_invalid)?;
             let staged = spec.staged()?;
-            if let Some(difference) = spec.difference(&file.spec).map_err(as_invalid)? {
-                return invalid(format!(
+            let checked =
+                || check_witness(run, &staged, file.strategy(&staged).map_err(as_invalid)?);
+            let difference = spec.difference(&file.spec).map_err(as_invalid)?;
+            let another_spec = |difference: &str| {
+                Error::Invalid(format!(
                     "the witness was made for another spec: {difference}"
-                ));
-            }
-            let mut witness =
-                check_witness(run, &staged, file.strategy(&staged).map_err(as_invalid)?)?;
+                ))
+            };
+            let mut witness = match &difference {
+                None => checked()?,
+                // Another tool's file may be read better now than when the witness was saved, and still be beaten by it.
+                Some(difference) if !spec.is_native() && opened.version == 1 => {
+                    checked().map_err(|error| match error {
+                        Error::Invalid(_) => another_spec(difference),
+                        other => other,
+                    })?
+                }
+                Some(difference) => return Err(another_spec(difference)),
+            };
             let length = witness.length();
             let observations = witness.observations();
             if length != file.length || observations != file.observations {
@@ -60,7 +73,7 @@ impl Witness {
                 (false, _) => {}
                 (true, Some(certificate)) => check_certificate(run, &mut witness, certificate)?,
                 (true, None) if opened.version == 1 => {
-                    witness.shortest = opened.is_intact.is_some()
+                    witness.shortest = opened.is_intact.is_some() && difference.is_none()
                 }
                 (true, None) => {
                     return invalid("it says that it is shortest, and has no certificate of that");

@@ -5,7 +5,10 @@ use std::collections::BTreeMap;
 use super::scope::{Meaning, Names, Scope};
 use super::syntax::{Ast, Form, Name, Statement};
 use crate::Number;
-use crate::logic::{Expr, Op, Type, Var};
+use crate::logic::{Expr, Op, Type};
+use crate::spec::monitor::waits;
+use crate::spec::parts::Trigger;
+use crate::spec::past::Pasts;
 use crate::spec::report::{Checked, Fault, Report, Span};
 use crate::spec::{Constant, Parts, Property, Role, Variable, limits};
 
@@ -14,7 +17,7 @@ pub(in crate::spec) fn lower(
     overrides: &BTreeMap<String, Number>,
     sizes: &limits::Sizes,
     report: &mut Report,
-) -> Parts {
+) -> (Parts, Pasts, Names) {
     let mut parts = Parts::default();
     let names = declare(statements, overrides, &mut parts, report);
     let mut lowering = Lowering {
@@ -22,6 +25,7 @@ pub(in crate::spec) fn lower(
         names: &names,
         parts,
     };
+    lowering.scope.pasts = Some(Pasts::default());
     // Updates and conditions refer to what the declarations settle, so those go first.
     let is_declaration = |statement: &&Statement| {
         matches!(
@@ -38,8 +42,8 @@ pub(in crate::spec) fn lower(
             report.keep(lowering.statement(statement));
         }
     }
-    let parts = lowering.parts;
-    Parts { names, ..parts }
+    let pasts = lowering.scope.pasts.unwrap_or_default();
+    (lowering.parts, pasts, names)
 }
 
 fn declare(
@@ -184,6 +188,9 @@ impl Lowering<'_> {
             Statement::Next { name, value } => self.next(name, value)?,
             Statement::Init(ast) => {
                 let formula = present(self.scope.formula(ast)?, ast.span, "`init`")?;
+                if formula.vars().iter().any(|var| var.as_scratch().is_some()) {
+                    return Err(Fault::new(ast.span, "`init` cannot use past operators"));
+                }
                 let mut named = formula
                     .vars()
                     .into_iter()
@@ -299,7 +306,26 @@ impl Lowering<'_> {
         }
         self.scope.triggers.clear();
         let formula = self.scope.formula(ast)?;
-        let triggers = std::mem::take(&mut self.scope.triggers);
+        let triggers = self
+            .scope
+            .triggers
+            .drain(..)
+            .map(|formula| Trigger {
+                formula,
+                text: None,
+            })
+            .collect();
+        let is_wait = |part: &Expr| matches!(part.op(), Op::Until | Op::Eventually(_, None));
+        if waits(&formula) && formula.find(is_wait).is_empty() {
+            let message = format!(
+                "`{}` has a `G` or `W` left of `->` or under `!`, so waiting may always excuse it",
+                name.0
+            );
+            let help = "state what the environment promises with `assume`, or write `B provided A`";
+            self.parts
+                .warnings
+                .push(Fault::new(ast.span, message).help(help));
+        }
         if formula
             .find(|part| matches!(part.op(), Op::Always(from, to) if Some(*from) != *to))
             .is_empty()
@@ -354,31 +380,5 @@ fn assignable(value: Expr, sort: Type, span: Span) -> Checked<Expr> {
             Err(fault.help("declare the state `real`, or round with `floor(...)`"))
         }
         _ => Err(fault),
-    }
-}
-
-impl Parts {
-    pub fn declare(&mut self, name: &str, role: Role, sort: Type, span: Span) -> Var {
-        let var = Var::new(self.variables.len(), sort);
-        self.variables.push(Variable {
-            name: name.to_owned(),
-            role,
-            var,
-            range: None,
-            first: None,
-            next: None,
-            span,
-            first_span: None,
-        });
-        var
-    }
-
-    /// Lets explanations say `name` for `value`.
-    pub fn alias(&mut self, name: &str, value: &Expr) {
-        if !value.args().is_empty() {
-            self.aliases
-                .entry(value.clone())
-                .or_insert_with(|| name.to_owned());
-        }
     }
 }

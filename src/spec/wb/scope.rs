@@ -7,10 +7,22 @@ use crate::Number;
 use crate::error::suggestion;
 use crate::logic::{Expr, Function, Op, Type};
 use crate::spec::limits::{self, Sizes};
+use crate::spec::past::{Operator, Pasts, Window};
 use crate::spec::report::{Checked, Fault, Span};
 
-const FUNCTIONS: [&str; 9] = [
-    "abs", "min", "max", "clamp", "floor", "sin", "cos", "sqrt", "exp",
+const FUNCTIONS: [&str; 12] = [
+    "abs",
+    "min",
+    "max",
+    "clamp",
+    "floor",
+    "sin",
+    "cos",
+    "sqrt",
+    "exp",
+    "previously",
+    "once",
+    "historically",
 ];
 
 #[derive(Debug, Clone)]
@@ -33,6 +45,8 @@ pub(crate) struct Scope<'a> {
     work: usize,
     /// The left sides of the implications met.
     pub triggers: Vec<Expr>,
+    /// The past operators met, where there may be any.
+    pub pasts: Option<Pasts>,
 }
 
 type Locals<'a> = [(&'a str, Expr)];
@@ -74,6 +88,7 @@ impl<'a> Scope<'a> {
             depth: 0,
             work: 0,
             triggers: Vec::new(),
+            pasts: None,
         }
     }
 
@@ -107,6 +122,7 @@ impl<'a> Scope<'a> {
                 .chain(rest.iter().map(|(_, part)| part))
                 .collect(),
             Form::If(parts) => parts.iter().collect(),
+            Form::Past(_, bounds, args) => bounds.iter().chain(args).collect(),
         };
         parts
             .into_iter()
@@ -175,6 +191,7 @@ impl<'a> Scope<'a> {
             Form::Bool(truth) => Ok(Expr::truth(*truth)),
             Form::Name(name, args) => self.name(name, args, ast.span, locals),
             Form::Chain(first, rest) => self.chain(first, rest, locals),
+            Form::Past(word, bounds, args) => self.past(word, bounds, args, ast.span, locals),
             Form::Prefix("!", _, body) => Ok(self.typed(body, locals, true)?.not()),
             Form::Prefix("-", _, body) => Ok(self.typed(body, locals, false)?.negated()),
             Form::Prefix("+", _, body) => self.typed(body, locals, false),
@@ -278,7 +295,64 @@ impl<'a> Scope<'a> {
         result
     }
 
+    fn past(
+        &mut self,
+        word: &str,
+        bounds: &[Ast],
+        args: &[Ast],
+        span: Span,
+        locals: &Locals,
+    ) -> Checked<Expr> {
+        let steps = bounds
+            .iter()
+            .map(|bound| self.count(bound, locals, "a bound", limits::DELAY));
+        let window = match steps.collect::<Checked<Vec<u32>>>()?[..] {
+            [] => Window::default(),
+            [from, to] if from <= to => Window { from, to: Some(to) },
+            _ => {
+                return Err(Fault::new(span, "these bounds do not fit")
+                    .help(format!("write `{word}[a,b]` with a <= b")));
+            }
+        };
+        let mut values = Vec::new();
+        for arg in args {
+            let value = self.lower(arg, locals)?;
+            if value.is_temporal() {
+                return Err(Fault::new(
+                    arg.span,
+                    format!("`{word}` cannot look at later steps"),
+                ));
+            }
+            let is_formula =
+                word != "previously" || values.first().unwrap_or(&value).sort() == Type::Bool;
+            values.push(expect(value, arg.span, is_formula)?);
+        }
+        let operator = match (word, &values[..]) {
+            ("previously", [formula]) if formula.sort() == Type::Bool => {
+                values.push(Expr::truth(false));
+                Operator::Previously
+            }
+            ("previously", [_, _]) => Operator::Previously,
+            ("once", [_]) => Operator::Once(window),
+            ("historically", [_]) => Operator::Historically(window),
+            ("since", [_, _]) => Operator::Since(window),
+            _ => {
+                let help = "write `once(f)`, `historically(f)`, `previously(f)` or `previously(value, first)`";
+                return Err(
+                    Fault::new(span, format!("`{word}` cannot take these arguments")).help(help),
+                );
+            }
+        };
+        match &mut self.pasts {
+            Some(pasts) => Ok(pasts.add(operator, values, span)),
+            None => Err(Fault::new(span, format!("`{word}` cannot be used here"))),
+        }
+    }
+
     fn function(&mut self, name: &str, args: &[Ast], span: Span, locals: &Locals) -> Checked<Expr> {
+        if matches!(name, "previously" | "once" | "historically") {
+            return self.past(name, &[], args, span, locals);
+        }
         let values = args
             .iter()
             .map(|arg| self.typed(arg, locals, false))

@@ -15,6 +15,7 @@ const DIALECT: Dialect = Dialect {
     ],
     synonyms: MATHEMATICS,
     comments: &[("#", "\n"), ("//", "\n")],
+    annotations: &[],
     in_words: ".",
 };
 
@@ -67,6 +68,8 @@ pub(crate) enum Form {
     /// Operators of one binding strength, in a row.
     Chain(Box<Ast>, Vec<(&'static str, Ast)>),
     If(Box<[Ast; 3]>),
+    /// `once`, `historically` or `since`, with its bounds and its operands. Without bounds the first two are names.
+    Past(&'static str, Vec<Ast>, Vec<Ast>),
 }
 
 pub(crate) type Name = (String, Span);
@@ -160,7 +163,7 @@ fn infix(spelling: &str) -> Option<(&'static str, u8)> {
         (&["->"], IMPLIES),
         (&["|"], OR),
         (&["&"], AND),
-        (&["W", "R", "U"], UNTIL),
+        (&["W", "R", "U", "since"], UNTIL),
         (&["<", "<=", ">", ">=", "==", "!="], COMPARE),
         (&["+", "-"], SUM),
         (&["*", "/", "%"], PRODUCT),
@@ -390,6 +393,20 @@ impl Parser {
         while let Some((_, binding)) =
             infix(self.cursor.spelling()).filter(|&(_, binding)| binding >= floor)
         {
+            if self.cursor.eat("since") {
+                let bounds = if self.cursor.eat("[") {
+                    self.until("]", Parser::whole)?
+                } else {
+                    Vec::new()
+                };
+                let start = self.expression(UNTIL)?;
+                let span = left.span.to(start.span);
+                left = Ast {
+                    form: Form::Past("since", bounds, vec![left, start]),
+                    span,
+                };
+                continue;
+            }
             let to_the_right = matches!(binding, IMPLIES | UNTIL | POWER);
             let mut rest = Vec::new();
             while let Some((operator, _)) =
@@ -476,22 +493,31 @@ impl Parser {
                 Token::Word(word) if is_keyword(&word) => {
                     return Err(self.cursor.expected("a term or formula"));
                 }
-                _ => {
-                    let (name, _) = self.cursor.word("a term or formula")?;
-                    Form::Name(
-                        name,
-                        if self.cursor.eat("(") {
-                            self.until(")", Parser::whole)?
-                        } else {
-                            Vec::new()
-                        },
-                    )
-                }
+                _ => self.named()?,
             }
         };
         Ok(Ast {
             form,
             span: start.to(self.cursor.last()),
         })
+    }
+
+    /// A name with its arguments, or a past operator with bounds.
+    fn named(&mut self) -> Checked<Form> {
+        let (name, _) = self.cursor.word("a term or formula")?;
+        let bounded = ["once", "historically"]
+            .into_iter()
+            .find(|word| *word == name);
+        if let Some(word) = bounded.filter(|_| self.cursor.eat("[")) {
+            let bounds = self.until("]", Parser::whole)?;
+            self.cursor.expect("(")?;
+            return Ok(Form::Past(word, bounds, self.until(")", Parser::whole)?));
+        }
+        let args = if self.cursor.eat("(") {
+            self.until(")", Parser::whole)?
+        } else {
+            Vec::new()
+        };
+        Ok(Form::Name(name, args))
     }
 }

@@ -1,10 +1,14 @@
 //! A spec as `.wb` text.
 
+use std::collections::BTreeMap;
+
+use rustc_hash::FxHashSet;
+
 use crate::Number;
-use crate::logic::Expr;
 use crate::logic::print::Printer;
+use crate::logic::{Expr, Type, Var};
 use crate::spec::report::Span;
-use crate::spec::{Property, Role, Spec, written};
+use crate::spec::{Parts, Property, Role, Spec, Variable, written};
 
 impl Spec {
     /// The spec as one self-contained `.wb` text, with its includes spliced in and its overrides applied.
@@ -41,10 +45,13 @@ impl Spec {
             .iter()
             .filter(|constant| self.source.overrides().contains_key(&constant.name));
         let overrides = overridden.map(|constant| (constant.span, format!("{:#}", constant.value)));
-        self.spliced(
-            0,
-            &edits.iter().cloned().chain(overrides).collect::<Vec<_>>(),
-        )
+        let left_out = self
+            .parts
+            .left_out
+            .iter()
+            .map(|span| (*span, String::new()));
+        let edits = edits.iter().cloned().chain(overrides).chain(left_out);
+        self.spliced(0, &edits.collect::<Vec<_>>())
     }
 
     /// Whether the spec's places are places in `.wb` text.
@@ -91,30 +98,33 @@ impl Spec {
         self.rewritten(true)
     }
 
-    pub(crate) fn rewritten(&self, with_places: bool) -> String {
-        let parts = &self.parts;
-        let properties = || parts.assumptions.iter().chain(&parts.guarantees);
-        let updates = parts
-            .variables
-            .iter()
-            .filter_map(|variable| variable.next.clone());
-        let formulas = properties()
-            .flat_map(|property| [Some(property.formula.clone()), property.premise.clone()])
-            .flatten();
-        let roots: Vec<Expr> = updates
-            .chain(parts.init.iter().map(|(init, _)| init.clone()))
-            .chain(formulas)
-            .collect();
-        let mut printer = self.printer();
-        let variables: rustc_hash::FxHashSet<&str> = parts
+    /// For a reader, past operators and timers stay as they were written, values keep their names, and places are noted.
+    pub(crate) fn rewritten(&self, for_a_reader: bool) -> String {
+        let as_written = self.parts.as_written.as_ref().filter(|_| for_a_reader);
+        let parts = as_written.unwrap_or(&self.parts);
+        let variables: FxHashSet<&str> = parts
             .variables
             .iter()
             .map(|variable| variable.name.as_str())
             .collect();
-        let definitions = printer.define_shared(&roots, &|name| variables.contains(name));
+        let mut printer = printer_for(parts, |var| written(self.name(var)));
+        let mut labels = BTreeMap::new();
+        for (key @ (_, value), name) in parts.labels.iter().filter(|_| for_a_reader) {
+            let is_taken =
+                variables.contains(name.as_str()) || parts.aliases.values().any(|own| own == name);
+            if !is_taken && *labels.entry(written(name)).or_insert(value) == value {
+                printer.labels.insert(key.clone(), written(name));
+            }
+        }
+        let is_taken = |name: &str| variables.contains(name) || labels.contains_key(name);
+        let shared = printer.define_shared(&parts.roots(), &is_taken);
+        let labels = labels
+            .iter()
+            .map(|(name, value)| (name.clone(), format!("{value:#}")));
+        let definitions: Vec<(String, String)> = labels.chain(shared).collect();
         let declarations = [Role::Input, Role::Output, Role::Disturbance, Role::State]
             .into_iter()
-            .flat_map(|role| self.variables(role))
+            .flat_map(|role| parts.variables.iter().filter(move |own| own.role == role))
             .map(|v| {
                 let range = v
                     .range()
@@ -143,7 +153,11 @@ impl Spec {
                 .premise
                 .as_ref()
                 .map(|premise| format!("\n  provided {}", printer.text(premise)));
-            let place = with_places.then(|| {
+            let sentence = property.wording.sentence.as_ref().filter(|_| for_a_reader);
+            let comment = sentence
+                .map(|text| format!("# {text}\n"))
+                .unwrap_or_default();
+            let place = for_a_reader.then(|| {
                 format!(
                     "  # {}",
                     self.report.place(property.span).replace('\n', " ")
@@ -152,7 +166,7 @@ impl Spec {
             let name = written(&property.name);
             let formula = printer.text(&property.formula);
             format!(
-                "{keyword} {name}: {formula}{}{}\n",
+                "{comment}{keyword} {name}: {formula}{}{}\n",
                 premise.unwrap_or_default(),
                 place.unwrap_or_default()
             )
@@ -189,13 +203,52 @@ impl Spec {
 
     /// A printer that uses the spec's own names, those of its definitions included.
     pub(crate) fn printer(&self) -> Printer<'_> {
-        let mut printer = Printer::new(|var| written(self.name(var)));
-        printer.aliases.extend(
-            self.parts
-                .aliases
-                .iter()
-                .map(|(expr, name)| (expr.clone(), written(name))),
-        );
+        printer_for(&self.parts, |var| written(self.name(var)))
+    }
+
+    /// As [`Spec::printer`], for prose. What it prints uses the author's names alone, and need not parse.
+    pub(crate) fn narrator(&self) -> Printer<'_> {
+        let mut printer = printer_for(&self.parts, |var| self.shown_name(var));
+        printer.labels = self.parts.labels.clone();
         printer
     }
+
+    pub(crate) fn shown_name(&self, var: Var) -> String {
+        self.variable(var)
+            .map_or_else(|| self.name(var).to_owned(), Variable::shown_name)
+    }
+
+    /// A term's value, by its name if it has one.
+    pub(crate) fn shown_value(&self, term: &Expr, value: &Number) -> String {
+        match self.parts.labels.get(&(term.clone(), value.clone())) {
+            Some(label) => label.clone(),
+            None if term.sort() == Type::Bool => (!value.is_zero()).to_string(),
+            None => format!("{value:#}"),
+        }
+    }
+
+    /// A formula in its author's words: its sentence, its source text, or else as it prints.
+    #[cfg(feature = "solver")]
+    pub(crate) fn words_of(&self, property: &Property) -> String {
+        let wording = &property.wording;
+        if let Some(text) = wording.sentence.as_ref().or(wording.source.as_ref()) {
+            return text.clone();
+        }
+        let as_written = self.parts.as_written.as_ref().and_then(|parts| {
+            let own = parts.properties().find(|own| own.name == property.name)?;
+            Some(printer_for(parts, |var| self.shown_name(var)).text(&own.formula))
+        });
+        as_written.unwrap_or_else(|| self.narrator().text(&property.formula))
+    }
+}
+
+fn printer_for<'a>(parts: &Parts, name: impl Fn(Var) -> String + 'a) -> Printer<'a> {
+    let mut printer = Printer::new(name);
+    let aliases = parts
+        .aliases
+        .iter()
+        .map(|(expr, name)| (expr.clone(), written(name)));
+    printer.aliases.extend(aliases);
+    printer.calls = parts.pasts.clone();
+    printer
 }
