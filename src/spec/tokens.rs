@@ -26,6 +26,8 @@ pub(crate) struct Dialect {
     pub synonyms: &'static [(&'static str, &'static str)],
     /// Openers and closers of comments. A symbol that starts with an opener wins over it.
     pub comments: &'static [(&'static str, &'static str)],
+    /// Comment openers with a mark. Before a letter they are symbols, and open no comment.
+    pub annotations: &'static [&'static str],
     /// Characters other than letters, digits and `_` that may stand inside a word.
     pub in_words: &'static str,
 }
@@ -70,6 +72,13 @@ impl Dialect {
             .symbols
             .iter()
             .find(|symbol| rest.starts_with(**symbol));
+        let annotation = self.annotations.iter().find(|mark| {
+            rest.strip_prefix(**mark)
+                .is_some_and(|after| after.starts_with(char::is_alphabetic))
+        });
+        let symbol = symbol
+            .filter(|symbol| annotation.is_none_or(|mark| mark.len() < symbol.len()))
+            .or(annotation);
         let comment = self
             .comments
             .iter()
@@ -236,6 +245,8 @@ pub(crate) struct Cursor {
     tokens: Vec<(Token, Span)>,
     at: usize,
     pub depth: usize,
+    /// How deep the text may be nested.
+    pub limit: usize,
 }
 
 impl Cursor {
@@ -244,6 +255,7 @@ impl Cursor {
             tokens,
             at: 0,
             depth: 0,
+            limit: limits::NESTING,
         }
     }
 
@@ -323,13 +335,10 @@ impl Cursor {
     /// Goes one level deeper. The caller restores `depth` when its construct ends.
     pub fn descend(&mut self) -> Checked<()> {
         self.depth += 1;
-        if self.depth > limits::NESTING {
+        if self.depth > self.limit {
             let fault = Fault::new(
                 self.span(),
-                format!(
-                    "this is nested deeper than the limit of {}",
-                    limits::NESTING
-                ),
+                format!("this is nested deeper than the limit of {}", self.limit),
             );
             return Err(fault.help("name some of its parts"));
         }

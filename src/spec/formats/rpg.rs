@@ -17,7 +17,8 @@ const DIALECT: Dialect = Dialect {
     ],
     synonyms: MATHEMATICS,
     comments: &[(";", "\n")],
-    in_words: "-.'",
+    annotations: &[],
+    in_words: "-.'!",
 };
 
 enum Transition {
@@ -29,6 +30,8 @@ struct Reader {
     cursor: Cursor,
     builder: Builder,
     names: FxHashMap<String, Var>,
+    /// What the enclosing `let`s have named, innermost last.
+    bound: Vec<(String, Expr)>,
     most_choices: usize,
 }
 
@@ -40,6 +43,7 @@ pub(super) fn read(text: &str) -> Checked<Parts> {
         cursor: Cursor::new(tokens),
         builder: Builder::default(),
         names: FxHashMap::default(),
+        bound: Vec::new(),
         most_choices: 1,
     };
     let mut locations = Vec::<(String, Span, bool)>::new();
@@ -141,7 +145,7 @@ pub(super) fn read(text: &str) -> Checked<Parts> {
             .zip(&locations)
             .map(case)
             .collect::<Checked<Vec<Expr>>>()?;
-        builder.variable(state).next = Some(within_limits(select(location, &cases, 0), objective)?);
+        builder.variable(state).next = Some(within_limits(location.select(&cases), objective)?);
     }
     for (at, (name, span, _)) in locations
         .iter()
@@ -160,21 +164,6 @@ pub(super) fn read(text: &str) -> Checked<Parts> {
     Ok(builder.parts)
 }
 
-/// The case that `index` names, counting from `first`. An index past the end names the last.
-fn select(index: Var, cases: &[Expr], first: usize) -> Expr {
-    if let [only] = cases {
-        return only.clone();
-    }
-    let (low, high) = cases.split_at(cases.len() / 2);
-    index
-        .expr()
-        .lt(&Expr::number((first + low.len()) as i64))
-        .ite(
-            &select(index, low, first),
-            &select(index, high, first + low.len()),
-        )
-}
-
 type Value<'a> = dyn Fn(&Substitution, &(String, Span)) -> Checked<Expr> + 'a;
 
 impl Transition {
@@ -184,14 +173,10 @@ impl Transition {
                 &branches[0].next(choice, value)?,
                 &branches[1].next(choice, value)?,
             ),
-            Transition::Pick(picks) => select(
-                choice,
-                &picks
-                    .iter()
-                    .map(|(updates, target)| value(updates, target))
-                    .collect::<Checked<Vec<_>>>()?,
-                0,
-            ),
+            Transition::Pick(picks) => {
+                let values = picks.iter().map(|(updates, target)| value(updates, target));
+                choice.select(&values.collect::<Checked<Vec<_>>>()?)
+            }
         })
     }
 }
@@ -256,27 +241,67 @@ impl Reader {
                 Token::Word(word) if !negative && (word == "true" || word == "false") => {
                     Expr::truth(word == "true")
                 }
-                Token::Word(word) if !negative => self
-                    .names
-                    .get(&word)
-                    .ok_or_else(|| Fault::new(start, format!("`{word}` is not declared")))?
-                    .expr(),
+                Token::Word(word) if !negative => self.named(&word, start)?,
                 _ => return Err(self.cursor.expected("a term")),
             };
             self.cursor.bump();
             return Ok(term);
         }
         self.cursor.descend()?;
+        let term = if self.cursor.eat("let") {
+            self.binding()?
+        } else if self.cursor.spelling() == "(" {
+            self.term()?
+        } else {
+            self.application()?
+        };
+        self.cursor.expect(")")?;
+        self.cursor.depth -= 1;
+        Ok(term)
+    }
+
+    fn named(&self, name: &str, span: Span) -> Checked<Expr> {
+        let bound = self.bound.iter().rev().find(|(own, _)| own == name);
+        bound
+            .map(|(_, value)| value.clone())
+            .or(self.names.get(name).map(|var| var.expr()))
+            .ok_or_else(|| Fault::new(span, format!("`{name}` is not declared")))
+    }
+
+    /// The names of one `let` are bound side by side, and none sees another.
+    fn binding(&mut self) -> Checked<Expr> {
+        let mut names: Vec<(String, Expr)> = Vec::new();
+        self.cursor.expect("(")?;
+        while !self.cursor.eat(")") {
+            self.cursor.expect("(")?;
+            let (name, span) = self.cursor.word("a name")?;
+            if names.iter().any(|(own, _)| *own == name) {
+                return Err(Fault::new(span, format!("`{name}` is bound twice")));
+            }
+            names.push((name, self.term()?));
+            self.cursor.expect(")")?;
+        }
+        let outer = self.bound.len();
+        self.bound.extend(names);
+        let body = self.term();
+        self.bound.truncate(outer);
+        body
+    }
+
+    fn application(&mut self) -> Checked<Expr> {
+        let start = self.cursor.span();
         let operator = self.cursor.spelling().to_owned();
-        let mut args = Vec::new();
         if operator.is_empty() {
             return Err(self.cursor.expected("an operator"));
         }
+        if operator == "forall" || operator == "exists" {
+            return Err(unsupported(start, &format!("`{operator}`")));
+        }
         self.cursor.bump();
-        while !self.cursor.eat(")") {
+        let mut args = Vec::new();
+        while self.cursor.spelling() != ")" {
             args.push(self.term()?);
         }
-        self.cursor.depth -= 1;
         apply(&operator, &args, start.to(self.cursor.last()))
     }
 }

@@ -1,118 +1,31 @@
 //! Syntheos YAML: one LTL property with atoms in square brackets, and a list of variables.
 
-use rustc_hash::FxHashMap;
-use yaml_rust2::parser::{Event, Parser};
+mod atoms;
+mod document;
 
-use super::{Builder, binary, sort_named, unsupported};
-use crate::error::suggestion;
-use crate::logic::{Expr, Op, Type, Var};
+use rustc_hash::FxHashMap;
+
+use super::{Builder, binary, sort_named};
+use crate::logic::{Expr, Op, Var};
 use crate::spec::monitor::waits;
 use crate::spec::report::{Checked, Fault, Span};
-use crate::spec::tokens::{Cursor, Dialect, MATHEMATICS, Token};
+use crate::spec::tokens::{Cursor, Dialect, MATHEMATICS};
 use crate::spec::wb::scope::{expect, within_limits};
 use crate::spec::{Parts, Property, Role};
 
 const DIALECT: Dialect = Dialect {
     symbols: &[
-        "<->", "->", "<=", ">=", "==", "!=", "<", ">", "=", "!", "&", "|", "+", "-", "*", "/", "%",
-        "(", ")", "[", "]",
+        "<->", "->", "**", "<=", ">=", "==", "!=", "<", ">", "=", "!", "&", "|", "+", "-", "*",
+        "/", "%", "(", ")", "[", "]",
     ],
     synonyms: MATHEMATICS,
     comments: &[],
+    annotations: &[],
     in_words: "",
 };
 
 /// Operators that share a level associate to the left. Loosest first.
 const FORMULA_LEVELS: [&[&str]; 2] = [&["->", "<->", "W", "R", "U"], &["&", "|"]];
-const TERM_LEVELS: [&[&str]; 3] = [
-    &["<", "<=", ">", ">=", "==", "=", "!="],
-    &["+", "-"],
-    &["*", "/", "%"],
-];
-
-type Text = (String, Span);
-type Entry = FxHashMap<String, Text>;
-
-/// The text with a quoted property on one line. Syntheos lets its lines start in any column, and strict YAML does not.
-fn unfolded(text: &str) -> String {
-    let mut plain = text.to_owned();
-    for (at, key) in text
-        .match_indices("property:")
-        .filter(|(at, _)| *at == 0 || text[..*at].ends_with('\n'))
-        .take(1)
-    {
-        let value = text[at + key.len()..].trim_start();
-        let quote = value.chars().next().filter(|quote| "\"'".contains(*quote));
-        if let Some(length) = quote.and_then(|quote| value[1..].find(quote)) {
-            let start = text.len() - value.len();
-            plain.replace_range(start..=start + length, &value[..=length].replace('\n', " "));
-        }
-    }
-    plain
-}
-
-/// The top-level scalars, and the entries of `variables`.
-fn document(text: &str) -> Checked<(Entry, Vec<Entry>)> {
-    let lines: Vec<usize> = [0]
-        .into_iter()
-        .chain(text.match_indices('\n').map(|(at, _)| at + 1))
-        .collect();
-    let place = |marker: &yaml_rust2::scanner::Marker| {
-        let start = lines
-            .get(marker.line().saturating_sub(1))
-            .map_or(text.len(), |line| (line + marker.col()).min(text.len()));
-        Span {
-            file: 0,
-            start,
-            end: start + 1,
-        }
-    };
-    let mut parser = Parser::new_from_str(text);
-    let mut top = Entry::default();
-    let mut variables = Vec::<Entry>::new();
-    let mut depth = 0;
-    let mut key = None::<String>;
-    loop {
-        let (event, marker) = parser.next_token().map_err(|e| {
-            Fault::new(place(e.marker()), format!("this is not YAML: {}", e.info()))
-        })?;
-        let span = place(&marker);
-        match (event, depth) {
-            (Event::StreamEnd, _) => return Ok((top, variables)),
-            (Event::StreamStart | Event::DocumentStart | Event::DocumentEnd, _) => {}
-            (Event::MappingEnd | Event::SequenceEnd, _) => depth -= 1,
-            (Event::MappingStart(..), 0) => depth = 1,
-            (Event::SequenceStart(..), 1) if key.take_if(|key| key == "variables").is_some() => {
-                depth = 2
-            }
-            (Event::MappingStart(..), 2) => {
-                depth = 3;
-                variables.push(Entry::default());
-            }
-            (Event::Scalar(value, ..), 1 | 3) => {
-                match (key.take(), variables.last_mut().filter(|_| depth == 3)) {
-                    (None, _)
-                        if ["property", "variables", "name", "type", "owner"]
-                            .contains(&value.as_str()) =>
-                    {
-                        key = Some(value)
-                    }
-                    (None, _) => return Err(unsupported(span, &format!("the key `{value}`"))),
-                    // As in Syntheos, a key that is given again replaces the first.
-                    (Some(key), entry) => {
-                        entry.unwrap_or(&mut top).insert(key, (value, span));
-                    }
-                }
-            }
-            _ => {
-                return Err(Fault::new(
-                    span,
-                    "expected `property`, and `variables` with a name, a type and an owner each",
-                ));
-            }
-        }
-    }
-}
 
 struct Reader {
     cursor: Cursor,
@@ -120,18 +33,18 @@ struct Reader {
     names: FxHashMap<String, Var>,
     previous: FxHashMap<Var, Var>,
     spans: FxHashMap<Expr, Span>,
-    /// Whether the term in hand has a literal with a point, which makes its divisions exact.
-    fractional: bool,
 }
 
 pub(super) fn read(text: &str) -> Checked<Parts> {
-    let (top, variables) = document(&unfolded(text))?;
-    let (property, start) = top
-        .get("property")
+    let document = document::read(text)?;
+    let (property, start) = document
+        .property
+        .as_ref()
         .ok_or_else(|| Fault::new(Span::default(), "the file has no `property`"))?;
     let mut builder = Builder::default();
+    builder.parts.warnings = document.warnings.clone();
     let mut names = FxHashMap::<String, Var>::default();
-    for entry in &variables {
+    for entry in &document.variables {
         let somewhere = entry
             .values()
             .map(|(_, span)| *span)
@@ -190,9 +103,8 @@ pub(super) fn read(text: &str) -> Checked<Parts> {
         names,
         previous: FxHashMap::default(),
         spans: FxHashMap::default(),
-        fractional: false,
     };
-    let formula = reader.chain(&FORMULA_LEVELS, true)?;
+    let formula = reader.chain(&FORMULA_LEVELS)?;
     if !reader.cursor.is_done() {
         return Err(reader.cursor.expected("an operator"));
     }
@@ -261,48 +173,32 @@ fn split(formula: &Expr, spans: &FxHashMap<Expr, Span>, outer: Span) -> Vec<(Exp
 }
 
 impl Reader {
-    fn chain(&mut self, levels: &[&[&'static str]], temporal: bool) -> Checked<Expr> {
+    fn chain(&mut self, levels: &[&[&'static str]]) -> Checked<Expr> {
+        let start = self.cursor.span();
         let Some((operators, tighter)) = levels.split_first() else {
             self.cursor.descend()?;
-            let start = self.cursor.span();
-            let operand = if temporal {
-                self.formula()
-            } else {
-                self.term()
-            }?;
+            let operand = self.formula()?;
             self.cursor.depth -= 1;
             self.spans
                 .entry(operand.clone())
                 .or_insert(start.to(self.cursor.last()));
             return Ok(operand);
         };
-        let start = self.cursor.span();
-        let mut left = self.chain(tighter, temporal)?;
+        let mut left = self.chain(tighter)?;
         while let Some(&operator) = operators.iter().find(|operator| self.cursor.eat(operator)) {
-            let right = self.chain(tighter, temporal)?;
+            let right = self.chain(tighter)?;
             let span = start.to(self.cursor.last());
-            let spelling = match operator {
-                "->" => "=>",
-                "&" => "and",
-                "|" => "or",
-                "<->" | "==" => "=",
-                "!=" => "<>",
-                "%" => "mod",
-                "/" if left.sort() == Type::Int
-                    && right.sort() == Type::Int
-                    && !self.fractional =>
-                {
-                    "div"
-                }
-                other => other,
-            };
-            left = match [("W", Op::WeakUntil), ("R", Op::Release), ("U", Op::Until)]
-                .iter()
-                .find(|(letter, _)| *letter == operator)
-            {
-                Some((_, op)) => within_limits(Expr::apply(op, vec![left, right]), span)?,
-                None => binary(spelling, &left, &right, span)?,
-            };
+            let temporal =
+                |op: Op| within_limits(Expr::apply(&op, vec![left.clone(), right.clone()]), span);
+            left = match operator {
+                "->" => binary("=>", &left, &right, span),
+                "<->" => binary("=", &left, &right, span),
+                "&" => binary("and", &left, &right, span),
+                "|" => binary("or", &left, &right, span),
+                "W" => temporal(Op::WeakUntil),
+                "R" => temporal(Op::Release),
+                _ => temporal(Op::Until),
+            }?;
         }
         Ok(left)
     }
@@ -315,7 +211,7 @@ impl Reader {
             return word
                 .chars()
                 .rev()
-                .try_fold(self.chain(&[], true)?, |body, letter| {
+                .try_fold(self.chain(&[])?, |body, letter| {
                     let op = match letter {
                         'X' => Op::Always(1, Some(1)),
                         'G' => Op::Always(0, None),
@@ -326,14 +222,13 @@ impl Reader {
                 });
         }
         let (inner, close) = match word.to_lowercase().as_str() {
-            "(" | "[" => {
-                self.fractional = false;
+            "(" => {
                 self.cursor.bump();
-                if word == "(" {
-                    (self.chain(&FORMULA_LEVELS, true)?, ")")
-                } else {
-                    (self.chain(&TERM_LEVELS, false)?, "]")
-                }
+                (self.chain(&FORMULA_LEVELS)?, ")")
+            }
+            "[" => {
+                self.cursor.bump();
+                (self.atom()?, "]")
             }
             truth @ ("true" | "false") => (Expr::truth(truth == "true"), word.as_str()),
             _ => {
@@ -345,52 +240,5 @@ impl Reader {
         };
         self.cursor.expect(close)?;
         expect(inner, start.to(self.cursor.last()), true)
-    }
-
-    fn term(&mut self) -> Checked<Expr> {
-        let span = self.cursor.span();
-        if self.cursor.eat("-") {
-            return Ok(expect(self.chain(&[], false)?, span, false)?.negated());
-        }
-        if self.cursor.eat("(") {
-            let inner = self.chain(&TERM_LEVELS, false)?;
-            return self.cursor.expect(")").map(|()| inner);
-        }
-        if let Token::Number(value, fractional) = self.cursor.peek().clone() {
-            self.fractional = self.fractional || fractional;
-            self.cursor.bump();
-            return Ok(Expr::number(value));
-        }
-        let (name, _) = self.cursor.word("a term")?;
-        match self.names.get(&name) {
-            _ if self.cursor.spelling() == "(" && name == "y" => {
-                let now = self.chain(&[], false)?;
-                let before = now
-                    .vars()
-                    .into_iter()
-                    .map(|var| Ok((var, self.before(var, span)?.expr())))
-                    .collect::<Checked<_>>()?;
-                Ok(now.substitute(&before))
-            }
-            _ if self.cursor.spelling() == "(" => {
-                Err(unsupported(span, &format!("the function `{name}`")))
-            }
-            Some(var) => Ok(var.expr()),
-            None => Err(
-                Fault::new(span, format!("`{name}` is not among the variables"))
-                    .maybe_help(suggestion(&name, self.names.keys().map(String::as_str))),
-            ),
-        }
-    }
-
-    /// The state that holds a variable's previous value. The environment picks it for step 0.
-    fn before(&mut self, var: Var, span: Span) -> Checked<Var> {
-        if !self.previous.contains_key(&var) {
-            let name = format!("previous_{}", self.builder.variable(var).name);
-            let state = self.builder.declare(&name, Role::State, var.sort, span)?;
-            self.builder.variable(state).next = Some(var.expr());
-            self.previous.insert(var, state);
-        }
-        Ok(self.previous[&var])
     }
 }
