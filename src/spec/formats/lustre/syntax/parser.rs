@@ -1,155 +1,98 @@
-//! The grammar of JKind's Lustre.
+//! Lustre's tokens, and the grammar of its terms and types.
 
-use super::super::unsupported;
-use crate::Number;
+use super::super::tree::{Form, Kind, Name, Term};
 use crate::logic::Type;
+use crate::spec::formats::unsupported;
+use crate::spec::limits;
 use crate::spec::report::{Checked, Fault, Span};
-use crate::spec::tokens::{Cursor, Dialect, MATHEMATICS, Token};
+use crate::spec::tokens::{Cursor, Dialect, Token};
 
+#[rustfmt::skip]
 const DIALECT: Dialect = Dialect {
     symbols: &[
-        "--%PROPERTY",
-        "--%REALIZABLE",
-        "--%MAIN",
-        "--%IVC",
-        "(*@contract",
-        "/*@contract",
-        "->",
-        "=>",
-        "<=",
-        ">=",
-        "<>",
-        ":=",
-        "<",
-        ">",
-        "=",
-        "+",
-        "-",
-        "*",
-        "/",
-        "(",
-        ")",
-        "[",
-        "]",
-        "{",
-        "}",
-        ",",
-        ":",
-        ";",
-        ".",
-        "^",
+        "--%PROPERTY", "--%REALIZABLE", "--%MAIN", "--%IVC", "(*@contract", "/*@contract",
+        "--%", "*)", "*/",
+        "->", "=>", "<=", ">=", "<>", "!=", ":=", "::", "<", ">", "=", "+", "-", "*", "/", "(", ")", "[", "]", "{", "}", ",", ":", ";", ".", "^",
     ],
-    synonyms: MATHEMATICS,
+    // An arrow with one line is left out: it may mean `->` or `=>`.
+    synonyms: &[
+        ("⇒", "=>"), ("⟹", "=>"), ("∧", "and"), ("&&", "and"), ("∨", "or"), ("||", "or"), ("¬", "not"), ("≤", "<="), ("⩽", "<="),
+        ("≥", ">="), ("⩾", ">="), ("≠", "<>"), ("−", "-"), ("–", "-"), ("×", "*"), ("·", "*"), ("⋅", "*"), ("∗", "*"), ("÷", "/"),
+        ("⊤", "true"), ("⊥", "false"), ("ℤ", "int"), ("ℝ", "real"), ("𝔹", "bool"),
+    ],
     comments: &[("--", "\n"), ("(*", "*)"), ("/*", "*/")],
+    annotations: &ANNOTATIONS,
     in_words: "~!",
 };
+
+/// How the annotations of JKind and Kind 2 begin.
+const ANNOTATIONS: [&str; 9] = [
+    "--%", "(*%", "/*%", "--@", "(*@", "/*@", "--!", "(*!", "/*!",
+];
+
+/// Words of larger Lustres.
+const FOREIGN: [&str; 15] = [
+    "include",
+    "when",
+    "current",
+    "merge",
+    "fby",
+    "automaton",
+    "activate",
+    "restart",
+    "forall",
+    "exists",
+    "any",
+    "frame",
+    "weakly",
+    "opaque",
+    "transparent",
+];
 
 /// Loosest first. The first two levels associate to the right.
 const LEVELS: [&[&str]; 7] = [
     &["->"],
     &["=>"],
-    &["or", "xor", "|"],
-    &["and", "&"],
+    &["or", "xor"],
+    &["and"],
     &["<", "<=", ">", ">=", "=", "<>", "!="],
     &["+", "-"],
     &["*", "/", "div", "mod"],
 ];
 
-pub(super) type Name = (String, Span);
-
-#[derive(Clone)]
-pub(super) enum Kind {
-    Plain(Type),
-    Subrange(Term, Term),
-    Named(Name),
-    Record(Vec<(Name, Kind)>),
-    Enum(Vec<Name>),
-    Array(Box<Kind>, Term),
-}
-
-#[derive(Clone)]
-pub(super) struct Term {
-    pub form: Form,
-    pub args: Vec<Term>,
-    pub span: Span,
-}
-
-#[derive(Clone)]
-pub(super) enum Form {
-    Number(Number, Type),
-    Name(String),
-    Call(String),
-    Operator(&'static str),
-    Field(String),
-    /// A record with these fields, or with one of them replaced.
-    Record(Vec<String>),
-    With(String),
-}
-
-#[derive(Default)]
-pub(super) struct Node {
-    pub name: Name,
-    pub inputs: Vec<(Name, Kind)>,
-    pub outputs: Vec<(Name, Kind)>,
-    pub locals: Vec<(Name, Kind)>,
-    pub equations: Vec<(Vec<Name>, Term)>,
-    pub assertions: Vec<Term>,
-    pub properties: Vec<Name>,
-    pub environment: Option<Vec<Name>>,
-    pub is_main: bool,
-}
-
-#[derive(Default)]
-pub(super) struct Program {
-    pub types: Vec<(Name, Kind)>,
-    pub constants: Vec<(Name, Term)>,
-    pub nodes: Vec<Node>,
-}
-
-struct Parser(Cursor);
-
-pub(super) fn program(text: &str) -> Checked<Program> {
-    let mut parser = Parser(Cursor::new(DIALECT.tokens(text, 0)));
-    let mut program = Program::default();
-    while !parser.0.is_done() {
-        if parser.0.eat("node") {
-            program.nodes.push(parser.node()?);
-            continue;
-        }
-        if parser.0.eat("type") {
-            let name = parser.name()?;
-            parser.0.expect("=")?;
-            program.types.push((name, parser.kind()?));
-        } else if parser.0.eat("const") {
-            let name = parser.name()?;
-            if parser.0.eat(":") {
-                parser.kind()?;
-            }
-            parser.0.expect("=")?;
-            program.constants.push((name, parser.term()?));
-        } else {
-            return Err(parser.foreign("`node`, `type` or `const`"));
-        }
-        parser.0.expect(";")?;
-    }
-    Ok(program)
-}
+pub(super) struct Parser(pub Cursor);
 
 impl Parser {
-    /// Names a construct of a larger Lustre, or else says what was expected.
-    fn foreign(&self, expected: &str) -> Fault {
-        match self.0.spelling() {
-            "(*@contract" | "/*@contract" | "contract" => {
-                unsupported(self.0.span(), "a Kind 2 contract")
-                    .help("use `assert`, `--%PROPERTY` and `--%REALIZABLE`")
-            }
-            word @ ("function" | "include" | "imported" | "when" | "current" | "merge" | "fby"
-            | "automaton" | "^") => unsupported(self.0.span(), &format!("`{word}`")),
-            _ => self.0.expected(expected),
-        }
+    pub fn new(text: &str, file: usize) -> Parser {
+        let mut cursor = Cursor::new(DIALECT.tokens(text, file));
+        cursor.limit = limits::LUSTRE_NESTING;
+        Parser(cursor)
     }
 
-    fn expect(&mut self, spelling: &str) -> Checked<()> {
+    /// Names a construct that is not read, or else says what was expected.
+    pub fn foreign(&self, expected: &str) -> Fault {
+        let word = self.0.spelling();
+        if ANNOTATIONS.contains(&word) {
+            let (name, end) = match self.0.ahead(1) {
+                Token::Word(name) => (name.as_str(), self.0.span().end + name.len()),
+                _ => ("", self.0.span().end),
+            };
+            let fault = Fault::new(
+                Span {
+                    end,
+                    ..self.0.span()
+                },
+                format!("the annotation `{word}{name}` is not understood"),
+            );
+            return fault.help("the annotations are --%PROPERTY, --%REALIZABLE, --%MAIN, --%IVC and (*@contract; for a comment, add a space");
+        }
+        if FOREIGN.contains(&word) || word == "^" {
+            return unsupported(self.0.span(), &format!("`{word}`"));
+        }
+        self.0.expected(expected)
+    }
+
+    pub fn expect(&mut self, spelling: &str) -> Checked<()> {
         if self.0.eat(spelling) {
             Ok(())
         } else {
@@ -157,12 +100,12 @@ impl Parser {
         }
     }
 
-    fn name(&mut self) -> Checked<Name> {
-        self.0.word("a name")
+    pub fn name(&mut self) -> Checked<Name> {
+        self.0.word("a name").map_err(|_| self.foreign("a name"))
     }
 
     /// Items up to and including `close`.
-    fn list<T>(
+    pub fn list<T>(
         &mut self,
         separator: &str,
         close: &str,
@@ -178,24 +121,25 @@ impl Parser {
         Ok(items)
     }
 
-    fn group(&mut self) -> Checked<Vec<(Name, Kind)>> {
+    /// `a, b: type`. Kind 2 marks a node's constant parameters, which are passed as any others are.
+    pub fn group(&mut self) -> Checked<Vec<(Name, Kind)>> {
+        self.0.eat("const");
         let names = self.list(",", ":", Parser::name)?;
         let kind = self.kind()?;
         Ok(names.into_iter().map(|name| (name, kind.clone())).collect())
     }
 
-    fn groups(&mut self, open: &str, close: &str) -> Checked<Vec<(Name, Kind)>> {
-        if !open.is_empty() {
-            self.expect(open)?;
-        }
+    pub fn groups(&mut self, open: &str, close: &str) -> Checked<Vec<(Name, Kind)>> {
+        self.expect(open)?;
         Ok(self.list(";", close, Parser::group)?.concat())
     }
 
-    fn kind(&mut self) -> Checked<Kind> {
+    pub fn kind(&mut self) -> Checked<Kind> {
         let depth = self.0.depth;
         self.0.descend()?;
         let (word, span) = self.0.word("a type")?;
         let mut kind = match word.as_str() {
+            "subtype" => return Err(unsupported(span, "a refinement type")),
             "struct" => Kind::Record(self.groups("{", "}")?),
             "enum" => Kind::Enum(
                 self.expect("{")
@@ -216,60 +160,23 @@ impl Parser {
             "real" => Kind::Plain(Type::Real),
             _ => Kind::Named((word, span)),
         };
-        while self.0.eat("[") {
+        while let Some(opener) = ["[", "^"].into_iter().find(|opener| self.0.eat(opener)) {
             self.0.descend()?;
-            kind = Kind::Array(Box::new(kind), self.term()?);
-            self.expect("]")?;
+            let size = if opener == "[" {
+                self.term()?
+            } else {
+                self.primary()?
+            };
+            kind = Kind::Array(Box::new(kind), size);
+            if opener == "[" {
+                self.expect("]")?;
+            }
         }
         self.0.depth = depth;
         Ok(kind)
     }
 
-    fn node(&mut self) -> Checked<Node> {
-        let mut node = Node {
-            name: self.name()?,
-            inputs: self.groups("(", ")")?,
-            ..Node::default()
-        };
-        self.expect("returns")?;
-        node.outputs = self.groups("(", ")")?;
-        self.0.eat(";");
-        if self.0.eat("var") {
-            node.locals = self.groups("", "let")?
-        } else {
-            self.expect("let")?
-        }
-        while !self.0.eat("tel") {
-            if self.0.eat("--%MAIN") {
-                node.is_main = true;
-                self.0.eat(";");
-            } else if self.0.eat("--%PROPERTY") {
-                node.properties.extend(self.list(",", ";", Parser::name)?);
-            } else if self.0.eat("--%REALIZABLE") {
-                node.environment.get_or_insert_default().extend(self.list(
-                    ",",
-                    ";",
-                    Parser::name,
-                )?);
-            } else if self.0.eat("--%IVC") {
-                self.list(",", ";", Parser::name)?;
-            } else {
-                if self.0.eat("assert") {
-                    node.assertions.push(self.term()?);
-                } else {
-                    let bracketed = self.0.eat("(");
-                    let names = self.list(",", if bracketed { ")" } else { "=" }, Parser::name)?;
-                    bracketed.then(|| self.expect("=")).transpose()?;
-                    node.equations.push((names, self.term()?));
-                }
-                self.expect(";")?;
-            }
-        }
-        let _ = self.0.eat(";") || self.0.eat(".");
-        Ok(node)
-    }
-
-    fn term(&mut self) -> Checked<Term> {
+    pub fn term(&mut self) -> Checked<Term> {
         self.level(0)
     }
 
@@ -301,10 +208,7 @@ impl Parser {
             while self.0.eat(operator) {
                 args.push(self.level(if level < 2 { level } else { level + 1 })?);
             }
-            let operator = [("|", "or"), ("&", "and"), ("!=", "<>")]
-                .into_iter()
-                .find(|(from, _)| *from == operator)
-                .map_or(operator, |(_, to)| to);
+            let operator = if operator == "!=" { "<>" } else { operator };
             left = self.since(start, Form::Operator(operator), args);
             self.0.descend()?;
         }
@@ -314,17 +218,20 @@ impl Parser {
 
     fn unary(&mut self) -> Checked<Term> {
         let start = self.0.span();
-        if let Some((_, operator)) = [
-            ("pre", "pre"),
-            ("not", "not"),
-            ("!", "not"),
-            ("-", "negate"),
-        ]
-        .into_iter()
-        .find(|(word, _)| self.0.eat(word))
+        if let Some((_, operator)) = [("pre", "pre"), ("not", "not"), ("-", "negate")]
+            .into_iter()
+            .find(|(word, _)| self.0.eat(word))
         {
             let operand = self.level(LEVELS.len())?;
             return Ok(self.since(start, Form::Operator(operator), vec![operand]));
+        }
+        // Kind 2 writes its casts with no brackets too.
+        let is_bare_cast =
+            matches!(self.0.spelling(), "real" | "int") && *self.0.ahead(1) != Token::Symbol("(");
+        if is_bare_cast {
+            let (cast, _) = self.name()?;
+            let operand = self.level(LEVELS.len())?;
+            return Ok(self.since(start, Form::Call(cast), vec![operand]));
         }
         let mut term = self.primary()?;
         loop {
@@ -370,8 +277,18 @@ impl Parser {
             let then = self.term()?;
             self.expect("else")?;
             (Form::Operator("if"), vec![condition, then, self.term()?])
+        } else if self.0.spelling() == "::" {
+            let mut path = String::new();
+            while self.0.eat("::") {
+                path += &format!("::{}", self.name()?.0);
+            }
+            (Form::Name(path), Vec::new())
+        } else if ["forall", "exists"].contains(&self.0.spelling())
+            && *self.0.ahead(1) == Token::Symbol("(")
+        {
+            return Err(self.foreign("a term"));
         } else {
-            let (name, _) = self.0.word("a term")?;
+            let (name, _) = self.0.word("a term").map_err(|_| self.foreign("a term"))?;
             if self.0.eat("(") {
                 (Form::Call(name), self.list(",", ")", Parser::term)?)
             } else if *self.0.ahead(2) == Token::Symbol("=") && self.0.eat("{") {
@@ -382,7 +299,7 @@ impl Parser {
                     ))
                 };
                 let (fields, values) = self.list(";", "}", field)?.into_iter().unzip();
-                (Form::Record(fields), values)
+                (Form::Record((name, start), fields), values)
             } else {
                 (Form::Name(name), Vec::new())
             }
