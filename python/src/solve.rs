@@ -85,13 +85,18 @@ impl Spec {
     }
 
     #[staticmethod]
-    #[pyo3(signature = (path, set = None))]
-    fn load(path: PathBuf, set: Option<&Bound<'_, PyDict>>) -> PyResult<Spec> {
+    #[pyo3(signature = (path, set = None, *, component = None, without = Vec::new()))]
+    fn load(
+        path: PathBuf,
+        set: Option<&Bound<'_, PyDict>>,
+        component: Option<&str>,
+        without: Vec<String>,
+    ) -> PyResult<Spec> {
         let source = path.to_str().map_or_else(
             || Source::file(&path),
             |name| drone2d::builtin::source(name, "".as_ref()),
         );
-        Spec::read(source.map_err(raise)?, set)
+        Spec::read(source.map_err(raise)?.selecting(component, &without), set)
     }
 
     #[getter]

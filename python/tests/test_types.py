@@ -96,3 +96,10 @@ def test_disturbances_reach_a_shield_and_a_batch():
     assert shield.step([], [1], disturbances={"w": 0.25}).action == pytest.approx([0.25], abs=1e-5)
     batch.step(np.zeros((1, 0)), [[1]])
     assert batch.step(np.zeros((1, 0)), [[1]], disturbances=[[0.25]])[0][0] == pytest.approx([0.25], abs=1e-5)
+
+
+def test_a_fret_component_is_picked_and_pickled():
+    path = Path(__file__).parents[2] / "tests/data/kitchen.json"
+    spec = windbreak.Spec.load(path, component="oven", without=["OVEN-2", "OVEN-4"])
+    assert pickle.loads(pickle.dumps(spec)).guarantees == ["OVEN-1", "OVEN-3", "OVEN-5"]
+    assert windbreak.check(spec).verdict == "realizable"

@@ -35,7 +35,9 @@ class Spec:
     guarantees: list[str]
     def __new__(cls, text: str, set: dict[str, _Exact] | None = None) -> Spec: ...
     @staticmethod
-    def load(path: _Path, set: dict[str, _Exact] | None = None) -> Spec:
+    def load(
+        path: _Path, set: dict[str, _Exact] | None = None, *, component: str | None = None, without: list[str] = ...
+    ) -> Spec:
         """Reads a file in any of the formats, or `builtin:NAME`."""
 
 @final

@@ -23,8 +23,14 @@ pub(super) struct Cli {
 
 #[derive(Args)]
 pub(super) struct Common {
-    /// The spec: .wb, Lustre (.lus), Syntheos (.yaml) or RPG (.rpg)
+    /// The spec: .wb, Lustre or Kind 2 (.lus), a FRET project (.json), Syntheos (.yaml) or RPG (.rpg)
     pub spec: PathBuf,
+    /// Pick one component of a FRET project, or one node of a Lustre file
+    #[arg(long, value_name = "NAME")]
+    pub component: Option<String>,
+    /// Leave out an assumption or a guarantee
+    #[arg(long, value_name = "NAME")]
+    pub without: Vec<String>,
     /// Override a constant
     #[arg(long, value_name = "NAME=VALUE")]
     pub set: Vec<String>,

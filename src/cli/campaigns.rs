@@ -5,6 +5,7 @@ use std::path::Path;
 use windbreak_support::flags::{Campaigning, Merging, Reporting};
 use windbreak_support::terminal::note;
 
+use super::args::Common;
 use super::args::Validate;
 use super::session::solving;
 use crate::Options;
@@ -36,10 +37,18 @@ fn campaign(flags: &Campaigning, options: &Options) -> Campaign<Plain> {
     campaign
 }
 
+impl Common {
+    fn apply_to(&self, scenario: &mut Scenario) -> Result<()> {
+        scenario.component = self.component.clone().or(scenario.component.take());
+        scenario.without.extend(self.without.iter().cloned());
+        scenario.set_all(&self.set)
+    }
+}
+
 fn stored_scenarios(args: &Validate) -> Result<Vec<Scenario>> {
     let mut scenarios = Scenario::load_all(std::slice::from_ref(&args.common.spec))?;
     for scenario in &mut scenarios {
-        scenario.set_all(&args.common.set)?;
+        args.common.apply_to(scenario)?;
         scenario.episodes = args.episodes.or(scenario.episodes);
         scenario.steps = args.steps.map(|steps| steps as usize).or(scenario.steps);
         scenario.seed = args.seed.or(scenario.seed);
@@ -57,7 +66,7 @@ fn attack_scenarios(args: &Validate, campaign: &Campaign<Plain>) -> Result<Vec<S
             .to_string_lossy()
             .into(),
     );
-    base.set_all(&args.common.set)?;
+    args.common.apply_to(&mut base)?;
     base.steps = args.steps.map(|steps| steps as usize);
     let world = campaign.hangar.world(&base)?;
     let spec = world.model().spec();

@@ -12,7 +12,10 @@ use crate::{Event, Options, Source, Spec};
 
 impl Common {
     pub fn load(&self) -> Result<(Spec, Options)> {
-        let spec = Source::file(&self.spec)?.set_all(&self.set)?.parse()?;
+        let source = Source::file(&self.spec)?.set_all(&self.set)?;
+        let spec = source
+            .selecting(self.component.as_deref(), &self.without)
+            .parse()?;
         for warning in spec.warnings() {
             note(&format!("{warning}\n"));
         }
@@ -39,6 +42,7 @@ pub(super) fn solving<T>(options: &Options, work: impl FnOnce(&Options) -> T) ->
     let observer = move |event: Event| match (&event, &own) {
         (Event::Progress(message), _) => progress.show(message),
         (Event::Repair(_), Some(own)) => progress.aside(|| own(event)),
+        (Event::Conflict(_), _) => progress.aside(|| note(&event.to_string())),
         _ => progress.announce(&event.to_string()),
     };
     work(&Options {

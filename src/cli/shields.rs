@@ -65,9 +65,9 @@ fn obtain(common: &Common, args: &ShieldArgs, load: Option<&Path>) -> Result<Shi
         shield.require_spec(&common.load()?.0)?;
         shield
     } else if let Some(shield) = saved_shield(&common.spec)? {
-        if !common.set.is_empty() {
+        if !common.set.is_empty() || !common.without.is_empty() || common.component.is_some() {
             return Err(Error::input(
-                "a saved shield has no constants to set; give --set to `windbreak synth`",
+                "a saved shield has no constants to set and nothing to leave out; give these to `windbreak synth`",
             ));
         }
         shield

@@ -5,23 +5,32 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
+use super::formats::Reading;
 use super::report::{Checked, Fault, File, Report, Span};
 use super::wb::lower;
+use super::wb::scope::Names;
 use super::wb::syntax::{self, Statement};
 use super::{Parts, Spec, formats, limits};
 use crate::Number;
 use crate::error::{Error, Result, suggestion};
 use windbreak_support::files::{read_text, tidy};
 
-/// A spec's text, before it is parsed. The name's ending picks the format: `.lus`, `.yaml`, `.rpg`, or else `.wb`.
+/// A spec's text, before it is parsed. The name's ending picks the format: `.lus`, `.json`, `.yaml`, `.rpg`, or else `.wb`.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Source {
     name: PathBuf,
     text: String,
     included: BTreeMap<PathBuf, String>,
     overrides: BTreeMap<String, Number>,
+    #[serde(default)]
+    component: Option<String>,
+    #[serde(default)]
+    without: Vec<String>,
     /// Whether Windbreak wrote the text, into a saved file.
     is_saved: bool,
+    /// Whether long timers keep a bit for each step, as they do in saved files.
+    #[serde(default)]
+    has_bit_timers: bool,
 }
 
 impl Source {
@@ -40,7 +49,10 @@ impl Source {
             text: tidy(text),
             included: BTreeMap::new(),
             overrides: BTreeMap::new(),
+            component: None,
+            without: Vec::new(),
             is_saved: false,
+            has_bit_timers: false,
         }
     }
 
@@ -67,6 +79,16 @@ impl Source {
             })
     }
 
+    /// Picks one component of a FRET project or one node of a Lustre file, and leaves out the assumptions and
+    /// guarantees that `without` names.
+    #[must_use]
+    pub fn selecting(mut self, component: Option<&str>, without: &[impl AsRef<str>]) -> Source {
+        self.component = component.map(str::to_owned).or(self.component);
+        self.without
+            .extend(without.iter().map(|name| name.as_ref().to_owned()));
+        self
+    }
+
     /// Gives the text of an included file, so that it is not read from disk.
     #[must_use]
     pub fn provide(mut self, path: impl AsRef<Path>, text: &str) -> Source {
@@ -77,6 +99,13 @@ impl Source {
     pub(super) fn saved(self) -> Source {
         Source {
             is_saved: true,
+            ..self.with_bit_timers()
+        }
+    }
+
+    pub(crate) fn with_bit_timers(self) -> Source {
+        Source {
+            has_bit_timers: true,
             ..self
         }
     }
@@ -100,53 +129,99 @@ impl Source {
             )));
         }
         let mut report = Report::of(&name, &self.text);
-        let ending = self
-            .name
-            .extension()
-            .map(|ending| ending.to_string_lossy().to_lowercase());
-        let parts = match formats::read(&ending.unwrap_or_default(), &self.text, &self.overrides) {
-            Some(read) => report.keep(read).unwrap_or_default(),
-            None => {
-                let mut loader = Loader {
-                    open: Vec::new(),
-                    seen: Vec::new(),
-                    statements: Vec::new(),
-                    includes: Vec::new(),
-                };
-                loader.load(&self.name.clone(), &mut self, &mut report);
-                Parts {
-                    includes: Some(loader.includes),
-                    ..lower::lower(&loader.statements, &self.overrides, sizes, &mut report)
-                }
-            }
+        let request = formats::Request {
+            overrides: &self.overrides,
+            component: self.component.as_deref(),
+            without: &self.without,
+        };
+        let (mut reading, names) = match formats::read(&self.name, &request, &mut report) {
+            Some(read) => (report.keep(read).unwrap_or_default(), Names::default()),
+            None => self.read_wb(sizes, &mut report)?,
         };
         report.finish()?;
-        let known = || {
-            parts
-                .constants
-                .iter()
-                .map(|constant| constant.name.as_str())
-        };
-        if let Some(unknown) = self
-            .overrides
-            .keys()
-            .find(|name| !known().any(|constant| constant == *name))
-        {
-            let hint = suggestion(unknown, known()).unwrap_or(format!(
-                "its constants are: [{}]",
-                known().collect::<Vec<_>>().join(", ")
-            ));
-            return Err(Error::input(format!(
-                "{name} has no constant `{unknown}` to set; {hint}"
-            )));
-        }
+        self.check_overrides(&reading.parts)?;
+        self.leave_out(&mut reading.parts)?;
+        let parts = reading
+            .finish(!self.has_bit_timers)
+            .map_err(|fault| report.error(&fault))?;
         if parts.variables.is_empty() && parts.guarantees.is_empty() {
             return Err(report.error(
                 &Fault::new(Span::default(), "this spec is empty")
                     .help("declare variables and a `guarantee`"),
             ));
         }
-        Spec::assemble(parts, report.into(), self.into())
+        Ok(Spec {
+            names: names.into(),
+            ..Spec::assemble(parts, report.into(), self.into())?
+        })
+    }
+
+    fn read_wb(&mut self, sizes: &limits::Sizes, report: &mut Report) -> Result<(Reading, Names)> {
+        let mut loader = Loader::default();
+        loader.load(&self.name.clone(), self, report);
+        if report.first().is_some()
+            && let Some(fault) = formats::unread(&self.name, &self.text)
+        {
+            return Err(report.error(&fault));
+        }
+        let (mut parts, pasts, names) =
+            lower::lower(&loader.statements, &self.overrides, sizes, report);
+        parts.includes = Some(loader.includes);
+        if self.component.is_some() {
+            report.add(formats::no_components());
+        }
+        Ok((
+            Reading {
+                parts,
+                pasts,
+                ..Reading::default()
+            },
+            names,
+        ))
+    }
+
+    fn check_overrides(&self, parts: &Parts) -> Result<()> {
+        let known: Vec<&str> = parts
+            .constants
+            .iter()
+            .map(|own| own.name.as_str())
+            .collect();
+        match self
+            .overrides
+            .keys()
+            .find(|name| !known.contains(&name.as_str()))
+        {
+            Some(unknown) => Err(self.lacks(
+                &format!("constant `{unknown}` to set"),
+                unknown,
+                "constants",
+                &known,
+            )),
+            None => Ok(()),
+        }
+    }
+
+    fn leave_out(&self, parts: &mut Parts) -> Result<()> {
+        let known: Vec<&str> = parts.properties().map(|own| own.name.as_str()).collect();
+        if let Some(unknown) = self
+            .without
+            .iter()
+            .find(|name| !known.contains(&name.as_str()))
+        {
+            let what = format!("assumption or guarantee `{unknown}` to leave out");
+            return Err(self.lacks(&what, unknown, "formulas", &known));
+        }
+        for list in [&mut parts.assumptions, &mut parts.guarantees] {
+            let left_out = list.extract_if(.., |own| self.without.contains(&own.name));
+            parts.left_out.extend(left_out.map(|own| own.span));
+        }
+        Ok(())
+    }
+
+    fn lacks(&self, what: &str, name: &str, kind: &str, known: &[&str]) -> Error {
+        let hint = suggestion(name, known.iter().copied())
+            .unwrap_or_else(|| format!("its {kind} are: [{}]", known.join(", ")));
+        Error::input(format!("{} has no {what}; {hint}", self.name.display()))
     }
 
     pub(super) fn overrides(&self) -> &BTreeMap<String, Number> {
@@ -154,6 +229,7 @@ impl Source {
     }
 }
 
+#[derive(Default)]
 struct Loader {
     /// The files being read, outermost first.
     open: Vec<PathBuf>,

@@ -87,6 +87,9 @@ pub struct Scenario {
     version: Option<u32>,
     pub name: Option<String>,
     pub spec: Option<String>,
+    pub component: Option<String>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub without: Vec<String>,
     pub start: Option<Vector>,
     pub goal: Option<Vector>,
     pub pilot: Option<String>,
@@ -197,6 +200,8 @@ impl Scenario {
             vectors.extend(phase.values.iter().flatten());
         }
         self.reserve.is_none()
+            && self.component.is_none()
+            && self.without.is_empty()
             && self
                 .wind
                 .iter()
@@ -258,6 +263,8 @@ impl Scenario {
 
     /// Points it at a spec file that has its constants already set.
     pub fn use_spec_file(&mut self, name: &str) {
+        self.component = None;
+        self.without.clear();
         self.spec = Some(name.into());
         self.spec_text = None;
         self.set.clear();

@@ -75,6 +75,7 @@ impl Scenario {
                 ));
             }
         };
+        let source = source.selecting(self.component.as_deref(), &self.without);
         source.set_all(self.overrides())?.parse()
     }
 }
@@ -87,6 +88,8 @@ impl<W: World> Hangar<W> {
             &scenario.spec,
             &scenario.spec_text,
             scenario.overrides(),
+            &scenario.component,
+            &scenario.without,
         );
         self.worlds.get(format!("{key:?}"), || {
             Ok(Arc::new(W::new(&scenario.read_spec::<W>()?)?))
