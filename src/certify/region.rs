@@ -3,9 +3,11 @@
 
 use std::collections::BTreeSet;
 
+use rustc_hash::FxHashMap;
+
 use super::prover::{counterexample, prove, require};
 use crate::error::Result;
-use crate::logic::{Cube, Expr, Substitution, Type, Var};
+use crate::logic::{Cube, Expr, Op, Substitution, Type, Var};
 use crate::proof::{Piece, Region};
 use crate::smt::{Block, Run, Solver, decide_quantified};
 use crate::spec::Role;
@@ -13,6 +15,9 @@ use crate::spec::comparisons::unfold;
 use crate::spec::machine::{Machine, linked};
 use crate::spec::monitor::Side;
 use crate::spec::shortcuts::Unshadowed;
+
+/// An invariant that lists this many cases is proved one case at a time, which is far quicker.
+const MANY_CASES: usize = 32;
 
 /// Something that the system must avoid at this step.
 struct Threat {
@@ -67,11 +72,12 @@ pub(super) fn proved_machine(run: &Run, region: &Region) -> Result<Machine> {
     region.machine()
 }
 
-fn check_invariant(run: &Run, machine: &Machine, invariant: &Expr) -> Result<()> {
+/// That a step from `case` keeps the invariant.
+fn check_invariant(run: &Run, machine: &Machine, case: &Expr, invariant: &Expr) -> Result<()> {
     let ranges = [Role::State, Role::Input, Role::Output].map(|role| machine.spec.ranges(role));
     let step = Expr::all([
         Expr::all(ranges),
-        invariant.clone(),
+        case.clone(),
         machine.assumed(),
         machine.broken().not(),
     ]);
@@ -116,21 +122,57 @@ pub(crate) fn check_region(run: &Run, region: &Region) -> Result<()> {
     let machine = proved_machine(run, region)?;
     let live: Vec<&Cube> = region.live().map(|piece| &piece.cube).collect();
     let pieces = proved_shortcuts(run, &machine, &live)?;
-    let winning = Expr::all(pieces.iter().map(|piece| piece.inside.not())).and(&region.invariant);
+    let outside = Expr::all(pieces.iter().map(|piece| piece.inside.not()));
     if region.realizable {
-        check_start(run, &machine, &winning)?;
+        check_start(run, &machine, &outside.and(&region.invariant))?;
     }
-    check_invariant(run, &machine, &region.invariant)?;
-    let mut threats = failures(&machine);
-    threats.extend(
-        pieces
-            .into_iter()
-            .map(|piece| Threat::new(&machine, piece.entering)),
-    );
-    let threats: Vec<(&Threat, bool)> = threats.iter().map(|threat| (threat, true)).collect();
-    let mut outside = Solver::new(run, &[legal(&machine), winning])?;
-    let is_closed = can_escape(run, &machine, &mut outside, &threats, &region.responses)?;
-    require(is_closed, "the shield's region is not closed")
+    for case in cases(&region.invariant) {
+        // Within a case, a state may be replaced by the value that the case gives it.
+        let values = fixed_by(&case);
+        let mut done = FxHashMap::default();
+        let mut within = |expr: &Expr| {
+            expr.rewrite_with(&mut |part| values.get(&part.as_var()?).cloned(), &mut done)
+        };
+        let own = machine.rewritten(&mut within);
+        check_invariant(run, &own, &case, &region.invariant)?;
+        let mut threats = failures(&own);
+        threats.extend(
+            pieces
+                .iter()
+                .map(|piece| Threat::new(&own, within(&piece.entering))),
+        );
+        let threats: Vec<(&Threat, bool)> = threats.iter().map(|threat| (threat, true)).collect();
+        let response = |terms: &Substitution| {
+            terms
+                .iter()
+                .map(|(var, term)| (*var, within(term)))
+                .collect()
+        };
+        let responses: Vec<Substitution> = region.responses.iter().map(response).collect();
+        let mut winning = Solver::new(run, &[legal(&own), within(&outside).and(&case)])?;
+        let is_closed = can_escape(run, &own, &mut winning, &threats, &responses)?;
+        require(is_closed, "the shield's region is not closed")?;
+    }
+    Ok(())
+}
+
+/// Formulas whose disjunction is the invariant.
+fn cases(invariant: &Expr) -> Vec<Expr> {
+    match invariant.disjuncts() {
+        many if many.len() >= MANY_CASES => many,
+        _ => vec![invariant.clone()],
+    }
+}
+
+/// The numbers that the formula's conjuncts equate variables with.
+fn fixed_by(formula: &Expr) -> Substitution {
+    let equation = |part: &Expr| match (part.op(), part.args()) {
+        (Op::Eq, [var, value]) if value.as_number().is_some() => {
+            Some((var.as_var()?, value.clone()))
+        }
+        _ => None,
+    };
+    formula.conjuncts().iter().filter_map(equation).collect()
 }
 
 fn legal(machine: &Machine) -> Expr {
@@ -149,7 +191,7 @@ pub(crate) fn check_lower_bounds(
     from_start: bool,
 ) -> Result<()> {
     let machine = proved_machine(run, region)?;
-    check_invariant(run, &machine, &region.invariant)?;
+    check_invariant(run, &machine, &region.invariant, &region.invariant)?;
     let domain = legal(&machine).and(&region.invariant);
     let pieces: Vec<&Piece> = region
         .pieces

@@ -51,7 +51,8 @@ impl Engine for Extrapolate {
     }
 }
 
-fn offsets(piece: &Cube, like: &Cube) -> Option<Vec<Number>> {
+/// The constants of the piece's faces, in the order of those of `like`, if it has the same shape.
+pub(super) fn offsets(piece: &Cube, like: &Cube) -> Option<Vec<Number>> {
     let offset = |face: &Face| {
         Some(
             piece

@@ -4,10 +4,12 @@
 //! answer does not depend on which thread is the quicker.
 
 use super::aim::{Aim, Reach};
+use super::countdown::Countdown;
 use super::exact::Exact;
 use super::extrapolate::Extrapolate;
 use super::facing::Facing;
 use super::invariant::Invariant;
+use super::open_loop::OpenLoop;
 use super::plans::Planning;
 use super::quick::Quick;
 use super::refine::Refine;
@@ -30,16 +32,20 @@ const FIRST_BUDGET: u64 = 5_000_000;
 
 /// A game that has been slow on a plant may never end, so it gets only this long to find a shorter witness.
 const SHORTENING_SECONDS: f64 = 4.0;
+/// One that is more than this many levels behind the witness gets a quarter of that.
+const FAR_BEHIND: usize = 1_000;
 
 /// The engines of a row take their turns side by side. The first has this thread, and with it our Z3 context.
 fn schedule() -> Vec<Vec<Box<dyn Engine>>> {
     vec![
+        vec![Box::new(OpenLoop::default())],
         vec![Box::new(Planning::default())],
         vec![Box::new(Steady::default())],
         vec![Box::new(Aim::new(Reach::Walls))],
         vec![Box::new(Aim::new(Reach::All))],
         vec![Box::new(Facing::default())],
         vec![Box::new(Exact::default()), Box::new(Quick::default())],
+        vec![Box::new(Countdown::default())],
         vec![Box::new(Refine::default())],
         vec![Box::new(Invariant::default())],
         vec![Box::new(Extrapolate::default())],
@@ -338,6 +344,8 @@ impl<'a> Scheduler<'a> {
             }
             if self.known.wants_a_plant_witness() {
                 self.run = self.run.briefly(SHORTENING_SECONDS);
+            } else if length > self.known.none_up_to + FAR_BEHIND {
+                self.run = self.run.briefly(SHORTENING_SECONDS / 4.0);
             }
             self.known.witness_length = Some(witness.rounds());
             self.decision.witness = Some(witness);

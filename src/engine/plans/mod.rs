@@ -9,6 +9,7 @@ mod tune;
 
 use super::extents;
 use super::turn::{Engine, Finding, Known};
+use crate::Variable;
 use crate::error::{Error, Result, Unknown};
 use crate::logic::{Expr, Type};
 use crate::plan::plant::{MOST_STEERED, failure};
@@ -34,9 +35,7 @@ impl Engine for Planning {
         !self.is_done
             && known.witness_length.is_none()
             && !known.question.is_for_the_game
-            && spec
-                .variables(Role::State)
-                .any(|state| state.kind() == Type::Real)
+            && spec.variables(Role::State).any(is_part_of_a_plant)
             && (known.game_is_slow() || is_beyond_the_game())
     }
 
@@ -52,6 +51,12 @@ impl Engine for Planning {
         }
         Ok(())
     }
+}
+
+/// A real state, unless it only remembers a variable's last value.
+fn is_part_of_a_plant(state: &Variable) -> bool {
+    let is_copy = state.memory.is_some() && state.next.iter().all(|next| next.as_var().is_some());
+    state.kind() == Type::Real && !is_copy
 }
 
 /// No budget can stop Z3 on such a spec, so plans cannot wait for the game to use one up.
