@@ -197,12 +197,19 @@ impl Circuit {
             }
             is_alike
         });
+        // The format wants the innermost block to be existential.
+        let mut count = self.count;
+        if prefix.last().is_none_or(|(exists, _)| !exists) {
+            count += 1;
+            prefix.push((true, vec![count]));
+            clauses.push(vec![count]);
+        }
         let blocks = prefix
             .iter()
             .map(|(exists, vars)| format!("{} {}", if *exists { "e" } else { "a" }, line(vars)));
         format!(
             "c {meaning}\np cnf {} {}\n{}",
-            self.count,
+            count,
             clauses.len(),
             blocks
                 .chain(clauses.iter().map(|clause| line(clause)))

@@ -53,15 +53,7 @@ pub fn export(spec: &Spec, format: Format, depth: usize, options: &Options) -> R
     Run::start(options, |run| {
         if format == Format::Smtlib {
             let (prefix, lost) = unrolling(&Machine::exact(spec), &blocks);
-            let logic = smtlib::logic(
-                &Expr::all(
-                    prefix
-                        .iter()
-                        .map(|block| block.range.clone())
-                        .chain([lost.clone()]),
-                ),
-                true,
-            );
+            let logic = smtlib::logic(&prefix, &lost);
             return Ok(format!(
                 "; {meaning}\n(set-logic {logic})\n{}",
                 smtlib::query(spec, &prefix, &lost)
@@ -97,7 +89,7 @@ impl Witness {
                 );
                 format!(
                     "{text}(set-logic {})\n{}",
-                    smtlib::logic(&failure, false),
+                    smtlib::logic(&[], &failure),
                     smtlib::query(&self.spec, &[], &failure)
                 )
             },

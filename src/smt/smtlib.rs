@@ -190,32 +190,30 @@ pub(crate) fn query(spec: &Spec, prefix: &[Block], matrix: &Expr) -> String {
     )
 }
 
-/// The narrowest standard logic that holds the formula. Solvers choose their strategy by it.
-pub(crate) fn logic(matrix: &Expr, quantified: bool) -> String {
-    let mut ints = false;
-    let mut reals = false;
-    matrix.visit(&mut |part| {
-        let division = *part.op() == Op::Floor
-            && as_division(&part.args()[0])
-                .is_some_and(|(whole, _)| whole.find(|p| p.sort() == Type::Real).is_empty());
-        ints |= part.sort() == Type::Int && part.as_number().is_none();
-        reals |= part.sort() == Type::Real;
-        !division
-    });
-    let numbers = if ints && reals {
-        "IRA"
-    } else if reals {
-        "RA"
-    } else {
-        "IA"
-    };
-    match numbers {
-        _ if matrix.has_call() => "ALL".into(),
-        "IRA" => "ALL".into(),
-        _ => format!(
-            "{}{}{numbers}",
-            if quantified { "" } else { "QF_" },
-            if matrix.degree() > 1 { "N" } else { "L" }
-        ),
+/// The narrowest standard logic that holds a [`query`]. Solvers choose their strategy by it.
+pub(crate) fn logic(prefix: &[Block], matrix: &Expr) -> String {
+    let bound = prefix.iter().flat_map(|block| &block.vars);
+    let mut ints = bound.clone().any(|var| var.sort == Type::Int);
+    let mut reals = bound.clone().any(|var| var.sort == Type::Real);
+    let mut is_unusual = false;
+    let mut degree = 0;
+    for formula in prefix.iter().map(|block| &block.range).chain([matrix]) {
+        degree = degree.max(formula.degree());
+        formula.visit(&mut |part| {
+            ints |= part.sort() == Type::Int && part.as_number().is_none();
+            reals |= part.sort() == Type::Real;
+            // No logic of ints alone, or of reals alone, has `div`, `to_int` or a sine.
+            is_unusual |= matches!(part.op(), Op::Floor | Op::Call(_));
+            true
+        });
     }
+    if is_unusual || (ints && reals) {
+        return "ALL".into();
+    }
+    format!(
+        "{}{}{}",
+        if prefix.is_empty() { "QF_" } else { "" },
+        if degree > 1 { "N" } else { "L" },
+        if reals { "RA" } else { "IA" }
+    )
 }

@@ -156,3 +156,33 @@ fn proof_obligations_hold_and_names_stay_names() {
         );
     }
 }
+
+#[test]
+fn exports_keep_to_their_formats() {
+    let unused = "input n: int  input x: real  output y: real  guarantee g: G (y > x & y < 0)";
+    let periodic = "input n: int  output m: int  guarantee g: G (m % 2 == n)";
+    for text in [unused, periodic] {
+        let query = windbreak::export(
+            &crate::spec(text),
+            Format::Smtlib,
+            2,
+            &crate::options(|_| ()),
+        )
+        .unwrap();
+        assert!(query.contains("(set-logic ALL)"), "{query}");
+        assert!(decide("cvc5", ".smt2", &query));
+    }
+    for guarantee in ["b", "a", "true", "a -> X b"] {
+        let own = crate::spec(&format!(
+            "input a: bool  output b: bool  guarantee g: G ({guarantee})"
+        ));
+        let text = windbreak::export(&own, Format::Qdimacs, 1, &crate::options(|_| ())).unwrap();
+        let innermost = text.lines().rfind(|line| line.starts_with(['a', 'e']));
+        assert!(innermost.unwrap().starts_with('e'), "{text}");
+        assert_eq!(
+            decide("depqbf", ".qdimacs", &text),
+            guarantee == "a",
+            "{text}"
+        );
+    }
+}
