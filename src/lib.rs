@@ -77,8 +77,8 @@ pub use value::{Value, Values};
 pub use {
     engine::synthesise,
     explain::{
-        Absence, Cause, Explanation, Format, Threshold, Verdict, check, explain, export, reactions,
-        repair, vary,
+        Absence, Cause, Explanation, Format, Part, Threshold, Verdict, check, explain, export,
+        reactions, repair, vary,
     },
     options::{Cancel, Event, Kind, Method, Observer, Options, Preference},
     repair::{Repair, RepairKind},

@@ -48,12 +48,15 @@ pub enum Event<'a> {
     Witness(&'a Witness),
     /// A proved repair. One that gives up less may follow.
     Repair(&'a Repair),
+    /// Guarantees that are proved to be a minimal conflict, besides the witness's.
+    Conflict(&'a [String]),
 }
 
 impl fmt::Display for Event<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Event::Progress(message) => f.write_str(message),
+            Event::Conflict(names) => write!(f, "found a minimal conflict: {}", names.join(", ")),
             Event::Repair(repair) => write!(f, "proved a repair: {}", repair.summary),
             Event::Witness(witness) => write!(
                 f,

@@ -56,6 +56,9 @@ pub(super) fn explain(args: args::Explain) -> Result<u8> {
         },
         |options| crate::explain(&spec, options),
     )?;
+    for warning in &found.warnings {
+        note(&format!("warning: {warning}"));
+    }
     print(&if args.json {
         found.to_json() + "\n"
     } else {

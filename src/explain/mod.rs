@@ -3,6 +3,8 @@
 mod circuit;
 mod conflict;
 mod export;
+mod first_values;
+mod parts;
 
 mod polish;
 
@@ -18,11 +20,11 @@ pub(crate) use conflict::decide_edited;
 pub use export::{Format, export};
 pub use methods::abstraction::reactions;
 pub use repair::repair;
-pub use report::{Absence, Cause, Explanation, Verdict};
+pub use report::{Absence, Cause, Explanation, Part, Verdict};
 pub use threshold::{Threshold, vary};
 
 use crate::certify::check_spec;
-use crate::engine::{Question, decide};
+use crate::engine::{Question, clock, decide};
 use crate::error::{Error, Result, Unknown};
 use crate::logic::Expr;
 use crate::meter::catching;
@@ -34,6 +36,8 @@ use methods::{abstraction, blocks, qbf, qsmt};
 /// Seconds for the witnesses that look less: beside the first, and when they are asked for.
 const FRONT_SECONDS: f64 = 2.0;
 const KIND_SECONDS: f64 = 20.0;
+/// Seconds for the parts' verdicts and all their conflicts.
+const PARTS_SECONDS: f64 = 3.0;
 /// Seconds for a verdict, when the method that was asked for found no witness.
 const VERDICT_SECONDS: f64 = 10.0;
 
@@ -44,8 +48,13 @@ pub fn check(spec: &Spec, options: &Options) -> Result<Explanation> {
         let outcome = catching(|| verdict(run, &mut front, false));
         let verdict = conclude(outcome, &front)?;
         let is_realizable = verdict == Verdict::Realizable;
-        let warnings =
-            attempt(catching(|| vacuity::warnings(run, spec, is_realizable)))?.unwrap_or_default();
+        let mut warnings = Vec::new();
+        if verdict == Verdict::Unrealizable {
+            warnings.extend(attempt(catching(|| first_values::warning(run, spec)))?.flatten());
+        }
+        warnings.extend(
+            attempt(catching(|| vacuity::warnings(run, spec, is_realizable)))?.unwrap_or_default(),
+        );
         Ok(Explanation {
             warnings,
             ..front.into_explanation(verdict, Kind::Conditional, |_, _, _| Ok(None))?
@@ -84,7 +93,7 @@ pub fn explain(spec: &Spec, options: &Options) -> Result<Explanation> {
     })
 }
 
-/// Adds the preferred moves, the conflicts, the stories and the cause. `any` is the shortest witness of any kind.
+/// Adds the preferred moves, the conflicts, the stories, the cause and the parts. `any` is the shortest witness of any kind.
 fn tell(
     run: &Run,
     explanation: &mut Explanation,
@@ -104,6 +113,14 @@ fn tell(
     if let Some(witness) = explanation.witnesses.first().or(any.as_ref()) {
         explanation.conflict = conflicts.minimise(run, witness)?;
         explanation.cause = conflict::cause(run, &explanation.spec)?;
+        explanation
+            .warnings
+            .extend(first_values::warning(run, &explanation.spec)?);
+    }
+    if !matches!(explanation.verdict, Verdict::Unknown(_)) {
+        let known =
+            Some(&explanation.conflict).filter(|_| explanation.verdict == Verdict::Unrealizable);
+        explanation.parts = parts::explore(&run.briefly(PARTS_SECONDS), &explanation.spec, known)?;
     }
     Ok(())
 }
@@ -138,9 +155,20 @@ fn play_game(run: &Run, front: &mut Front, shortest: bool) -> Result<Verdict> {
     }
 }
 
-/// The game, and the unrolling where the game gives up.
+/// The game, and the unrolling where the game gives up. Over a long table the game must learn every row before it
+/// finds even a short witness, so there the unrolling has a brief try first.
 fn verdict(run: &Run, front: &mut Front, shortest: bool) -> Result<Verdict> {
     check_spec(run, &front.spec)?;
+    if run.options.method == Method::Auto && clock(&front.spec).is_some() {
+        attempt(qsmt::search(
+            &run.share(0.2).within(FRONT_SECONDS),
+            front,
+            0,
+        ))?;
+        if front.best(ANY).is_some() {
+            return Ok(Verdict::Unrealizable);
+        }
+    }
     let outcome = play_game(run, front, shortest);
     if matches!(outcome, Err(Error::Unknown(Unknown::GaveUp(_))))
         && run.options.method == Method::Auto

@@ -40,6 +40,22 @@ pub struct Absence {
     pub up_to: Option<usize>,
 }
 
+/// Guarantees that share no output with the others, and so are decided apart.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Part {
+    /// Their names.
+    pub guarantees: Vec<String>,
+    /// Whether they have a shield together.
+    pub verdict: Verdict,
+    /// Sets of them that have no shield, and have one once any member is left out.
+    pub conflicts: Vec<Vec<String>>,
+    /// Whether it is proved that there is no other such set.
+    pub has_all_conflicts: bool,
+    /// For each conflict, the lines that tell it.
+    pub(super) details: Vec<Vec<String>>,
+}
+
 /// A verdict with its evidence. It prints as a story for a person.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
@@ -52,7 +68,9 @@ pub struct Explanation {
     pub absences: Vec<Absence>,
     /// Whose doing it is, where [`explain`](crate::explain) could tell.
     pub cause: Option<Cause>,
-    /// The signs of vacuity that [`check`](crate::check) found.
+    /// The spec's independent parts, from [`explain`](crate::explain).
+    pub parts: Vec<Part>,
+    /// The signs of vacuity that [`check`](crate::check) found, and whether the verdict hangs on an unguarded `pre`.
     pub warnings: Vec<String>,
     /// What was cut short.
     pub notes: Vec<String>,
@@ -120,7 +138,82 @@ impl fmt::Display for Absence {
     }
 }
 
+fn all_quoted(names: &[String]) -> String {
+    quoted(names.iter().map(String::as_str))
+}
+
+impl Part {
+    fn to_json(&self) -> serde_json::Value {
+        json!({
+            "guarantees": self.guarantees,
+            "verdict": self.verdict.as_str(),
+            "conflicts": self.conflicts,
+            "all_conflicts": self.has_all_conflicts,
+        })
+    }
+
+    fn write_conflicts(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        for (conflict, details) in self.conflicts.iter().zip(&self.details) {
+            writeln!(f, "  Conflict: {}.", all_quoted(conflict))?;
+            for line in details {
+                writeln!(f, "    {line}")?;
+            }
+        }
+        if self.verdict == Verdict::Unrealizable && !self.has_all_conflicts {
+            writeln!(
+                f,
+                "  There may be more conflicts. A longer --timeout may find them."
+            )?;
+        }
+        Ok(())
+    }
+}
+
 impl Explanation {
+    /// Says nothing where the one conflict that has been told is all that is known.
+    fn write_parts(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.parts[..] {
+            _ if self.verdict != Verdict::Unrealizable => Ok(()),
+            [only] if only.conflicts.len() > 1 => {
+                writeln!(f, "\nThe minimal conflicts:")?;
+                only.write_conflicts(f)
+            }
+            [] | [_] => Ok(()),
+            parts => {
+                writeln!(
+                    f,
+                    "\nThe spec has {} independent parts: no output bears on two.",
+                    parts.len()
+                )?;
+                let (fine, others): (Vec<&Part>, Vec<&Part>) = parts
+                    .iter()
+                    .partition(|part| part.verdict == Verdict::Realizable);
+                for part in others {
+                    writeln!(
+                        f,
+                        "The part with {} is {}.",
+                        all_quoted(&part.guarantees),
+                        part.verdict.as_str()
+                    )?;
+                    part.write_conflicts(f)?;
+                }
+                let rest: Vec<String> = fine
+                    .iter()
+                    .flat_map(|part| part.guarantees.clone())
+                    .collect();
+                match fine.len() {
+                    0 => Ok(()),
+                    1 => writeln!(f, "The part with {} is realizable.", all_quoted(&rest)),
+                    count => writeln!(
+                        f,
+                        "The {count} parts with {} are realizable.",
+                        all_quoted(&rest)
+                    ),
+                }
+            }
+        }
+    }
+
     /// Guarantees that have no shield together. Empty unless the spec is unrealizable.
     pub fn guarantees(&self) -> Vec<&str> {
         self.conflict
@@ -181,6 +274,7 @@ impl Explanation {
             "guarantees": self.guarantees(),
             "witnesses": self.witnesses.iter().map(witness).collect::<Vec<_>>(),
             "absent": absent,
+        "parts": self.parts.iter().map(Part::to_json).collect::<Vec<_>>(),
             "warnings": self.warnings,
             "notes": self.notes,
         })
@@ -230,6 +324,7 @@ impl fmt::Display for Explanation {
                 }
             )?;
         }
+        self.write_parts(f)?;
         let mut rest = self
             .absences
             .iter()

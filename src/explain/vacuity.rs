@@ -4,11 +4,12 @@ use super::conflict::{decide_edited, is_satisfiable};
 use crate::certify::unrolling;
 use crate::error::Result;
 use crate::logic::Expr;
+use crate::logic::print::shortened;
 use crate::smt::{Block, Run, attempt, decide_quantified};
 use crate::spec::machine::Machine;
 use crate::spec::unroll::{opening, played};
 use crate::spec::{Parts, Property};
-use crate::witness::{quoted, shortened};
+use crate::witness::quoted;
 use crate::{Role, Spec};
 
 /// Seconds for each of the three kinds of warning.
@@ -48,10 +49,21 @@ pub(super) fn warnings(run: &Run, spec: &Spec, realizable: bool) -> Result<Vec<S
         for trigger in property
             .triggers
             .iter()
-            .filter(|trigger| !trigger.is_temporal())
+            .filter(|trigger| !trigger.formula.is_temporal())
         {
-            if attempt(never_fires(&run.share(0.5), spec, at, trigger, realizable))? == Some(true) {
-                let text = shortened(spec.printer().text(trigger), 120);
+            if attempt(never_fires(
+                &run.share(0.5),
+                spec,
+                at,
+                &trigger.formula,
+                realizable,
+            ))? == Some(true)
+            {
+                let text = trigger
+                    .text
+                    .clone()
+                    .unwrap_or_else(|| spec.narrator().text(&trigger.formula));
+                let text = shortened(text, 120);
                 let place = spec.report.place(property.span);
                 warnings.push(format!(
                     "vacuous: in `{}` ({place}), the trigger `{text}` can never fire",

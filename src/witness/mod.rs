@@ -1,11 +1,12 @@
 //! Checked strategies. They replay with no solver.
 
 pub(crate) mod file;
+mod history;
 mod opponent;
 mod tree;
 
 pub use opponent::Opponent;
-pub(crate) use tree::{listed, quoted, shortened};
+pub(crate) use tree::{listed, quoted};
 
 use crate::logic::Point;
 use std::sync::Arc;

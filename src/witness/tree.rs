@@ -4,10 +4,9 @@ use std::collections::BTreeSet;
 use std::fmt::Write;
 
 use super::Witness;
-use crate::logic::print::Printer;
+use crate::logic::print::{Printer, shortened};
 use crate::logic::{Expr, Substitution, Var};
-use crate::spec::machine::Machine;
-use crate::spec::{Role, Variable, written};
+use crate::spec::{Role, Variable};
 
 /// Of more inputs than this, those at rest are not listed.
 const MOST_SHOWN: usize = 8;
@@ -18,13 +17,6 @@ struct Segment {
     looks_at: Vec<String>,
     /// Each condition, which is empty if there is no other, with the moves of each step or of all.
     branches: Vec<(String, Vec<String>)>,
-}
-
-pub(crate) fn shortened(text: String, limit: usize) -> String {
-    match text.char_indices().nth(limit) {
-        Some((at, _)) => format!("{} ...", &text[..at]),
-        None => text,
-    }
 }
 
 /// `a, b and c`.
@@ -66,60 +58,11 @@ fn runs(items: &[String], start: usize) -> Vec<((usize, usize), &String)> {
 }
 
 impl Witness {
-    fn unfolded(&self, step: usize) -> Substitution {
-        self.spec
-            .staging
-            .as_ref()
-            .map(|staging| staging.unfolded(step))
-            .unwrap_or_default()
-    }
-
-    /// For each stage, what each monitor bit and each carrier says of the play so far.
-    fn histories(&self, stages: usize) -> Vec<Substitution> {
-        let machine = Machine::exact(&self.spec);
-        let bits = &self.spec.monitors.bits;
-        let mut history = machine.first_bits();
-        history.extend(self.unfolded(0));
-        let mut histories = Vec::new();
-        for (first, stage) in self.strategy.timed().take(stages) {
-            histories.push(history.clone());
-            for offset in 0..stage.steps() {
-                let fixed = stage.fixed_moves().map(|moves| &moves[offset]);
-                let mut then = |part: &Expr| {
-                    let var = part.as_var()?;
-                    Some(
-                        history
-                            .get(&var)
-                            .or(fixed.and_then(|moves| moves.get(&var)))
-                            .cloned()
-                            .unwrap_or_else(|| var.at(first + offset).expr()),
-                    )
-                };
-                let mut done = Default::default();
-                history = bits
-                    .iter()
-                    .map(|bit| {
-                        (
-                            bit.var,
-                            machine.next[&bit.var].rewrite_with(&mut then, &mut done),
-                        )
-                    })
-                    .collect();
-                history.extend(self.unfolded(first + offset + 1));
-            }
-        }
-        histories
-    }
-
     /// The expression with the step of each earlier variable.
     fn stamped(&self, expr: &Expr) -> String {
         let stamp = |var: Var| {
             let step = var.step.map(|step| format!("[step {step}]"));
-            format!(
-                "{}{}",
-                written(self.spec.name(var)),
-                step.unwrap_or_default()
-            )
+            format!("{}{}", self.spec.shown_name(var), step.unwrap_or_default())
         };
         Printer::new(stamp).text(expr)
     }
@@ -138,8 +81,8 @@ impl Witness {
                 )
             });
             let text = match steps.iter().collect::<Vec<_>>()[..] {
-                [Some(step)] => format!("{} at step {step}", self.spec.printer().text(&plain)),
-                [None] => self.spec.printer().text(part),
+                [Some(step)] => format!("{} at step {step}", self.spec.narrator().text(&plain)),
+                [None] => self.spec.narrator().text(part),
                 _ => self.stamped(part),
             };
             if part.disjuncts().len() > 1 && part != condition {
@@ -168,8 +111,10 @@ impl Witness {
         };
         let in_words = |own: &&Variable| {
             let term = &moves[&own.var];
-            let term = if unfolded.is_empty() {
-                self.spec.printer().text(term)
+            let term = if let Some(value) = term.as_constant() {
+                self.spec.shown_value(&own.var.expr(), &value)
+            } else if unfolded.is_empty() {
+                self.spec.narrator().text(term)
             } else {
                 self.stamped(&term.substitute(&unfolded))
             };
@@ -227,15 +172,8 @@ impl Witness {
             .collect();
         vars.into_iter()
             .filter_map(|index| {
-                Some(
-                    self.spec
-                        .origin()
-                        .parts
-                        .variables
-                        .get(index as usize)?
-                        .name
-                        .clone(),
-                )
+                let variables = &self.spec.origin().parts.variables;
+                variables.get(index as usize).map(Variable::shown_name)
             })
             .collect()
     }

@@ -17,6 +17,7 @@ mod hostile;
 mod language;
 #[path = "../../benches/support/mutate.rs"]
 mod mutate;
+mod past;
 mod peers;
 mod pictures;
 mod plants;
@@ -25,6 +26,7 @@ mod reference;
 mod runtime;
 mod shield_cases;
 mod stopping;
+mod stories;
 
 use windbreak::{Explanation, Kind, Number, Options, Source, Spec, Value, Values};
 
@@ -43,7 +45,7 @@ fn load(path: &str, set: &str) -> Spec {
 
 fn options(change: impl FnOnce(&mut Options)) -> Options {
     let mut options = Options::default();
-    options.timeout = Some(std::time::Duration::from_secs(300));
+    options.timeout = Some(std::time::Duration::from_secs(120));
     change(&mut options);
     options
 }

@@ -204,6 +204,7 @@ impl Front {
             cause: None,
             warnings: Vec::new(),
             stories: Vec::new(),
+            parts: Vec::new(),
         })
     }
 }
