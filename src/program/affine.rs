@@ -26,41 +26,41 @@ pub(crate) struct Sets {
 }
 
 #[derive(Clone)]
-struct Terms {
-    terms: Vec<(Register, f64)>,
-    constant: Interval,
-    is_whole: bool,
+pub(crate) struct Terms {
+    pub terms: Vec<(Register, f64)>,
+    pub constant: Interval,
+    pub is_whole: bool,
 }
 
 /// `terms <= limit`, or `terms < limit`.
 #[derive(Clone)]
-struct Row {
-    terms: Terms,
-    limit: Interval,
-    strict: bool,
+pub(crate) struct Row {
+    pub terms: Terms,
+    pub limit: Interval,
+    pub strict: bool,
 }
 
 #[derive(Clone)]
-enum Operation {
+pub(crate) enum Operation {
     Sum(Terms),
     All(Vec<Literal>, Vec<Row>),
     Other(Instruction),
 }
 
 #[derive(Clone)]
-struct Line {
-    register: Register,
-    operation: Operation,
-    has_form: bool,
+pub(crate) struct Line {
+    pub register: Register,
+    pub operation: Operation,
+    pub has_form: bool,
 }
 
 /// Some of a program's instructions, ready to run on sets.
 #[derive(Clone)]
 pub(crate) struct SetRoutine {
-    lines: Vec<Line>,
+    pub lines: Vec<Line>,
     /// The variables that a form reads. Each has the symbol of its place here.
     pub symbols: Vec<Register>,
-    registers: usize,
+    pub registers: usize,
 }
 
 impl Terms {

@@ -5,10 +5,13 @@ use std::collections::BTreeSet;
 use rustc_hash::FxHashMap;
 
 use super::{Bound, Instruction, Literal, Program, Register, Sum};
+use crate::Number;
 use crate::logic::{Expr, Face, Linear, Op, Type, Var};
 
 /// One instruction's bounds are a dense table, so bounds share one only if they read this few registers together.
 const NARROW: usize = 3;
+/// Terms that keep the same proportion in this many bounds are added up once. For fewer, that would save nothing.
+const SHARED_BY: usize = 6;
 
 pub(crate) struct Compiler {
     program: Program,
@@ -173,10 +176,22 @@ impl Compiler {
     fn conjunction(&mut self, formula: &Expr) -> Literal {
         let mut others = Vec::new();
         let mut tables: Vec<Table> = Vec::new();
+        let mut comparisons = Vec::new();
+        let mut faces = Vec::new();
         for part in formula.conjuncts() {
-            let Some(bound) = self.bound(&part) else {
-                others.push(part);
-                continue;
+            match face_of(&part) {
+                Some(face) => {
+                    faces.push(face);
+                    comparisons.push(part);
+                }
+                None => others.push(part),
+            }
+        }
+        share_sums(&mut faces);
+        for (part, face) in comparisons.into_iter().zip(faces) {
+            let bound = Bound {
+                sum: self.sum(&face.linear),
+                strict: face.strict,
             };
             let own: BTreeSet<Register> = bound.sum.registers().collect();
             let fits = |table: &Table| {
@@ -209,19 +224,60 @@ impl Compiler {
         }
         self.formulas[&so_far]
     }
+}
 
-    /// `None` unless the formula is an inequality, or the negation of one.
-    fn bound(&mut self, formula: &Expr) -> Option<Bound> {
-        let positive = *formula.op() != Op::Not;
-        let atom = formula.signed(positive);
-        if !matches!(atom.op(), Op::Le | Op::Lt) {
-            return None;
+/// `None` unless the formula is an inequality, or the negation of one.
+fn face_of(formula: &Expr) -> Option<Face> {
+    let positive = *formula.op() != Op::Not;
+    let atom = formula.signed(positive);
+    if !matches!(atom.op(), Op::Le | Op::Lt) {
+        return None;
+    }
+    let face = Face::new(Linear::difference(&atom), *atom.op() == Op::Lt);
+    Some(if positive { face } else { face.negated() })
+}
+
+/// Makes one term of the real terms that every face has in the same proportion. A polygon over the next state has its
+/// updates multiplied out, and so gets its two columns back.
+fn share_sums(faces: &mut [Face]) {
+    let mut bases: Vec<Expr> = Vec::new();
+    for (base, _) in faces.iter().flat_map(|face| &face.linear.terms) {
+        if faces.len() >= SHARED_BY && base.sort() == Type::Real && !bases.contains(base) {
+            bases.push(base.clone());
         }
-        let face = Face::new(Linear::difference(&atom), *atom.op() == Op::Lt);
-        let face = if positive { face } else { face.negated() };
-        Some(Bound {
-            sum: self.sum(&face.linear),
-            strict: face.strict,
-        })
+    }
+    // Each column, scaled to begin with 1, and the terms that have it.
+    let mut columns: Vec<(Vec<Number>, Linear)> = Vec::new();
+    for base in bases {
+        let factors = || faces.iter().map(|face| face.linear.coefficient(&base));
+        let Some(first) = factors()
+            .flatten()
+            .next()
+            .filter(|_| factors().flatten().count() >= SHARED_BY)
+        else {
+            continue;
+        };
+        let column: Vec<Number> = factors()
+            .map(|factor| factor.map_or(Number::ZERO, |factor| factor / first))
+            .collect();
+        let term = Linear::base(base.clone()).scaled(first);
+        match columns.iter_mut().find(|(own, _)| *own == column) {
+            Some((_, sum)) => *sum = sum.plus(&term, &Number::ONE),
+            None => columns.push((column, term)),
+        }
+    }
+    for (column, sum) in columns.iter().filter(|(_, sum)| sum.terms.len() > 1) {
+        let factors = sum.terms.iter().map(|(_, factor)| factor);
+        let largest = factors
+            .max_by_key(|factor| factor.abs())
+            .cloned()
+            .unwrap_or(Number::ONE);
+        let shared = Linear::base(sum.scaled(&(Number::ONE / &largest)).expr());
+        for (face, factor) in faces.iter_mut().zip(column) {
+            face.linear = face
+                .linear
+                .plus(sum, &-factor)
+                .plus(&shared, &(factor * &largest));
+        }
     }
 }

@@ -4,7 +4,7 @@
 use super::interval::{ROUNDING, TINY};
 use super::{Bound, Instruction, Literal, Program, Register};
 use crate::Number;
-use crate::logic::{Expr, Function, Type};
+use crate::logic::{Expr, Function, Linear, Type};
 
 /// A number within `error` of `value`. An error that is not finite says nothing.
 #[derive(Debug, Clone, Copy, Default)]
@@ -37,6 +37,18 @@ impl Ball {
         Ball { value, error }
     }
 
+    /// Any value of the type. No comparison with it is ever clear.
+    pub fn unknown(sort: Type) -> Ball {
+        if sort == Type::Bool {
+            DOUBT
+        } else {
+            Ball {
+                value: f64::NAN,
+                ..DOUBT
+            }
+        }
+    }
+
     /// A Boolean's value, unless it is in doubt.
     #[inline]
     pub fn truth(self) -> Option<bool> {
@@ -60,34 +72,35 @@ fn float(number: &Number) -> f64 {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Tie {
+pub(crate) enum Tie {
     /// Rounding may hide which side the point is on.
     Unclear,
     /// As `Unclear`, for a closed bound over the reals. These are the ones that padding applies to.
     Closed,
-    /// A variable is compared with a constant that a float holds, which floats do with no error.
+    /// A variable is compared with another, or with a constant that a float holds, which floats do with no error.
     Crisp { strict: bool },
 }
 
 /// Rows `offset + slopes · columns <= 0`, each scaled so that its left side is a distance.
 #[derive(Clone, Default)]
-struct Table {
-    columns: Vec<Register>,
+pub(crate) struct Table {
+    pub columns: Vec<Register>,
     /// For each row, its offset and then its slopes.
-    entries: Vec<f64>,
-    ties: Vec<Tie>,
-    largest_offset: f64,
+    pub entries: Vec<f64>,
+    pub ties: Vec<Tie>,
+    pub largest_offset: f64,
 }
 
 #[derive(Clone)]
 #[repr(u8)]
-enum Operation {
+pub(crate) enum Operation {
     Sum(Vec<(Register, f64)>, f64),
     Product(Register, Register),
     Quotient(Register, Register),
     Min(Register, Register),
     Max(Register, Register),
-    Floor(Register),
+    /// With what may be added to the operand and leave its floor as it is.
+    Floor(Register, f64),
     Call(Function, Register),
     Select(Literal, Register, Register),
     All(Vec<Literal>, Table),
@@ -95,14 +108,16 @@ enum Operation {
 
 /// Some of a program's instructions, in their order.
 #[derive(Clone, Default)]
-pub(crate) struct Routine(Vec<Line>);
+pub(crate) struct Routine(pub Vec<Line>);
 
 #[derive(Clone)]
-struct Line {
-    register: Register,
-    operation: Operation,
+pub(crate) struct Line {
+    pub register: Register,
+    pub operation: Operation,
     /// So many lines after it are conjunctions that need it, or one another. They are false if it is.
     followers: usize,
+    /// For a conjunction, its first Boolean. Most fail there.
+    gate: Option<Literal>,
 }
 
 impl Table {
@@ -128,7 +143,14 @@ impl Table {
             } else {
                 Number::ratio(if bound.strict { 1 } else { -1 }, 2)
             };
-            let unit = Number::length(terms.iter().map(|(_, slope)| slope));
+            let is_pair = !is_whole
+                && bound.sum.constant.is_zero()
+                && matches!(&terms[..], [(a, up), (b, down)] if *a.max(b) < variables && a != b && (up + down).is_zero());
+            let unit = if is_pair {
+                terms[0].1.abs()
+            } else {
+                Number::length(terms.iter().map(|(_, slope)| slope))
+            };
             let offset = (&bound.sum.constant + shift) / &unit;
             table.entries.push(float(&offset));
             for column in &table.columns {
@@ -139,7 +161,7 @@ impl Table {
             }
             let is_crisp = matches!(terms[..], [(register, _)] if register < variables)
                 && Number::from_f64(float(&offset)).as_ref() == Some(&offset);
-            table.ties.push(if is_crisp {
+            table.ties.push(if is_crisp || is_pair {
                 Tie::Crisp {
                     strict: bound.strict,
                 }
@@ -157,16 +179,28 @@ impl Table {
     #[inline]
     fn test(&self, registers: &[Ball], padding: f64, hint: &mut usize) -> Ball {
         let width = self.columns.len() + 1;
-        let hinted = &self.entries[*hint * width..][..width];
-        let mut excess = hinted[0];
         let mut size = self.largest_offset;
         let mut error = TINY;
-        for (&column, slope) in self.columns.iter().zip(&hinted[1..]) {
-            let own = registers[column];
-            excess += slope * own.value;
-            size += own.value.abs();
-            error += own.error;
-        }
+        let mut value = |column: Register| {
+            size += registers[column].value.abs();
+            error += registers[column].error;
+            registers[column].value
+        };
+        let excess = match self.columns[..] {
+            [first, second] => {
+                let [offset, across, up] = self.entries.as_chunks().0[*hint];
+                offset + across * value(first) + up * value(second)
+            }
+            _ => {
+                let hinted = &self.entries[*hint * width..][..width];
+                self.columns
+                    .iter()
+                    .zip(&hinted[1..])
+                    .fold(hinted[0], |sum, (&column, slope)| {
+                        sum + slope * value(column)
+                    })
+            }
+        };
         // No slope is above 1. The factor leaves room for the next state, which is rounded in another order.
         let doubt = 4.0 * (error + size * ROUNDING * width as f64);
         if excess > doubt + padding {
@@ -231,6 +265,33 @@ impl Table {
     }
 }
 
+/// A sum of whole numbers with fractions for factors lies on a grid. Half of the grid's step takes it off the whole numbers.
+fn half_grid(term: &Expr) -> f64 {
+    let linear = Linear::of(term);
+    let factors = linear
+        .terms
+        .iter()
+        .map(|(_, factor)| factor)
+        .chain([&linear.constant]);
+    let step = factors.fold(Number::ONE, |step, factor| step.gcd(factor));
+    if linear.has_whole_bases() {
+        step.to_f64() / 2.0
+    } else {
+        0.0
+    }
+}
+
+/// One of two values, of which it is in doubt which. Where they agree to within their errors, that hardly matters.
+fn either(a: Ball, b: Ball) -> Ball {
+    let apart = (a.value - b.value).abs();
+    let error = a.error + b.error;
+    if apart <= 8.0 * error {
+        Ball::rounded(a.value, 2.0 * (apart + error))
+    } else {
+        DOUBT
+    }
+}
+
 impl Operation {
     fn new(instruction: &Instruction, meanings: &[Expr], variables: usize) -> Operation {
         match *instruction {
@@ -245,7 +306,7 @@ impl Operation {
             Instruction::Quotient(a, b) => Operation::Quotient(a, b),
             Instruction::Min(a, b) => Operation::Min(a, b),
             Instruction::Max(a, b) => Operation::Max(a, b),
-            Instruction::Floor(a) => Operation::Floor(a),
+            Instruction::Floor(a) => Operation::Floor(a, half_grid(&meanings[a])),
             Instruction::Call(function, a) => Operation::Call(function, a),
             Instruction::Select {
                 condition,
@@ -312,8 +373,9 @@ impl Operation {
                 },
                 error: registers[a].error + registers[b].error,
             },
-            Operation::Floor(a) => {
-                let Ball { value, error } = registers[a];
+            Operation::Floor(a, shift) => {
+                let Ball { value, error } =
+                    Ball::rounded(registers[a].value + shift, registers[a].error);
                 let is_clear = (value - 2.0 * error).floor() == (value + 2.0 * error).floor();
                 if is_clear {
                     Ball::rounded(value.floor(), 0.0)
@@ -339,7 +401,7 @@ impl Operation {
                             otherwise
                         }]
                     }
-                    None => DOUBT,
+                    None => either(registers[then], registers[otherwise]),
                 }
             }
             Operation::All(ref literals, ref table) => {
@@ -389,7 +451,12 @@ impl Routine {
                 lines[leader].followers += 1;
             }
             leaders.push(lines.len());
+            let gate = match &operation {
+                Operation::All(literals, _) => literals.first().copied(),
+                _ => None,
+            };
             lines.push(Line {
+                gate,
                 register,
                 operation,
                 followers: 0,
@@ -403,14 +470,19 @@ impl Routine {
     pub fn run(&self, registers: &mut [Ball], hints: &mut [usize], padding: f64) {
         let mut lines = self.0.iter();
         while let Some(line) = lines.next() {
-            let result = line
-                .operation
-                .apply(registers, padding, &mut hints[line.register]);
+            let result = match line.gate {
+                Some(gate) if registers[gate.register].truth() == Some(!gate.positive) => FALSE,
+                _ => line
+                    .operation
+                    .apply(registers, padding, &mut hints[line.register]),
+            };
             registers[line.register] = result;
-            if result.truth() == Some(false) {
-                for follower in lines.by_ref().take(line.followers) {
+            if line.followers > 0 && result.truth() == Some(false) {
+                let (followers, rest) = lines.as_slice().split_at(line.followers);
+                for follower in followers {
                     registers[follower.register] = FALSE;
                 }
+                lines = rest.iter();
             }
         }
     }

@@ -22,6 +22,8 @@ pub(super) struct Runner {
     pub after: Routine,
     /// The declared states, where disturbances have yet to be taken in.
     pub present: Routine,
+    /// The actions that the fallback chooses among.
+    pub candidates: Routine,
 }
 
 /// The guard for one group of outputs.
@@ -51,6 +53,12 @@ impl Runner {
                 .chain([results.standing, *keeps_invariant]),
         );
         let showing = program.needed_by(present.iter().copied());
+        let falling_back = program.needed_by(
+            results
+                .groups
+                .iter()
+                .flat_map(|group| group.candidates.concat()),
+        );
         let mut groups = Vec::new();
         for group in &results.groups {
             let own = program.needed_by([group.accepts]);
@@ -70,6 +78,9 @@ impl Runner {
                 tracking[at] && !guarding[at] && answers[at]
             }),
             present: Routine::new(program, &meanings, |at| showing[at]),
+            candidates: Routine::new(program, &meanings, |at| {
+                falling_back[at] && !guarding[at] && !tracking[at]
+            }),
             meaning: results.meaning(&meanings),
             ports: Ports::new(spec),
             groups,
