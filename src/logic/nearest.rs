@@ -104,6 +104,16 @@ pub(crate) struct Projector<S> {
 }
 
 impl<S: Scalar> Projector<S> {
+    /// Makes room for points with so many coordinates. No more rows than that are ever active, but for rounding.
+    pub fn reserve(&mut self, width: usize) {
+        let most = 2 * width + 2;
+        self.active.reserve(most);
+        self.gram.reserve(most * most);
+        for buffer in [&mut self.point, &mut self.shares, &mut self.direction] {
+            buffer.reserve(most);
+        }
+    }
+
     /// Puts the nearest point in `self.point`, if `wanted` rows have one. The first `soft.0` rows count as met
     /// when they are missed by at most `soft.1`.
     pub fn project(

@@ -2,6 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
+use super::quads::Quads;
 use crate::logic::{Cube, Expr, Face, Function, Linear, Op, Substitution, Type};
 use crate::{Number, Spec};
 
@@ -30,6 +31,8 @@ pub(super) struct Polytope {
     /// Its number among the circuit's polytopes.
     pub number: usize,
     pub rows: Vec<Row>,
+    /// The same rows, if it has two bases.
+    quads: Quads,
 }
 
 /// `sign · term + offset <= 0`: a bound on a single term, without which a formula cannot hold.
@@ -67,17 +70,18 @@ pub(super) struct Circuit {
 }
 
 impl Polytope {
-    /// The first row from `from` on whose excess is not surely below `floor`.
-    #[inline(always)]
-    pub fn first_near(&self, values: &[f64], from: usize, floor: f64) -> Option<usize> {
-        let is_clear = |excess: f64| excess < floor;
+    /// Calls `found`, in order, with each row whose excess is not surely below `floor`, until that gives `true`.
+    #[inline]
+    pub fn find_near(
+        &self,
+        values: &[f64],
+        floor: f64,
+        mut found: impl FnMut(usize) -> bool,
+    ) -> Option<usize> {
+        let is_clear = |row: usize| self.excess(values, row) < floor;
         match *values {
-            [a, b] => self.slopes[2 * from..]
-                .chunks_exact(2)
-                .zip(&self.offsets[from..])
-                .position(|(slopes, offset)| !is_clear(offset + slopes[0] * a + slopes[1] * b))
-                .map(|at| from + at),
-            _ => (from..self.rows.len()).find(|&row| !is_clear(self.excess(values, row))),
+            [a, b] => self.quads.find([a, b], floor, found),
+            _ => (0..self.rows.len()).find(|&row| !is_clear(row) && found(row)),
         }
     }
 
@@ -329,6 +333,7 @@ impl Circuit {
             extent: 0.0,
             number: self.polytopes,
             rows: Vec::new(),
+            quads: Quads::default(),
         };
         self.polytopes += 1;
         for face in faces {
@@ -355,6 +360,14 @@ impl Circuit {
                 crisp,
                 face: face.clone(),
             });
+        }
+        if polytope.bases.len() == 2 {
+            let rows = polytope.offsets.iter().zip(polytope.slopes.chunks(2));
+            polytope.quads = Quads::new(
+                &rows
+                    .map(|(offset, slopes)| [*offset, slopes[0], slopes[1]])
+                    .collect::<Vec<_>>(),
+            );
         }
         polytope
     }

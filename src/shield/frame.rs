@@ -23,6 +23,8 @@ pub(super) struct Frame {
     pub values: Vec<f64>,
     /// Whether something was computed exactly since the last [`Frame::begin`].
     pub doubted: bool,
+    /// Whether what floats leave in doubt is guessed, and not computed exactly.
+    pub guesses: bool,
     /// The values that [`Frame::load`] read last.
     pub bases: Vec<f64>,
     /// For each polytope, the row that last showed a point to be outside. The next point is most often near.
@@ -37,6 +39,7 @@ impl Frame {
         Frame {
             values: vec![0.0; circuit.variables],
             doubted: false,
+            guesses: false,
             bases: Vec::new(),
             hints: vec![0; circuit.polytopes],
             slots: vec![Slot::default(); circuit.nodes.len()],
@@ -150,7 +153,7 @@ impl Frame {
             }
             _ => (f64::from(self.holds(circuit, id)), 0.0),
         };
-        if (value + error).is_finite() {
+        if (value + error).is_finite() || self.guesses {
             (value, error + value.abs() * ROUNDING + f64::MIN_POSITIVE)
         } else {
             let value = self.exactly(circuit, |at| at.value(&circuit.exprs[id]).to_f64());
@@ -202,6 +205,15 @@ impl Frame {
     /// Puts the values of the polytope's bases in `self.bases`, and gives a bound on the error of any row's excess.
     #[inline]
     pub fn load(&mut self, circuit: &Circuit, polytope: &Polytope) -> f64 {
+        if let [first, second] = polytope.bases[..] {
+            let [(a, da), (b, db)] = [self.term(circuit, first), self.term(circuit, second)];
+            self.bases.clear();
+            self.bases.extend([a, b]);
+            return f64::MIN_POSITIVE
+                + da
+                + db
+                + (polytope.extent + a.abs() + b.abs()) * ROUNDING * 3.0;
+        }
         // No slope is above 1. Evaluating a base may use the buffer, so that is filled afterwards.
         let (size, error) = polytope.bases.iter().fold(
             (polytope.extent, f64::MIN_POSITIVE),
@@ -228,54 +240,57 @@ impl Frame {
         limit: f64,
     ) -> Option<(usize, f64)> {
         self.load(circuit, polytope);
-        let hint = &mut self.hints[polytope.number];
-        let mut best = (
-            *hint,
-            polytope
-                .rows
-                .get(*hint)
-                .map(|_| polytope.excess(&self.bases, *hint))
-                .filter(|excess| *excess < limit)?,
-        );
-        for row in 0..polytope.rows.len() {
-            let excess = polytope.excess(&self.bases, row);
-            best = if excess > best.1 || (excess == best.1 && row < best.0) {
-                (row, excess)
-            } else {
-                best
-            };
+        let hint = self.hint(polytope);
+        if polytope.rows.is_empty() || polytope.excess(&self.bases, hint) >= limit {
+            return None;
         }
-        *hint = best.0;
+        // Few rows are farther than the last farthest, so the test is seldom true.
+        let mut best = (hint, polytope.excess(&self.bases, hint));
+        polytope.find_near(&self.bases, best.1, |row| {
+            let excess = polytope.excess(&self.bases, row);
+            if excess > best.1 || (excess == best.1 && row < best.0) {
+                best = (row, excess);
+            }
+            false
+        });
+        self.set_hint(polytope, best.0);
         Some(best).filter(|(_, excess)| *excess < limit)
+    }
+
+    /// The row that last showed a point to be outside.
+    pub fn hint(&self, polytope: &Polytope) -> usize {
+        self.hints[polytope.number]
+    }
+
+    pub fn set_hint(&mut self, polytope: &Polytope, row: usize) {
+        self.hints[polytope.number] = row;
     }
 
     pub fn is_inside(&mut self, circuit: &Circuit, polytope: &Polytope, padding: f64) -> bool {
         let error = self.load(circuit, polytope);
-        let hint = self.hints[polytope.number];
+        let hint = self.hint(polytope);
         if !polytope.rows.is_empty() && polytope.excess(&self.bases, hint) > padding + error {
             return false;
         }
-        let mut next = 0;
-        while let Some(at) = polytope.first_near(&self.bases, next, -error) {
+        let bases = std::mem::take(&mut self.bases);
+        let beyond = polytope.find_near(&bases, -error, |at| {
             let row = &polytope.rows[at];
-            let excess = polytope.excess(&self.bases, at);
-            next = at + 1;
+            let excess = polytope.excess(&bases, at);
             let is_padded =
                 padding > 0.0 && !row.strict && row.half_step == 0.0 && error < padding / 8.0;
             let holds = if is_padded {
                 excess <= padding
             } else if excess > error {
                 false
-            } else if row.crisp {
+            } else if row.crisp || self.guesses {
                 excess < 0.0 || (excess == 0.0 && !row.strict)
             } else {
                 self.exactly(circuit, |at| row.face.holds(at))
             };
-            if !holds {
-                self.hints[polytope.number] = at;
-                return false;
-            }
-        }
-        true
+            !holds
+        });
+        self.bases = bases;
+        self.set_hint(polytope, beyond.unwrap_or(hint));
+        beyond.is_none()
     }
 }

@@ -8,6 +8,9 @@ use crate::error::{Error, Result};
 use crate::logic::{Cube, Expr, Op};
 use crate::{Number, Role, Spec, Values};
 
+/// A state this far outside a piece, relative to the piece's size, is outside whatever the rounding.
+const CLEAR: f64 = 1e-10;
+
 /// The actions that a shield would pass in one step. It prints as a formula over the outputs.
 #[derive(Debug, Clone)]
 pub struct Allowed {
@@ -118,15 +121,30 @@ impl Shield {
 
     /// The nearest edge of the winning region or, from a losing state, of the states with fewer steps left.
     pub fn edge(&mut self) -> Option<Edge> {
-        let below = self.steps_left().unwrap_or(usize::MAX);
+        self.search.look_at(&self.play.registers);
+        let nearest = self.nearest_edge(usize::MAX);
+        let is_clear = |edge: &Edge| {
+            edge.distance
+                > CLEAR
+                    * self.shared.layout.shapes[edge.piece]
+                        .polytope
+                        .extent
+                        .max(1.0)
+        };
+        if nearest.as_ref().is_some_and(is_clear) {
+            return nearest;
+        }
+        self.steps_left()
+            .map_or(nearest, |below| self.nearest_edge(below))
+    }
+
+    /// Among the pieces of the levels `below` this one.
+    fn nearest_edge(&mut self, below: usize) -> Option<Edge> {
         let layout = &self.shared.layout;
         let mut nearest: Option<Edge> = None;
-        for (piece, (shape, own)) in layout
-            .shapes
-            .iter()
-            .zip(&self.shared.region.pieces)
-            .enumerate()
-        {
+        // The piece that was nearest last time mostly rules the others out at their first row.
+        for piece in (self.nearest_piece..layout.shapes.len()).chain(0..self.nearest_piece) {
+            let (shape, own) = (&layout.shapes[piece], &self.shared.region.pieces[piece]);
             if own.level < below
                 && own.superseded.is_none_or(|level| level >= below)
                 && shape.is_in_mode(&self.search.frame)
@@ -146,6 +164,7 @@ impl Shield {
                     .or(nearest);
             }
         }
+        self.nearest_piece = nearest.map_or(0, |edge| edge.piece);
         nearest
     }
 

@@ -7,6 +7,8 @@ use crate::shield::ports::Axis;
 /// Candidates tried, and faces crossed on the way to one, before the search settles for what it has.
 const EFFORT: usize = 20_000;
 const DEPTH: usize = 200;
+/// Under a budget the rows of every open branch must fit the room that was made, so it goes less deep.
+const BUDGET_DEPTH: usize = 12;
 
 pub(super) enum Finding {
     Safe,
@@ -27,6 +29,8 @@ pub(super) struct Branching<S> {
     pub best: Vec<S>,
     /// Whether every branch was followed to its end, so that `best` is the nearest, or else nothing is safe.
     pub complete: bool,
+    /// Under a budget, the candidates that may still be tried.
+    pub fuel: Option<usize>,
     least: Option<S>,
     rows: Rows<S>,
     walls: usize,
@@ -44,6 +48,24 @@ pub(super) fn squared_distance<S: Scalar>(left: &[S], right: &[S]) -> S {
 }
 
 impl<S: Scalar> Branching<S> {
+    /// Makes room for a search under a budget, in which one branch has at most so many exits.
+    pub fn reserve(&mut self, exits: usize, width: usize) {
+        let rows = (BUDGET_DEPTH + 2) * (exits + 2 * width);
+        self.rows.entries.reserve(rows * (width + 1));
+        self.queue.reserve(rows);
+        self.path.reserve(2 * width + BUDGET_DEPTH + 2);
+        self.target.reserve(width);
+        self.best.reserve(width);
+        self.projector.reserve(width);
+    }
+
+    /// Counts a candidate. `false` once the budget is spent.
+    pub fn spend(&mut self) -> bool {
+        let is_left = self.fuel != Some(0);
+        self.fuel = self.fuel.map(|fuel| fuel.saturating_sub(1));
+        is_left
+    }
+
     /// Says whether it found a safe action. A range may be overshot by `give`, and the action is then put back in it.
     pub fn run(&mut self, axes: &[Axis<S>], give: &S, threats: &mut impl Threats<S>) -> bool {
         self.rows.entries.clear();
@@ -106,7 +128,12 @@ impl<S: Scalar> Branching<S> {
 
     fn branch(&mut self, axes: &[Axis<S>], give: &S, threats: &mut impl Threats<S>) {
         self.effort += 1;
-        if self.effort > EFFORT || self.path.len() > self.walls + DEPTH {
+        let depth = if self.fuel.is_some() {
+            BUDGET_DEPTH
+        } else {
+            DEPTH
+        };
+        if self.effort > EFFORT || self.path.len() > self.walls + depth || !self.spend() {
             self.complete = false;
             return;
         }

@@ -20,6 +20,14 @@ pub(super) struct Slopes {
     table: Vec<f64>,
 }
 
+impl Slopes {
+    pub fn reserve(&mut self, nodes: usize, width: usize) {
+        self.seen.reserve(nodes);
+        self.entries.reserve((nodes + 1) * width);
+        self.table.reserve((nodes + 2) * width);
+    }
+}
+
 pub(super) struct Exits<'a> {
     pub circuit: &'a Circuit,
     pub frame: &'a mut Frame,

@@ -9,11 +9,12 @@ mod polygon;
 
 pub(super) use layout::Layout;
 
+use super::circuit::Node;
 use super::frame::Frame;
 use super::ports::Precision;
 use crate::Number;
 use crate::logic::enclose::{Enclosure, centre};
-use crate::logic::{Evaluator, Expr, Point};
+use crate::logic::{Evaluator, Expr, Point, Var};
 use crate::program::float::Ball;
 use branch::Branching;
 use exact::{BISECTIONS, GRID, Situation};
@@ -35,7 +36,10 @@ pub(super) struct Search {
     branching: Branching<f64>,
     slopes: Slopes,
     plane: Plane,
+    /// What the plane holds for the present state: a group's first output, a level and a reach.
+    gathered: Option<(Var, usize, f64)>,
     found: Vec<f64>,
+    budget: Option<usize>,
 }
 
 pub(super) struct Correction {
@@ -51,7 +55,35 @@ impl Search {
             branching: Branching::default(),
             slopes: Slopes::default(),
             plane: Plane::default(),
+            gathered: None,
             found: Vec::new(),
+            budget: None,
+        }
+    }
+
+    /// With a budget it tries no more candidates than that in a step, and makes room for them now.
+    pub fn set_budget(&mut self, layout: &Layout, budget: Option<usize>) {
+        self.budget = budget;
+        self.frame.guesses = budget.is_some();
+        if budget.is_some() {
+            let circuit = &layout.circuit;
+            let width = layout
+                .groups
+                .iter()
+                .map(|group| group.outputs.len())
+                .max()
+                .unwrap_or(0);
+            let mut rows = circuit.nodes.len();
+            for node in &circuit.nodes {
+                if let Node::Inside(polytope) = node {
+                    rows += polytope.rows.len();
+                }
+            }
+            self.frame.bases.reserve(circuit.nodes.len());
+            self.found.reserve(width);
+            self.plane.reserve(rows);
+            self.slopes.reserve(circuit.nodes.len(), width);
+            self.branching.reserve(rows, width);
         }
     }
 
@@ -61,7 +93,9 @@ impl Search {
             *own = register.value;
         }
         self.frame.begin();
+        self.gathered = None;
         self.slopes.gap = 2.0 * PADDING;
+        self.branching.fuel = self.budget;
     }
 
     pub fn value(&self, variable: usize) -> f64 {
@@ -69,12 +103,27 @@ impl Search {
     }
 
     pub fn guarantee_at_risk(&mut self, layout: &Layout, group: usize) -> Option<usize> {
-        let group = &layout.groups[group];
-        Some(
-            group
-                .met(&layout.circuit, &mut self.frame, group.top, PADDING)?
-                .guarantee,
-        )
+        self.plainly_at_risk(layout, group).or_else(|| {
+            let group = &layout.groups[group];
+            Some(
+                group
+                    .met(&layout.circuit, &mut self.frame, group.top, PADDING)?
+                    .guarantee,
+            )
+        })
+    }
+
+    /// The guarantee of a polygon that the action is well inside. A correction needs the polygons anyway.
+    pub fn plainly_at_risk(&mut self, layout: &Layout, group: usize) -> Option<usize> {
+        let group = Some(&layout.groups[group]).filter(|group| group.is_plane)?;
+        let places = [0, 1].map(|axis| group.outputs.get(axis).map(|output| output.index as usize));
+        let action = places.map(|place| place.map_or(0.0, |place| self.frame.values[place]));
+        self.gather(layout, group, group.top, GAPS[0]);
+        for (place, value) in places.into_iter().flatten().zip(action) {
+            self.frame.values[place] = value;
+        }
+        self.frame.retry();
+        self.plane.deep_in(action, GAPS[0])
     }
 
     /// The steps in which the environment can force a violation, after the best action of any group.
@@ -131,7 +180,10 @@ impl Search {
         } else {
             self.reach_by_branching(layout, group, level, gaps, precision)
         };
-        if is_found || (!is_promise && (group.is_plane || self.branching.complete)) {
+        if is_found
+            || self.budget.is_some()
+            || (!is_promise && (group.is_plane || self.branching.complete))
+        {
             return is_found;
         }
         let given = self.frame.point(&layout.circuit);
@@ -149,6 +201,15 @@ impl Search {
         true
     }
 
+    /// Has the plane hold the group's polygons, unless it does already.
+    fn gather(&mut self, layout: &Layout, group: &Group, level: usize, reach: f64) {
+        let wanted = Some((group.outputs[0], level, reach));
+        if std::mem::replace(&mut self.gathered, wanted) != wanted {
+            self.plane
+                .gather(&layout.circuit, &mut self.frame, group, level, reach);
+        }
+    }
+
     fn reach_in_plane(
         &mut self,
         layout: &Layout,
@@ -158,13 +219,11 @@ impl Search {
         precision: Precision,
     ) -> bool {
         let target = [0, 1].map(|axis| self.branching.target.get(axis).copied().unwrap_or(0.0));
-        let mut reach = 0.0;
         for &gap in gaps {
-            if gap > reach {
-                reach = gap;
-                self.plane
-                    .gather(&layout.circuit, &mut self.frame, group, level, reach);
+            if !self.branching.spend() {
+                return false;
             }
+            self.gather(layout, group, level, gap.max(GAPS[0]));
             let Some(mut action) = self.plane.nearest(target, gap) else {
                 continue;
             };

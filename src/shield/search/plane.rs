@@ -5,9 +5,15 @@
 use std::ops::Range;
 
 use super::layout::Group;
-use super::polygon::{Face, Pair, dot, walls};
+use super::polygon::{FAR, Face, Pair, dot, walls};
 use crate::shield::circuit::Circuit;
 use crate::shield::frame::Frame;
+
+/// A wall may be missed by this share of the gap, so that a wind which exactly matches the motors is held off for ever.
+const GIVE: f64 = 1e-3;
+/// Squared distances that differ by less than this share differ by rounding alone.
+const SAME: f64 = 1e-12;
+const WHOLE: (f64, f64) = (f64::NEG_INFINITY, f64::INFINITY);
 
 /// The polygons that some action can meet. Its buffers are reused, so that a correction allocates nothing.
 #[derive(Clone, Default)]
@@ -16,8 +22,6 @@ pub(super) struct Plane {
     faces: Vec<Face>,
     /// Each polygon's faces, and the guarantee that it puts at risk.
     polygons: Vec<(Range<usize>, usize)>,
-    /// The stretches of the present line that are inside some polygon.
-    blocked: Vec<(f64, f64)>,
 }
 
 /// The points `foot + t · direction`.
@@ -43,16 +47,39 @@ impl Line {
         ]
     }
 
+    /// Narrows a stretch to where one output is between two values.
+    fn within(&self, (first, last): (f64, f64), axis: usize, low: f64, high: f64) -> (f64, f64) {
+        let (foot, pace) = (self.foot[axis], self.direction[axis]);
+        if pace == 0.0 {
+            return if low < foot && foot < high {
+                (first, last)
+            } else {
+                (f64::INFINITY, f64::NEG_INFINITY)
+            };
+        }
+        let [a, b] = [(low - foot) / pace, (high - foot) / pace];
+        (greater(lesser(a, b), first), lesser(greater(a, b), last))
+    }
+
     /// Narrows a stretch to where `normal · action + offset` is below zero. It is empty once its ends have crossed.
     fn clip(&self, (first, last): (f64, f64), normal: Pair, offset: f64) -> (f64, f64) {
         let value = dot(normal, self.foot) + offset;
         match dot(normal, self.direction) {
-            slope if slope > 0.0 => (first, last.min(-value / slope)),
-            slope if slope < 0.0 => (first.max(-value / slope), last),
+            slope if slope > 0.0 => (first, lesser(-value / slope, last)),
+            slope if slope < 0.0 => (greater(-value / slope, first), last),
             _ if value < 0.0 => (first, last),
             _ => (f64::INFINITY, f64::NEG_INFINITY),
         }
     }
+}
+
+/// Unlike `f64::min`, it is one instruction. It gives `b` if either is NaN.
+fn lesser(a: f64, b: f64) -> f64 {
+    if a < b { a } else { b }
+}
+
+fn greater(a: f64, b: f64) -> f64 {
+    if a > b { a } else { b }
 }
 
 fn squared_distance(left: Pair, right: Pair) -> f64 {
@@ -61,6 +88,11 @@ fn squared_distance(left: Pair, right: Pair) -> f64 {
 }
 
 impl Plane {
+    pub fn reserve(&mut self, faces: usize) {
+        self.faces.reserve(faces);
+        self.polygons.reserve(faces);
+    }
+
     /// Finds the level's polygons for the frame's state and inputs. It sets the group's outputs in the frame to zero.
     pub fn gather(
         &mut self,
@@ -111,91 +143,164 @@ impl Plane {
         Some(*guarantee)
     }
 
+    /// The guarantee of the first polygon that holds the action by more than `depth`.
+    pub fn deep_in(&self, action: Pair, depth: f64) -> Option<usize> {
+        let is_behind = |face: &Face| dot(face.normal, action) + face.offset < -depth;
+        let mut polygons = self.polygons.iter();
+        polygons
+            .find(|(faces, _)| self.faces[faces.clone()].iter().all(is_behind))
+            .map(|(_, guarantee)| *guarantee)
+    }
+
     fn clamped(&self, action: Pair) -> Pair {
         let [low, high] = self.walls;
         [0, 1].map(|axis| action[axis].max(low[axis]).min(high[axis]))
     }
 
     /// The nearest action in range that clears every polygon by `gap`. The target needs only half of that.
-    pub fn nearest(&mut self, target: Pair, gap: f64) -> Option<Pair> {
+    pub fn nearest(&self, target: Pair, gap: f64) -> Option<Pair> {
         let inside = self.clamped(target);
         if self.at_risk(inside, gap / 2.0).is_none() {
             return Some(inside);
         }
-        let mut best = None;
-        let mut least = f64::INFINITY;
-        for at in 0..self.faces.len() {
-            let Face { normal, offset, .. } = self.faces[at];
-            if normal != [0.0; 2] {
-                self.improve(
-                    &Line::new(normal, offset - gap, target),
-                    target,
-                    gap,
-                    &mut best,
-                    &mut least,
-                );
+        let mut quest = Quest {
+            plane: self,
+            target,
+            gap,
+            best: None,
+            least: f64::INFINITY,
+        };
+        // The answer is most often the foot of the nearest line, and otherwise often on a wall.
+        let (mut first, mut floor) = (None, f64::INFINITY);
+        for (place, face) in self.faces.iter().enumerate() {
+            let remoteness = quest.remoteness(face);
+            if remoteness < floor {
+                (first, floor) = (Some(place), remoteness);
             }
         }
-        for (axis, normal) in [[1.0, 0.0], [0.0, 1.0]].into_iter().enumerate() {
-            if inside[axis] != target[axis] {
-                self.improve(
-                    &Line::new(normal, -inside[axis], target),
-                    target,
-                    gap,
-                    &mut best,
-                    &mut least,
-                );
+        if let Some(first) = first {
+            let owner = self
+                .polygons
+                .partition_point(|(faces, _)| faces.end <= first);
+            quest.try_face(&self.faces[first], owner);
+        }
+        if quest.least < floor * (1.0 + SAME) {
+            return quest.best;
+        }
+        quest.try_walls();
+        for (owner, (faces, _)) in self.polygons.iter().enumerate() {
+            for place in faces.clone().filter(|place| Some(*place) != first) {
+                if quest.remoteness(&self.faces[place]) < quest.least {
+                    quest.try_face(&self.faces[place], owner);
+                }
             }
         }
-        best
+        quest.best
+    }
+}
+
+/// One search for the nearest clear action.
+struct Quest<'a> {
+    plane: &'a Plane,
+    target: Pair,
+    gap: f64,
+    best: Option<Pair>,
+    /// The squared distance to the best so far.
+    least: f64,
+}
+
+impl Quest<'_> {
+    /// The squared distance to a face's line. It is infinite if no action in range is in front of the face.
+    fn remoteness(&self, face: &Face) -> f64 {
+        // The range may be missed by a little, along each output.
+        let give = self.gap * GIVE * (face.normal[0].abs() + face.normal[1].abs());
+        if face.offset + face.most + give >= self.gap {
+            (dot(face.normal, self.target) + face.offset - self.gap).powi(2) * face.flatness
+        } else {
+            f64::INFINITY
+        }
     }
 
-    /// Takes the line's nearest clear point, if that is nearer than the `least` distance so far.
-    fn improve(
-        &mut self,
-        line: &Line,
-        target: Pair,
-        gap: f64,
-        best: &mut Option<Pair>,
-        least: &mut f64,
-    ) {
-        // A wall may be missed by this much, so that a wind which exactly matches the motors is held off for ever.
-        let give = gap / 1e3;
-        let [low, high] = self.walls;
-        let mut stretch = (f64::NEG_INFINITY, f64::INFINITY);
+    fn try_walls(&mut self) {
+        let [low, high] = self.plane.walls;
         for (axis, normal) in [[1.0, 0.0], [0.0, 1.0]].into_iter().enumerate() {
-            stretch = line.clip(stretch, normal, -high[axis] - give);
-            stretch = line.clip(stretch, normal.map(|part| -part), low[axis] - give);
+            let count = if low[axis] < high[axis] { 2 } else { 1 };
+            for end in [low[axis], high[axis]].into_iter().take(count) {
+                if end.abs() < FAR && (self.target[axis] - end).powi(2) < self.least {
+                    self.try_line(&Line::new(normal, -end, self.target), None);
+                }
+            }
+        }
+    }
+
+    /// `owner` is the place of the face's polygon.
+    fn try_face(&mut self, face: &Face, owner: usize) {
+        let line = Line::new(face.normal, face.offset - self.gap, self.target);
+        self.try_line(&line, Some(owner));
+    }
+
+    /// Takes the line's nearest clear point, if that is the nearest so far. The line is clear of its `owner`.
+    fn try_line(&mut self, line: &Line, owner: Option<usize>) {
+        let give = self.gap * GIVE;
+        let [low, high] = self.plane.walls;
+        let mut stretch = WHOLE;
+        for axis in 0..2 {
+            stretch = line.within(stretch, axis, low[axis] - give, high[axis] + give);
         }
         let (first, last) = stretch;
-        let nearest = 0.0_f64.max(first).min(last);
-        if first > last || squared_distance(line.at(nearest), target) >= *least {
+        let start = greater(lesser(0.0, last), first);
+        if first > last || !self.is_nearer(line.at(start)) {
             return;
         }
-        self.blocked.clear();
-        for (faces, _) in &self.polygons {
-            let mut inside = (f64::NEG_INFINITY, f64::INFINITY);
-            for face in &self.faces[faces.clone()] {
-                inside = line.clip(inside, face.normal, face.offset - gap + give);
+        let is_hopeful = |t: f64| first <= t && t <= last && self.is_nearer(line.at(t));
+        if let Some(t) = self.walk(line, owner, start, is_hopeful) {
+            self.least = squared_distance(line.at(t), self.target);
+            self.best = Some(self.plane.clamped(line.at(t)));
+        }
+    }
+
+    fn is_nearer(&self, action: Pair) -> bool {
+        squared_distance(action, self.target) < self.least
+    }
+
+    /// The hopeful point nearest to the line's foot that clears every polygon. None is nearer than `start`.
+    fn walk(
+        &self,
+        line: &Line,
+        owner: Option<usize>,
+        start: f64,
+        is_hopeful: impl Fn(f64) -> bool,
+    ) -> Option<f64> {
+        let clearance = self.gap - self.gap * GIVE;
+        let polygons = &self.plane.polygons;
+        // All between these two is blocked. A polygon is convex, and so widens that only once.
+        let (mut behind, mut ahead) = (start, start);
+        let mut t = start;
+        let mut cleared = 0;
+        for (place, (faces, _)) in polygons.iter().enumerate().cycle() {
+            let faces = &self.plane.faces[faces.clone()];
+            let point = line.at(t);
+            let is_behind = |face: &Face| dot(face.normal, point) + face.offset < clearance;
+            if Some(place) != owner && faces.iter().all(is_behind) {
+                let (entry, exit) = faces.iter().fold(WHOLE, |inside, face| {
+                    line.clip(inside, face.normal, face.offset - clearance)
+                });
+                if entry < t && t < exit {
+                    (behind, ahead) = (lesser(entry, behind), greater(exit, ahead));
+                    let ends = if ahead.abs() <= behind.abs() {
+                        [ahead, behind]
+                    } else {
+                        [behind, ahead]
+                    };
+                    t = ends.into_iter().find(|end| is_hopeful(*end))?;
+                    cleared = 0;
+                }
             }
-            if inside.0 < inside.1 {
-                self.blocked.push(inside);
+            cleared += 1;
+            if cleared == polygons.len() {
+                break;
             }
         }
-        for is_forward in [true, false] {
-            let mut t = nearest;
-            while let Some(&(start, end)) = self
-                .blocked
-                .iter()
-                .find(|(start, end)| *start < t && t < *end)
-            {
-                t = if is_forward { end } else { start };
-            }
-            let distance = squared_distance(line.at(t), target);
-            if first <= t && t <= last && distance < *least {
-                *least = distance;
-                *best = Some(self.clamped(line.at(t)));
-            }
-        }
+        Some(t)
     }
 }

@@ -1,12 +1,13 @@
 //! A threat to one or two real outputs, as a convex polygon in their plane. The state moves its faces, and never turns them.
 
 use crate::logic::Var;
-use crate::shield::circuit::{Circuit, Gate, Id, Node};
+use crate::shield::circuit::{Circuit, Gate, Id, Node, Polytope};
 use crate::shield::frame::Frame;
 use crate::shield::ports::Axis;
+use crate::shield::quads::Quads;
 
 /// An output with no range is taken to stay within this.
-const FAR: f64 = 1e150;
+pub(super) const FAR: f64 = 1e150;
 
 pub(super) type Pair = [f64; 2];
 
@@ -29,13 +30,55 @@ pub(super) struct Face {
     pub normal: Pair,
     pub offset: f64,
     pub is_strict: bool,
+    /// One over the normal's length squared.
+    pub flatness: f64,
+    /// The most that an action in range adds to the offset.
+    pub most: f64,
 }
 
-/// A row of a polytope, and the least and the most that an action adds to its excess.
+/// A row of a polytope, and the least that an action adds to its excess.
+#[derive(Clone)]
 struct Row {
-    normal: Pair,
+    /// With no offset yet.
+    face: Face,
     least: f64,
-    most: f64,
+    /// Its place in the polytope.
+    place: usize,
+}
+
+struct Part {
+    polytope: Id,
+    rows: Vec<Row>,
+    /// With two bases: the rows in the order of their angles, so that those near a point are together, and their values
+    /// under the action that adds the most.
+    around: Vec<Row>,
+    highest: Quads,
+}
+
+impl Part {
+    fn new(id: Id, polytope: &Polytope, rows: Vec<Row>) -> Part {
+        let slopes = |row: &Row| [0, 1].map(|base| polytope.slopes[2 * row.place + base]);
+        let angle = |row: &Row| slopes(row)[1].atan2(slopes(row)[0]);
+        let mut around = if polytope.bases.len() == 2 {
+            rows.clone()
+        } else {
+            Vec::new()
+        };
+        around.sort_by(|a, b| angle(a).total_cmp(&angle(b)));
+        let highest = |row: &Row| {
+            [
+                polytope.offsets[row.place] + row.face.most,
+                slopes(row)[0],
+                slopes(row)[1],
+            ]
+        };
+        Part {
+            polytope: id,
+            highest: Quads::new(&around.iter().map(highest).collect::<Vec<_>>()),
+            rows,
+            around,
+        }
+    }
 }
 
 pub(super) struct Polygon {
@@ -43,7 +86,7 @@ pub(super) struct Polygon {
     gates: Vec<Gate>,
     /// Formulas that no output moves, all of which it needs.
     conditions: Vec<Id>,
-    polytopes: Vec<(Id, Vec<Row>)>,
+    parts: Vec<Part>,
 }
 
 /// How a term grows with each output, if that is the same everywhere.
@@ -78,7 +121,7 @@ impl Polygon {
         let mut polygon = Polygon {
             gates: Vec::new(),
             conditions: Vec::new(),
-            polytopes: Vec::new(),
+            parts: Vec::new(),
         };
         polygon.add(circuit, formula, outputs, walls(axes))?;
         Some(polygon)
@@ -122,9 +165,15 @@ impl Polygon {
             let ends = |axis: usize| [normal[axis] * low[axis], normal[axis] * high[axis]];
             let [[a, b], [c, d]] = [ends(0), ends(1)];
             let row = Row {
-                normal,
+                face: Face {
+                    normal,
+                    offset: 0.0,
+                    is_strict: polytope.rows[at].strict,
+                    flatness: dot(normal, normal).recip(),
+                    most: a.max(b) + c.max(d),
+                },
                 least: a.min(b) + c.min(d),
-                most: a.max(b) + c.max(d),
+                place: at,
             };
             let mut used = factors
                 .iter()
@@ -139,7 +188,7 @@ impl Polygon {
             }
             rows.push(row);
         }
-        self.polytopes.push((formula, rows));
+        self.parts.push(Part::new(formula, polytope, rows));
         Some(())
     }
 
@@ -160,23 +209,36 @@ impl Polygon {
         {
             return false;
         }
-        for (node, rows) in &self.polytopes {
-            let Node::Inside(polytope) = &circuit.nodes[*node] else {
+        for part in &self.parts {
+            let rows = &part.rows;
+            let Node::Inside(polytope) = &circuit.nodes[part.polytope] else {
                 return false;
             };
             frame.load(circuit, polytope);
-            for (at, row) in rows.iter().enumerate() {
-                let offset = polytope.excess(&frame.bases, at);
-                if offset + row.least > reach {
-                    return false;
+            let hint = frame.hint(polytope);
+            if rows
+                .get(hint)
+                .is_some_and(|row| polytope.excess(&frame.bases, hint) + row.least > reach)
+            {
+                return false;
+            }
+            let mut add = |row: &Row| {
+                let offset = polytope.excess(&frame.bases, row.place);
+                if offset + row.face.most > -reach {
+                    faces.push(Face { offset, ..row.face });
                 }
-                if offset + row.most > -reach {
-                    faces.push(Face {
-                        normal: row.normal,
-                        offset,
-                        is_strict: polytope.rows[at].strict,
-                    });
-                }
+                offset + row.least > reach
+            };
+            let beyond = match frame.bases[..] {
+                [a, b] => part
+                    .highest
+                    .find([a, b], -reach, |at| add(&part.around[at]))
+                    .map(|at| part.around[at].place),
+                _ => rows.iter().position(add),
+            };
+            if let Some(row) = beyond {
+                frame.set_hint(polytope, row);
+                return false;
             }
         }
         true
