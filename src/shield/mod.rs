@@ -1,5 +1,7 @@
 //! The runtime. It makes no solver call, and builds without the `solver` feature.
 
+mod bounded;
+mod c;
 mod circuit;
 mod file;
 mod frame;
@@ -9,6 +11,7 @@ mod monitor;
 mod planned;
 mod play;
 mod ports;
+mod quads;
 mod search;
 mod snapshot;
 mod state;
@@ -18,6 +21,7 @@ mod unseen;
 use std::fmt;
 use std::sync::{Arc, OnceLock};
 
+pub use c::CSource;
 pub use inspect::{Allowed, Edge};
 pub use monitor::{Condition, Monitor};
 pub use ports::Precision;
@@ -89,6 +93,12 @@ pub struct Shield {
     precision: Precision,
     /// See [`Shield::set_reserve`].
     reserve: Option<usize>,
+    /// See [`Shield::set_budget`].
+    budget: Option<usize>,
+    /// Where [`Shield::edge`] looks first.
+    nearest_piece: usize,
+    /// Whether the last proposal in floats put a guarantee at risk. It changes only the speed.
+    is_pressed: bool,
     broken: Option<Breach>,
     /// Whether a step has been made, so that there is a prediction.
     started: bool,
@@ -120,6 +130,8 @@ struct Shared {
     drift: Vec<f64>,
     /// And how much farther, if the disturbances are not given.
     sway: Vec<f64>,
+    /// Whether a formula reads a disturbance.
+    reads_disturbances: bool,
 }
 
 impl Shared {
@@ -165,6 +177,7 @@ impl Shared {
                 .variables(Role::State)
                 .map(|state| sway(origin, state).map_or(f64::INFINITY, |sway| sway.to_f64()))
                 .collect(),
+            reads_disturbances: origin.reads_disturbances(),
             runner,
             version,
             checksum: OnceLock::new(),
@@ -210,6 +223,9 @@ impl Shield {
             shared: Arc::new(shared),
             precision: Precision::Double,
             reserve: None,
+            budget: None,
+            nearest_piece: 0,
+            is_pressed: false,
             broken: None,
             started: false,
             off_model: false,

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::Breach;
 use super::guard::Runner;
 use crate::logic::enclose::{Encloser, Enclosure, Extent, enclosing};
-use crate::logic::{Point, Type};
+use crate::logic::{Point, Type, Var};
 use crate::program::float::{Ball, Routine};
 use crate::{Number, Role};
 
@@ -19,7 +19,7 @@ pub(super) struct Play {
     pub registers: Vec<Ball>,
     /// The state, where the registers hold only its rounding.
     pub exact: Option<Arc<Enclosure>>,
-    next: Vec<f64>,
+    next: Vec<Ball>,
     hints: Vec<usize>,
 }
 
@@ -45,6 +45,16 @@ impl Play {
         self.registers[variable].value
     }
 
+    /// The variable's value, or NaN if rounding has left it in doubt.
+    pub fn known(&self, variable: usize) -> f64 {
+        let Ball { value, error } = self.registers[variable];
+        if error.is_finite() { value } else { f64::NAN }
+    }
+
+    pub fn reserve(&mut self, runner: &Runner) {
+        self.next.reserve(runner.guard.results.next.len());
+    }
+
     #[inline]
     pub fn set(&mut self, runner: &Runner, variable: usize, value: f64) {
         self.registers[variable] = Ball::of(value, runner.variables()[variable].sort);
@@ -58,12 +68,27 @@ impl Play {
     }
 
     fn rounded(&self, runner: &Runner) -> Enclosure {
-        let decimal = |ball: &Ball| Extent::point(Number::from_f64(ball.value).unwrap_or_default());
+        let extent = |(var, ball): (&Var, &Ball)| match Number::from_f64(ball.value) {
+            _ if ball.truth().is_none()
+                && var.sort == Type::Bool
+                && runner.ports.spec.role(*var) == Role::State =>
+            {
+                (*var, Extent::between(Number::ZERO, Number::ONE))
+            }
+            Some(value) => (*var, Extent::point(value)),
+            None => (
+                *var,
+                Extent {
+                    low: None,
+                    high: None,
+                },
+            ),
+        };
         runner
             .variables()
             .iter()
-            .copied()
-            .zip(self.registers.iter().map(decimal))
+            .zip(&self.registers)
+            .map(extent)
             .collect()
     }
 
@@ -126,11 +151,9 @@ impl Play {
     }
 
     pub fn out_of_range(&self, runner: &Runner, role: Role) -> Option<usize> {
-        runner
-            .ports
-            .of(role)
-            .iter()
-            .position(|port| !port.has_in_range(self.value(port.id)))
+        runner.ports.of(role).iter().position(|port| {
+            !port.has_in_range(self.value(port.id)) && !self.value(port.id).is_nan()
+        })
     }
 
     /// How the world has left the spec at this step, whatever the disturbances will be.
@@ -160,36 +183,55 @@ impl Play {
     }
 
     /// Ends a step whose guards have run on the action in the registers, and says how the world has left the spec.
-    /// `None` if floats leave anything in doubt, and then nothing has changed.
-    pub fn advance_in_floats(&mut self, runner: &Runner) -> Option<Option<Breach>> {
+    /// What floats leave in doubt is worked out exactly or, with `stays_in_floats`, stays unknown.
+    pub fn advance(&mut self, runner: &Runner, stays_in_floats: bool) -> Option<Breach> {
+        match self.advance_in_floats(runner, stays_in_floats) {
+            Some(breach) => breach,
+            None => self.advance_exactly(runner, &self.enclosure(runner)),
+        }
+    }
+
+    /// `None` if floats leave anything in doubt that they may not, and then nothing has changed.
+    fn advance_in_floats(&mut self, runner: &Runner, may_doubt: bool) -> Option<Option<Breach>> {
         let results = &runner.guard.results;
         self.run(&runner.after, 0.0);
-        self.registers[runner.guard.keeps_invariant].truth()?;
-        let mut breach = None;
-        for (at, &broken) in results.breaches.iter().enumerate().rev() {
-            if self.registers[broken].truth()? {
-                breach = Some(Breach::Assumption(at));
-            }
-        }
-        let breach = breach.or_else(|| self.range_breach(runner));
+        let truth = |register: usize| self.registers[register].truth();
+        let mut is_sure = truth(runner.guard.keeps_invariant).is_some();
+        is_sure &= results
+            .breaches
+            .iter()
+            .all(|broken| truth(*broken).is_some());
+        let broken = results
+            .breaches
+            .iter()
+            .position(|broken| truth(*broken) == Some(true));
+        let breach = broken
+            .map(Breach::Assumption)
+            .or_else(|| self.range_breach(runner));
         self.next.clear();
         let mut ports = runner.ports.of(Role::State).iter();
         for &(var, update) in &results.next {
             let Ball { value, error } = self.registers[update];
             let range = ports.next().and_then(|port| port.axis.range);
-            self.next.push(match (var.sort, range) {
-                (Type::Bool, _) => self.registers[update].truth().map(f64::from)?,
-                (Type::Int, _) => (error < 0.25).then(|| value.round())?,
-                _ if !error.is_finite() => return None,
+            let next = match (var.sort, range) {
+                (Type::Bool, _) => self.registers[update].truth().map(f64::from),
+                (Type::Int, _) => (error < 0.25).then(|| value.round()),
+                _ if !(value + error).is_finite() => None,
                 // An update is proved to keep its range, so only rounding can put it just outside.
                 (_, Some((low, high))) if low - error <= value && value <= high + error => {
-                    value.max(low).min(high)
+                    Some(value.max(low).min(high))
                 }
-                _ => value,
-            });
+                _ => Some(value),
+            };
+            is_sure &= next.is_some();
+            self.next
+                .push(next.map_or(Ball::unknown(var.sort), |value| Ball::of(value, var.sort)));
         }
-        for (&(var, _), &value) in results.next.iter().zip(&self.next) {
-            self.registers[var.index as usize] = Ball::of(value, var.sort);
+        if !is_sure && !may_doubt {
+            return None;
+        }
+        for (&(var, _), &next) in results.next.iter().zip(&self.next) {
+            self.registers[var.index as usize] = next;
         }
         Some(breach)
     }

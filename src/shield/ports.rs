@@ -101,6 +101,12 @@ impl Axis<Number> {
     }
 }
 
+/// For a finite value. `fract` would be a call, and be made for real variables too.
+fn is_whole(value: f64) -> bool {
+    const ALL_WHOLE: f64 = (1_u64 << 52) as f64;
+    value.abs() >= ALL_WHOLE || value as i64 as f64 == value
+}
+
 pub(super) struct Port {
     pub id: usize,
     /// The range's ends are the outermost floats that are in it.
@@ -127,7 +133,7 @@ impl Port {
 
     pub fn has_type(&self, value: f64) -> bool {
         value.is_finite()
-            && (!self.axis.whole || value.fract() == 0.0)
+            && (!self.axis.whole || is_whole(value))
             && (!self.boolean || self.has_in_range(value))
     }
 
@@ -144,6 +150,20 @@ const FAR: f64 = 1e3;
 impl Port {
     pub fn admits(&self, value: f64) -> bool {
         self.has_type(value) && self.has_in_range(value)
+    }
+
+    /// The nearest value that the output can take.
+    pub fn legal(&self, value: f64, precision: Precision) -> f64 {
+        let value = if self.axis.whole {
+            value.round()
+        } else {
+            value
+        };
+        let inside = self
+            .axis
+            .range
+            .map_or(value, |(low, high)| value.max(low).min(high));
+        precision.within(inside, self.axis.range)
     }
 
     /// The proposal as the shield takes it. It may still be out of range.
@@ -179,28 +199,44 @@ impl Ports {
         &self.by_role[role as usize]
     }
 
+    #[inline]
     pub fn check_count(&self, role: Role, given: usize) -> Result<()> {
-        let wanted = self.of(role).len();
-        if wanted == given {
-            return Ok(());
+        if self.of(role).len() == given {
+            Ok(())
+        } else {
+            Err(self.miscounted(role, given))
         }
-        Err(Error::input(format!(
+    }
+
+    #[cold]
+    fn miscounted(&self, role: Role, given: usize) -> Error {
+        let wanted = self.of(role).len();
+        Error::input(format!(
             "the spec has {wanted} {role} variable(s), and {given} value(s) were given"
-        )))
+        ))
     }
 
     /// Fails unless there is one value of its type for each variable of the role.
+    #[inline]
     pub fn check(&self, role: Role, values: &[f64]) -> Result<()> {
         self.check_count(role, values.len())?;
-        for (port, value) in self.of(role).iter().zip(values) {
-            if !port.has_type(*value) {
-                let variable = &self.spec.parts.variables[port.id];
-                let (name, kind) = (&variable.name, variable.kind());
-                return Err(Error::input(format!(
-                    "the {role} `{name}` is of type {kind}, and cannot be {value}"
-                )));
-            }
+        match self
+            .of(role)
+            .iter()
+            .zip(values)
+            .find(|(port, value)| !port.has_type(**value))
+        {
+            Some((port, value)) => Err(self.mistyped(port, *value)),
+            None => Ok(()),
         }
-        Ok(())
+    }
+
+    #[cold]
+    fn mistyped(&self, port: &Port, value: f64) -> Error {
+        let variable = &self.spec.parts.variables[port.id];
+        let (role, name, kind) = (variable.role, &variable.name, variable.kind());
+        Error::input(format!(
+            "the {role} `{name}` is of type {kind}, and cannot be {value}"
+        ))
     }
 }

@@ -20,6 +20,7 @@ impl Shield {
         self.play.registers[..variables].copy_from_slice(&first.registers[..variables]);
         self.play.exact.clone_from(&first.exact);
         self.broken = None;
+        self.nearest_piece = 0;
         self.started = false;
         self.off_model = false;
         self.is_vouched_for = false;

@@ -17,7 +17,8 @@ struct Outcome {
 }
 
 impl Shield {
-    /// Filters `action` in place, and moves on to the next state. It allocates nothing on its usual path.
+    /// Filters `action` in place, and moves on to the next state. It allocates nothing on its usual path, and
+    /// nothing at all under a [budget](Shield::set_budget).
     ///
     /// A proposal that keeps the system winning passes unchanged, unless it is within 10⁻⁶ of a strict bound. Any
     /// other, NaN included, becomes the nearest that does, to within 10⁻⁶ of the bound.
@@ -39,6 +40,9 @@ impl Shield {
         if let Some(step) = self.step_by_plans(action) {
             return Ok(step);
         }
+        if self.budget.is_some() {
+            return Ok(self.step_within_budget(action));
+        }
         let runner = &self.shared.runner;
         if self.play.exact.is_some() {
             self.play.round_if_safe(runner);
@@ -54,7 +58,10 @@ impl Shield {
             was_close: is_rounded,
         };
         for group in 0..runner.groups.len() {
-            if self.accepts_in_floats(group, PADDING) != Some(true) {
+            if let Some(at_risk) = self.correct_again(group) {
+                outcome.protected = outcome.protected.or(Some(at_risk));
+                self.accept_or_fall_back(group, &mut outcome)?;
+            } else if self.accepts_in_floats(group, PADDING) != Some(true) {
                 self.correct_in_floats(group, &mut outcome)?;
             }
         }
@@ -64,23 +71,27 @@ impl Shield {
             }
         }
 
+        let intervened = self.hand_over(action);
+        self.is_pressed = outcome.protected.is_some();
         let runner = &self.shared.runner;
+        let breach = if outcome.was_close {
+            self.play
+                .advance_exactly(runner, &self.play.enclosure(runner))
+        } else {
+            self.play.advance(runner, false)
+        };
+        Ok(self.conclude(outcome.is_accepted, outcome.protected, intervened, breach))
+    }
+
+    /// Replaces the proposal by the action in the registers, and says whether that is an intervention.
+    pub(super) fn hand_over(&self, action: &mut [f64]) -> bool {
         let mut intervened = false;
-        for (port, value) in runner.ports.of(Role::Output).iter().zip(action) {
+        for (port, value) in self.shared.runner.ports.of(Role::Output).iter().zip(action) {
             let applied = self.play.value(port.id);
             intervened |= self.precision.overrules(applied, *value);
             *value = applied;
         }
-        let in_floats = if outcome.was_close {
-            None
-        } else {
-            self.play.advance_in_floats(runner)
-        };
-        let breach = in_floats.unwrap_or_else(|| {
-            self.play
-                .advance_exactly(runner, &self.play.enclosure(runner))
-        });
-        Ok(self.conclude(outcome.is_accepted, outcome.protected, intervened, breach))
+        intervened
     }
 
     /// Moves on with an action that something else has chosen. The values must be of their types.
@@ -93,7 +104,7 @@ impl Shield {
 
     /// The guard's answer for the action in the registers, if floats can give it.
     #[inline]
-    fn accepts_in_floats(&mut self, group: usize, padding: f64) -> Option<bool> {
+    pub(super) fn accepts_in_floats(&mut self, group: usize, padding: f64) -> Option<bool> {
         let gate = &self.shared.runner.groups[group];
         if !gate
             .ports
@@ -121,11 +132,14 @@ impl Shield {
             .unwrap_or(self.may_skip(group))
     }
 
-    fn correct_in_floats(&mut self, group: usize, outcome: &mut Outcome) -> Result<()> {
+    /// Puts what the search finds in the registers, and gives the guarantee that the proposal puts at risk.
+    pub(super) fn search_in_floats(&mut self, group: usize) -> Option<usize> {
         let shared = &*self.shared;
-        let gate = &shared.runner.groups[group];
-        let is_legal = gate
-            .ports
+        let ports = &shared.runner.groups[group].ports;
+        if ports.is_empty() {
+            return None;
+        }
+        let is_legal = ports
             .iter()
             .all(|port| port.admits(self.play.value(port.id)));
         self.search.look_at(&self.play.registers);
@@ -134,20 +148,52 @@ impl Shield {
         } else {
             None
         };
-        if gate.ports.is_empty() {
-            outcome.is_accepted &= self.accepts(group, outcome);
+        if at_risk.is_some() || !is_legal {
+            self.take_correction(group);
+        }
+        at_risk
+    }
+
+    /// The search must have looked at the registers.
+    fn take_correction(&mut self, group: usize) {
+        let shared = &*self.shared;
+        self.search
+            .correct(&shared.layout, group, self.precision, self.reserve);
+        for port in &shared.runner.groups[group].ports {
+            self.play
+                .set(&shared.runner, port.id, self.search.value(port.id));
+        }
+    }
+
+    /// One correction mostly follows another. So after one, a proposal that is plainly unsafe is spared the guard, and
+    /// is corrected at once. Gives the guarantee at risk if so.
+    fn correct_again(&mut self, group: usize) -> Option<usize> {
+        let ports = &self.shared.runner.groups[group].ports;
+        if !self.is_pressed
+            || ports.is_empty()
+            || !ports
+                .iter()
+                .all(|port| port.admits(self.play.value(port.id)))
+        {
+            return None;
+        }
+        self.search.look_at(&self.play.registers);
+        let at_risk = self.search.plainly_at_risk(&self.shared.layout, group)?;
+        self.take_correction(group);
+        Some(at_risk)
+    }
+
+    fn correct_in_floats(&mut self, group: usize, outcome: &mut Outcome) -> Result<()> {
+        outcome.protected = outcome.protected.or(self.search_in_floats(group));
+        self.accept_or_fall_back(group, outcome)
+    }
+
+    fn accept_or_fall_back(&mut self, group: usize, outcome: &mut Outcome) -> Result<()> {
+        if self.accepts(group, outcome) {
             return Ok(());
         }
-        if at_risk.is_some() || !is_legal {
-            outcome.protected = outcome.protected.or(at_risk);
-            self.search
-                .correct(&shared.layout, group, self.precision, self.reserve);
-            for port in &gate.ports {
-                self.play
-                    .set(&shared.runner, port.id, self.search.value(port.id));
-            }
-        }
-        if self.accepts(group, outcome) {
+        if self.shared.runner.groups[group].ports.is_empty() {
+            outcome.is_accepted = false;
             return Ok(());
         }
         let runner = &self.shared.runner;
@@ -269,7 +315,7 @@ impl Shield {
 
     /// After a safe step the true state is covered, and so passes every test that no output can change. That settles
     /// those tests where bounds on the state are too wide to.
-    fn may_skip(&self, group: usize) -> bool {
+    pub(super) fn may_skip(&self, group: usize) -> bool {
         self.is_vouched_for && self.shared.runner.groups[group].ports.is_empty()
     }
 

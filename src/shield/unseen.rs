@@ -57,7 +57,7 @@ impl Shield {
 
     /// Ends the step as if it had been calm, for a measurement to replace all that the disturbances did.
     pub(super) fn skip_disturbances(&mut self) -> Result<()> {
-        if self.spec().reads_disturbances() {
+        if self.shared.reads_disturbances {
             return Err(self.missing_disturbances());
         }
         let runner = &self.shared.runner;
@@ -70,7 +70,7 @@ impl Shield {
     }
 
     pub(super) fn missing_disturbances(&self) -> Error {
-        Error::input(if self.spec().reads_disturbances() {
+        Error::input(if self.shared.reads_disturbances {
             "the spec's formulas read its disturbances; give those of the step before"
         } else {
             "the spec has disturbances; give those of the step before, or the whole measured state"

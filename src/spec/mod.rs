@@ -34,6 +34,7 @@ pub use parts::Constant;
 pub(crate) use parts::{Parts, Property};
 pub use reference::Judgement;
 pub use source::Source;
+#[cfg(feature = "solver")]
 pub(crate) use variable::Memory;
 pub use variable::{Role, Variable};
 pub(crate) use wb::syntax::written;
