@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::gain::Gain;
-use super::plant::{Plant, dot};
+use super::gain::{Gain, HORIZON};
+use super::plant::{MOST_STEERED, Plant, dot};
 use crate::program::interval::Interval;
 use crate::proof::plans::Route;
 
@@ -25,6 +25,25 @@ pub(crate) struct Plan {
 }
 
 impl Plan {
+    /// Makes room for the longest plan.
+    pub fn reserve(&mut self, plant: &Plant) {
+        self.stages.reserve((HORIZON + 2) * plant.variables.len());
+        self.tube.reserve((HORIZON + 2) * plant.states.len());
+        self.old.reserve(plant.variables.len());
+    }
+
+    /// Empties it, for a plant with so many variables.
+    pub(super) fn begin(&mut self, track: [usize; 2], is_committed: bool, variables: usize) {
+        self.is_committed = is_committed;
+        self.track = track;
+        self.switch = None;
+        self.step = 0;
+        self.stages.clear();
+        self.tube.clear();
+        self.old.clear();
+        self.old.resize(variables, 0.0);
+    }
+
     /// The steps to the haven, from the plan's start.
     pub fn length(&self) -> usize {
         self.stages.len() / self.old.len().max(1) - 1
@@ -112,7 +131,10 @@ impl Plan {
     /// Moves on from a step whose [`Plan::action`] was applied.
     pub fn advance(&mut self, plant: &Plant) {
         if self.switch.is_some_and(|switch| switch <= self.step) {
-            let next: Vec<f64> = plant.model.iter().map(|row| dot(row, &self.old)).collect();
+            let mut next = [0.0; MOST_STEERED];
+            for (value, row) in next.iter_mut().zip(&plant.model) {
+                *value = dot(row, &self.old);
+            }
             for (&state, value) in plant.steered.iter().zip(next) {
                 self.old[state] = value;
             }

@@ -17,7 +17,7 @@ const LONGEST_RESPONSE: usize = 40_000;
 
 /// The sizes of the answer to one push of size 1. A row has the steered states, and then the outputs.
 #[derive(Clone, Default)]
-pub(super) struct Response {
+pub(crate) struct Response {
     /// For each count of steps, the sum over them.
     sums: Vec<Vec<f64>>,
     /// For each step, the most from it on.
@@ -35,9 +35,9 @@ pub(crate) struct Gain {
     pub blurs: Vec<f64>,
     pub roundings: Vec<f64>,
     /// For each variable. `None` if a push on it moves no steered state.
-    pub(super) responses: Vec<Option<Response>>,
+    pub responses: Vec<Option<Response>>,
     /// To a push on all steered states at once.
-    pub(super) floor: Response,
+    pub floor: Response,
     /// What rounding can do to a steered state in one step, for values of size 1.
     pub rounding: f64,
 }

@@ -4,7 +4,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::follow::Plan;
-use super::rollout::{Loops, Rollout};
+use super::plant::Plant;
+use super::rollout::Loops;
 use crate::program::affine::Sets;
 use crate::program::interval::{Interval, ROUNDING};
 use crate::proof::plans::Ends;
@@ -19,6 +20,9 @@ pub(crate) struct Keeper {
     values: Vec<f64>,
     #[serde(skip)]
     now: Vec<Interval>,
+    /// The memory of the last plan that was dropped, for the next.
+    #[serde(skip)]
+    spare: Plan,
 }
 
 impl Keeper {
@@ -30,13 +34,23 @@ impl Keeper {
         &self.now
     }
 
+    /// Makes room for the longest plan.
+    pub fn reserve(&mut self, plant: &Plant) {
+        self.held.as_mut().unwrap_or(&mut self.spare).reserve(plant);
+        self.expected.reserve(plant.variables.len());
+        self.values.reserve(plant.variables.len());
+        self.now.reserve(plant.variables.len());
+    }
+
     pub fn reset(&mut self) {
-        self.held = None;
+        self.forget();
         self.expected.clear();
     }
 
     pub fn forget(&mut self) {
-        self.held = None;
+        if let Some(plan) = self.held.take() {
+            self.spare = plan;
+        }
     }
 
     /// Whether it can have been saved by a shield with these loops.
@@ -48,7 +62,8 @@ impl Keeper {
         }
     }
 
-    /// Takes in a step's state and inputs. The held plan is dropped unless they are as it expects.
+    /// Takes in a step's state and inputs, NaN being a value that is not known. The held plan is dropped unless they are
+    /// as it expects.
     pub fn observe(&mut self, loops: &Loops, values: impl Iterator<Item = f64>) {
         let plant = &loops.plant;
         self.values.clear();
@@ -56,6 +71,15 @@ impl Keeper {
         self.now.clear();
         self.now
             .extend(self.values.iter().map(|value| Interval::point(*value)));
+        for (variable, value) in self
+            .values
+            .iter_mut()
+            .enumerate()
+            .filter(|(_, value)| value.is_nan())
+        {
+            self.now[variable] = plant.ranges[variable];
+            *value = plant.ranges[variable].middle();
+        }
         // No bit is measured. With errors, the true play may have set other bits than the measured one has.
         if plant.errors.iter().any(|error| *error > 0.0) {
             for (bit, ends) in self.expected.iter().enumerate().skip(plant.declared()) {
@@ -74,7 +98,7 @@ impl Keeper {
             && !(plant.states.iter().all(|state| is_expected(*state))
                 && self.has_legal_inputs(loops))
         {
-            self.held = None;
+            self.forget();
         }
     }
 
@@ -86,10 +110,10 @@ impl Keeper {
             .all(|&input| loops.plant.ranges[input].holds(self.now[input]))
     }
 
-    /// Holds the rollout's plan from now on, if that is complete and starts here.
-    pub fn offer(&mut self, loops: &Loops, rollout: &Rollout) {
+    /// Holds a plan from now on, if a rollout or a ride has checked it for a start that this is.
+    pub fn offer(&mut self, loops: &Loops, checked: Option<(&Plan, &[Interval])>) {
         let plant = &loops.plant;
-        let Some((plan, start)) = rollout.checked() else {
+        let Some((plan, start)) = checked else {
             return;
         };
         let is_inside = |variable: &usize| start[*variable].holds(self.now[*variable]);
@@ -99,7 +123,9 @@ impl Keeper {
             self.has_legal_inputs(loops)
         };
         if has_inputs && plant.states.iter().all(is_inside) {
-            self.held.get_or_insert_default().copy_from(plan);
+            self.held
+                .get_or_insert_with(|| std::mem::take(&mut self.spare))
+                .copy_from(plan);
         }
     }
 

@@ -4,7 +4,8 @@
 pub(crate) mod follow;
 pub(crate) mod gain;
 pub(crate) mod keeper;
+pub(crate) mod lane;
 pub(crate) mod plant;
 pub(crate) mod rollout;
 pub(crate) mod search;
-mod tube;
+pub(crate) mod tube;

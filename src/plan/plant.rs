@@ -45,6 +45,8 @@ pub(crate) struct Plant {
     pub fails: Register,
     pub guarantees: Vec<Register>,
     pub routine: SetRoutine,
+    /// What each of its registers holds.
+    pub meanings: Vec<Expr>,
 }
 
 pub(crate) fn misfit() -> Error {
@@ -113,6 +115,18 @@ pub(crate) fn amount(var: Var) -> Expr {
     }
 }
 
+/// What a row of the model leaves out of an update.
+pub(crate) fn remainder(update: &Expr, row: &[(usize, f64)], variables: &[Var]) -> Result<Expr> {
+    let mut rest = Linear::of(update);
+    for &(variable, factor) in row {
+        rest = rest.plus(
+            &Linear::of(&amount(variables[variable])),
+            &Number::from_f64(-factor).ok_or_else(misfit)?,
+        );
+    }
+    Ok(rest.expr())
+}
+
 impl Plant {
     pub fn new(spec: &Spec, margin: &Margin, blueprint: &Blueprint) -> Result<Plant> {
         let machine = Machine::exact(spec);
@@ -144,14 +158,11 @@ impl Plant {
         let mut compiler = Compiler::new(variables.clone());
         let mut remainders = Vec::new();
         for (&state, row) in steered.iter().zip(&blueprint.model) {
-            let mut remainder = Linear::of(&machine.next[&variables[state]]);
-            for &(variable, factor) in row {
-                remainder = remainder.plus(
-                    &Linear::of(&amount(variables[variable])),
-                    &Number::from_f64(-factor).ok_or_else(misfit)?,
-                );
-            }
-            remainders.push(compiler.add(&remainder.expr()));
+            remainders.push(compiler.add(&remainder(
+                &machine.next[&variables[state]],
+                row,
+                &variables,
+            )?));
         }
         let unsteered = of_role(Role::State)
             .into_iter()
@@ -170,7 +181,8 @@ impl Plant {
             .map(|(_, update)| *update)
             .chain([fails])
             .chain(guarantees.clone());
-        let routine = SetRoutine::new(&compiler.finish(), results, &remainders);
+        let program = compiler.finish();
+        let routine = SetRoutine::new(&program, results, &remainders);
 
         let inputs = of_role(Role::Input);
         let disturbances = of_role(Role::Disturbance);
@@ -218,6 +230,7 @@ impl Plant {
             fails,
             guarantees,
             routine,
+            meanings: program.meanings(),
         })
     }
 
@@ -229,6 +242,11 @@ impl Plant {
     #[inline]
     pub fn is_whole(&self, variable: usize) -> bool {
         self.variables[variable].sort != Type::Real
+    }
+
+    /// Whether it has one output, and that has two values.
+    pub fn is_switched(&self) -> bool {
+        matches!(self.outputs[..], [only] if self.is_whole(only) && self.ranges[only].high - self.ranges[only].low == 1.0)
     }
 
     /// Runs a step on the sets of the variables.
@@ -276,19 +294,23 @@ impl Plant {
     }
 
     /// Grows the loose states' sets to hold those after a step that has been run. Says whether they did already.
-    /// Later rounds take ever longer strides, so that the growing ends.
-    pub fn hold_successors(&self, sets: &mut Sets, round: usize) -> bool {
+    /// Later rounds take ever longer strides, so that the growing ends. `successors` has a place for each variable.
+    pub fn hold_successors(
+        &self,
+        sets: &mut Sets,
+        successors: &mut [Interval],
+        round: usize,
+    ) -> bool {
         /// Rounds in which a set grows by no more than it must.
         const PATIENT: usize = 3;
         /// After this many more it gets its whole range.
         const STRIDES: usize = 10;
-        let successors: Vec<Interval> = self
-            .loose
-            .iter()
-            .map(|&(state, update)| sets.ranges[update].within(self.ranges[state]))
-            .collect();
+        for &(state, update) in &self.loose {
+            successors[state] = sets.ranges[update].within(self.ranges[state]);
+        }
         let mut is_held = true;
-        for (&(state, _), next) in self.loose.iter().zip(successors) {
+        for &(state, _) in &self.loose {
+            let next = successors[state];
             let own = sets.ranges[state];
             let stride = match round.checked_sub(PATIENT) {
                 None => 0.0,

@@ -17,7 +17,7 @@ use crate::{Margin, Spec};
 /// The least floor of a tube. A quarter of it is for rounding here, a quarter for that of the world, and half for leaks.
 const FLOOR: f64 = 4e-9;
 /// What an action loses as an `f32`, relative to its size. Every plan allows for that.
-const SINGLE: f64 = f32::EPSILON as f64;
+pub(crate) const SINGLE: f64 = f32::EPSILON as f64;
 /// A haven's pushes are guessed this much above those seen, and guessed again so many times.
 const HEADROOM: f64 = 1.05;
 const GUESSES: usize = 24;
@@ -119,6 +119,17 @@ impl Rollout {
         }
     }
 
+    /// Makes room for the longest plan.
+    pub fn reserve(&mut self, plant: &Plant) {
+        let variables = plant.variables.len();
+        self.plan.reserve(plant);
+        self.start.reserve(variables);
+        self.tube.reserve(variables);
+        self.kept.0.reserve(variables);
+        self.kept.1.reserve(variables);
+        self.kept.2.reserve(variables);
+    }
+
     /// Starts from any state whose measurement is in `start`, which has a set for every variable. A committed start is
     /// one measurement with its inputs, to within a rounding.
     pub fn begin(
@@ -134,14 +145,7 @@ impl Rollout {
         self.is_complete = false;
         self.start.clear();
         self.start.extend(start);
-        self.plan.is_committed = is_committed;
-        self.plan.track = track;
-        self.plan.switch = None;
-        self.plan.step = 0;
-        self.plan.stages.clear();
-        self.plan.tube.clear();
-        self.plan.old.clear();
-        self.plan.old.resize(start.len(), 0.0);
+        self.plan.begin(track, is_committed, start.len());
         self.tube.begin(start.len(), track[0], loops.floor);
         for (variable, measured) in start.iter().enumerate() {
             self.sets.ranges[variable] = measured.widened(plant.errors[variable]);
@@ -457,7 +461,7 @@ impl Rollout {
             self.prepare(loops, true);
             self.examine(loops, true)?;
             let was_enough = self.admit_pushes(loops, HEADROOM);
-            if plant.hold_successors(&mut self.sets, round) && was_enough {
+            if plant.hold_successors(&mut self.sets, &mut self.next, round) && was_enough {
                 return Ok(());
             }
         }

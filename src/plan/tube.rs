@@ -25,6 +25,12 @@ pub(super) struct Tube {
     pub floor: f64,
 }
 
+/// Each of a plan's two gains has a floor and a push on each variable. A state is off at the start, twice at the
+/// switch, and at the haven.
+pub(crate) fn most_sources(variables: usize) -> usize {
+    2 + 6 * variables
+}
+
 impl Source {
     #[inline]
     fn response<'a>(&self, gains: &'a [Gain]) -> Option<&'a Response> {
@@ -41,6 +47,11 @@ impl Tube {
         self.open.resize(variables, None);
         self.floor = floor;
         self.answer_with(gain, 0);
+    }
+
+    pub fn reserve(&mut self, variables: usize) {
+        self.sources.reserve(most_sources(variables));
+        self.open.reserve(variables);
     }
 
     pub fn copy_from(&mut self, other: &Tube) {
@@ -104,13 +115,18 @@ impl Tube {
         }
     }
 
-    /// Whether half of the floor covers what the tables leak. Sizes that are no number fail here.
-    pub fn is_tight(&self, gains: &[Gain]) -> bool {
+    /// What the tables leak, for all sources together.
+    pub fn leaks(&self, gains: &[Gain]) -> f64 {
         let leaks = self
             .sources
             .iter()
             .filter_map(|source| Some(source.size * source.response(gains)?.leak));
-        leaks.sum::<f64>() <= self.floor / 2.0
+        leaks.sum()
+    }
+
+    /// Whether half of the floor covers that. Sizes that are no number fail here.
+    pub fn is_tight(&self, gains: &[Gain]) -> bool {
+        self.leaks(gains) <= self.floor / 2.0
     }
 
     /// The radii at this step: of the steered states, and then of the outputs' feedback.
@@ -120,7 +136,7 @@ impl Tube {
             let Some(response) = source.response(gains) else {
                 continue;
             };
-            let all = response.sum(step + 1 - source.first);
+            let all = response.sum((step + 1).saturating_sub(source.first));
             match source.end {
                 None => {
                     for (radius, all) in radii.iter_mut().zip(all) {

@@ -130,7 +130,7 @@ impl Probe {
         }
         for round in 0.. {
             plant.run(&mut self.sets);
-            if plant.hold_successors(&mut self.sets, round) {
+            if plant.hold_successors(&mut self.sets, &mut plant.ranges.clone(), round) {
                 break;
             }
         }
