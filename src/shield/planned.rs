@@ -1,11 +1,11 @@
 //! A step of a shield by plans. It works in doubles, and its plans allow for their rounding.
 
-use super::ports::{Port, Precision};
+use super::ports::Precision;
 use super::{Breach, Shield, Step};
 use crate::error::Result;
 use crate::plan::keeper::Keeper;
 use crate::plan::search::Planner;
-use crate::plan::search::nearest::Correction;
+use crate::plan::search::nearest::{Actions, Correction};
 use crate::plan::search::seeker::{Effort, Seeker};
 use crate::program::affine::Sets;
 use crate::program::interval::Interval;
@@ -18,6 +18,7 @@ pub(super) struct Pilot {
     seeker: Seeker,
     sets: Sets,
     wish: Vec<f64>,
+    actions: Actions,
     /// Whether the last step found no plan. The slowest searches are then not repeated.
     is_lost: bool,
 }
@@ -28,7 +29,8 @@ impl Pilot {
             keeper: Keeper::default(),
             seeker: Seeker::new(planner),
             sets: planner.loops.plant.routine.sets(),
-            wish: Vec::new(),
+            wish: vec![0.0; planner.loops.plant.outputs.len()],
+            actions: Actions::new(planner.loops.plant.outputs.len()),
             is_lost: false,
         }
     }
@@ -39,9 +41,16 @@ impl Pilot {
         self.is_lost = false;
     }
 
+    pub fn reserve(&mut self, planner: &Planner) {
+        self.keeper.reserve(&planner.loops.plant);
+        self.seeker.reserve(planner);
+    }
+
     pub fn covers(&self, planner: &Planner, values: &[f64], effort: Effort) -> bool {
         let start: Vec<Interval> = values.iter().map(|value| Interval::point(*value)).collect();
-        self.seeker.clone().covers(planner, &start, effort)
+        let mut seeker = self.seeker.clone();
+        seeker.refuel(usize::MAX);
+        seeker.covers(planner, &start, effort)
     }
 
     /// Plans made for a finer precision do not allow for this one.
@@ -58,20 +67,6 @@ impl Pilot {
     }
 }
 
-/// The nearest value that the output can take.
-fn legal(port: &Port, value: f64, precision: Precision) -> f64 {
-    let value = if port.axis.whole {
-        value.round()
-    } else {
-        value
-    };
-    let inside = port
-        .axis
-        .range
-        .map_or(value, |(low, high)| value.max(low).min(high));
-    precision.within(inside, port.axis.range)
-}
-
 impl Shield {
     /// The inputs and the proposal are in the registers. Gives the action in `action`, which holds the proposal.
     pub(super) fn step_by_plans(&mut self, action: &mut [f64]) -> Option<Step> {
@@ -82,7 +77,7 @@ impl Shield {
         let runner = &shared.runner;
         let ports = runner.ports.of(Role::Output);
         let precision = self.precision;
-        let round = |place: usize, value: f64| legal(&ports[place], value, precision);
+        let round = |place: usize, value: f64| ports[place].legal(value, precision);
 
         self.play.exact = None;
         if self.late_breach.is_some() {
@@ -90,8 +85,9 @@ impl Shield {
         }
         pilot.keeper.observe(
             loops,
-            (0..runner.variables().len()).map(|variable| self.play.value(variable)),
+            (0..runner.variables().len()).map(|variable| self.play.known(variable)),
         );
+        pilot.seeker.refuel(self.budget.unwrap_or(usize::MAX));
         pilot.wish.clear();
         pilot.wish.extend(
             ports
@@ -105,17 +101,15 @@ impl Shield {
             keeper: &mut pilot.keeper,
             round: &round,
         };
-        let protected = correction.choose(
-            &pilot.wish,
-            if pilot.is_lost {
-                Effort::Usual
-            } else {
-                Effort::Full
-            },
-        );
+        let effort = match self.budget {
+            _ if pilot.is_lost => Effort::Usual,
+            Some(_) => Effort::Wide,
+            None => Effort::Full,
+        };
+        let protected = correction.choose(&pilot.wish, effort, &mut pilot.actions);
         let is_accepted = correction.keeper.action(loops, &mut pilot.wish);
         if !is_accepted {
-            pilot.wish = correction.last_resort();
+            correction.last_resort(&mut pilot.wish);
         }
         pilot.is_lost = !is_accepted;
 
@@ -142,21 +136,29 @@ impl Shield {
         for gate in &runner.groups {
             self.play.run(&gate.routine, 0.0);
         }
-        let breach = self.play.advance_in_floats(runner).unwrap_or_else(|| {
-            self.play
-                .advance_exactly(runner, &self.play.enclosure(runner))
-        });
+        let breach = self.play.advance(runner, self.budget.is_some());
         self.play.exact = None;
         breach
     }
 
     /// The way out that a shield by plans holds: for each step from the next one to its haven, the least and greatest
-    /// value that each state can have. It is empty where no plan is held, and after [`Shield::restore`].
+    /// value that each state can have. It is empty where no plan is held, and may be after [`Shield::restore`].
     pub fn way_out(&self) -> Vec<Vec<(f64, f64)>> {
         let (Some(pilot), Some((_, planner))) = (&self.pilot, &self.shared.plans) else {
             return Vec::new();
         };
         let declared = self.spec().variables(Role::State).count();
+        let in_lane = pilot.keeper.held().and_then(|plan| {
+            planner
+                .lanes
+                .iter()
+                .flat_map(|lanes| &lanes.all)
+                .find_map(|lane| lane.sets_ahead(&planner.loops.plant, plan))
+        });
+        if let Some(stages) = in_lane {
+            let ends = |sets: Vec<Interval>| sets.iter().map(|set| (set.low, set.high)).collect();
+            return stages.into_iter().map(ends).collect();
+        }
         let stages = pilot
             .keeper
             .held()

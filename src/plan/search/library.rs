@@ -10,7 +10,7 @@ const WHOLE_STEPS: [usize; 3] = [16, 6, 0];
 
 /// Each of these is a family that is tried in order. It is left once one fails before it differs from the next.
 #[derive(Default)]
-pub(super) struct Library {
+pub(crate) struct Library {
     /// A law alone, on each track.
     pub plain: Vec<Manoeuvre>,
     /// Pushes in one direction, ever longer, on the first track.

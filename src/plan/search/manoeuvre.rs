@@ -7,11 +7,11 @@ use crate::plan::rollout::{Checked, Refusal, Rollout};
 use crate::program::interval::Interval;
 
 /// The most outputs that a manoeuvre pushes.
-pub(super) const AXES: usize = 3;
+pub(crate) const AXES: usize = 3;
 /// Distances from rest, in scales: at which a haven is first tried, the gains are switched, and going on is of no use.
-const NEAR: f64 = 0.4;
+pub(super) const NEAR: f64 = 0.4;
 const SLOW: f64 = 0.02;
-const STILL: f64 = 1e-5;
+pub(super) const STILL: f64 = 1e-5;
 /// After a switch, the old deviation gets this many steps to fade.
 const FADING: usize = 16;
 
@@ -20,13 +20,13 @@ type Law = usize;
 
 /// An output is held at this share of its room, up or down, until a step.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
-pub(super) struct Push {
+pub(crate) struct Push {
     pub level: f64,
     pub until: usize,
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
-pub(super) struct Manoeuvre {
+pub(crate) struct Manoeuvre {
     pub track: usize,
     pub law: Law,
     pub pushes: [Push; AXES],
@@ -48,9 +48,34 @@ pub(super) struct Outset<'a> {
 #[derive(Clone)]
 pub(super) struct Flight {
     pub rollout: Rollout,
+    /// The steps that it may still roll out.
+    pub fuel: usize,
     action: Vec<f64>,
     haven: Vec<f64>,
     offsets: Vec<f64>,
+}
+
+impl Planner {
+    /// Moves `haven` to where the law leads from `nominal`, and says how far that is.
+    #[inline]
+    pub(super) fn choose_haven(&self, law: Law, nominal: &[f64], haven: &mut [f64]) -> f64 {
+        let advice = &self.advice;
+        let anchor = if law < advice.brakes.len() {
+            nominal
+        } else {
+            &advice.rest
+        };
+        for &state in &advice.floating {
+            haven[state] = anchor[state];
+        }
+        let own = |&state: &usize| (nominal[state] - haven[state]).abs() / advice.scales[state];
+        self.loops
+            .plant
+            .steered
+            .iter()
+            .map(own)
+            .fold(0.0, |most, own| if own > most { own } else { most })
+    }
 }
 
 impl Flight {
@@ -58,16 +83,23 @@ impl Flight {
         let plant = &planner.loops.plant;
         Flight {
             rollout: Rollout::new(plant),
+            fuel: usize::MAX,
             action: vec![0.0; plant.outputs.len()],
             haven: planner.advice.rest.clone(),
             offsets: vec![0.0; plant.variables.len()],
         }
     }
 
+    fn burn(&mut self) -> Checked {
+        self.fuel = self.fuel.checked_sub(1).ok_or(Refusal(None))?;
+        Ok(())
+    }
+
     /// Rolls the manoeuvre out until it is in a haven, or fails.
     pub fn fly(&mut self, planner: &Planner, outset: Outset, manoeuvre: &Manoeuvre) -> Checked {
         let loops = &planner.loops;
         let track = planner.advice.tracks[manoeuvre.track];
+        self.burn()?;
         self.rollout
             .begin(loops, outset.start, track, outset.first.is_some());
         if let Some(first) = outset.first {
@@ -82,6 +114,7 @@ impl Flight {
         let mut near = NEAR;
         loop {
             meter::spend(self.haven.len());
+            self.burn()?;
             let step = self.rollout.step;
             let distance = self.distance(planner, manoeuvre.law);
             match self.rollout.switched_at() {
@@ -120,26 +153,8 @@ impl Flight {
         &self.action
     }
 
-    /// Chooses the haven that the law leads to, and says how far it is.
     fn distance(&mut self, planner: &Planner, law: Law) -> f64 {
-        let advice = &planner.advice;
-        let nominal = &self.rollout.nominal;
-        for &state in &advice.floating {
-            self.haven[state] = if law < advice.brakes.len() {
-                nominal[state]
-            } else {
-                advice.rest[state]
-            };
-        }
-        let own =
-            |&state: &usize| (nominal[state] - self.haven[state]).abs() / advice.scales[state];
-        planner
-            .loops
-            .plant
-            .steered
-            .iter()
-            .map(own)
-            .fold(0.0, f64::max)
+        planner.choose_haven(law, &self.rollout.nominal, &mut self.haven)
     }
 
     fn steer(&mut self, planner: &Planner, guide: &[f64], manoeuvre: &Manoeuvre) {

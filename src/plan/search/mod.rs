@@ -1,38 +1,49 @@
 //! Finding plans. Nothing here is trusted: a plan counts only once a rollout has accepted it.
 
 pub(crate) mod convex;
-mod library;
-mod manoeuvre;
+mod cuts;
+mod lanes;
+pub(crate) mod library;
+pub(crate) mod manoeuvre;
 pub(crate) mod nearest;
 mod optimise;
 pub(crate) mod seeker;
 
 use super::gain::HORIZON;
+use super::lane::{Course, Lanes};
 use super::plant::{check_rows, misfit};
 use super::rollout::Loops;
 use crate::Spec;
 use crate::error::Result;
-use crate::proof::plans::{Advice, Plans, Start};
+
+use crate::program::interval::Interval;
+use crate::proof::plans::{Advice, Plans, Route, Start};
+use crate::spec::machine::Machine;
 
 /// What never changes in a shield by plans.
 pub(crate) struct Planner {
     pub loops: Loops,
     pub advice: Advice,
-    starts: Vec<Start>,
+    /// Each with a set for every variable.
+    pub starts: Vec<(Vec<Interval>, Route)>,
+    pub lanes: Option<Lanes>,
     walls: Vec<optimise::Wall>,
-    library: library::Library,
+    pub library: library::Library,
 }
 
 impl Planner {
     pub fn new(plans: &Plans) -> Result<Planner> {
         let blueprint = &plans.blueprint;
         let loops = Loops::new(&plans.spec, &plans.margin, blueprint)?;
-        Planner::of(
+        let mut planner = Planner::of(
             &plans.spec,
             loops,
             blueprint.advice.clone(),
             blueprint.starts.clone(),
-        )
+        )?;
+        let course = Course::new(&Machine::exact(&plans.spec), &planner.loops.plant);
+        planner.lanes = course.and_then(|course| lanes::choose(&planner, course));
+        Ok(planner)
     }
 
     pub fn of(spec: &Spec, loops: Loops, advice: Advice, starts: Vec<Start>) -> Result<Planner> {
@@ -56,14 +67,18 @@ impl Planner {
                 .tracks
                 .iter()
                 .flatten()
-                .all(|gain| *gain < loops.gains.len())
-            && starts.iter().all(|start| plant.cell(&start.cell).is_some());
-        if !fits {
-            return Err(misfit());
-        }
+                .all(|gain| *gain < loops.gains.len());
+        let starts = starts
+            .into_iter()
+            .map(|start| Some((plant.cell(&start.cell)?, start.route)));
+        let starts = starts
+            .collect::<Option<_>>()
+            .filter(|_| fits)
+            .ok_or_else(misfit)?;
         let mut planner = Planner {
             walls: optimise::walls(spec),
             library: Default::default(),
+            lanes: None,
             loops,
             advice,
             starts,

@@ -1,8 +1,6 @@
 //! The action with a plan that is nearest to a proposal. From the fallback it moves towards the proposal, along the
 //! straight line and then along the edge that this meets, for as long as plans are found.
 
-use nalgebra::DVector;
-
 use super::Planner;
 use super::seeker::{Effort, Seeker};
 use crate::plan::keeper::Keeper;
@@ -28,15 +26,64 @@ pub(crate) struct Correction<'a> {
     pub round: &'a dyn Fn(usize, f64) -> f64,
 }
 
+/// The actions that a search works with. They are kept, so that it allocates nothing.
+#[derive(Clone)]
+pub(crate) struct Actions {
+    /// The nearest that has a plan.
+    best: Vec<f64>,
+    trial: Vec<f64>,
+    refused: Vec<f64>,
+    /// While sliding: where that began, and the direction along the edge.
+    from: Vec<f64>,
+    aside: Vec<f64>,
+}
+
+impl Actions {
+    pub fn new(outputs: usize) -> Actions {
+        let [best, trial, refused, from, aside] = [(); 5].map(|()| vec![0.0; outputs]);
+        Actions {
+            best,
+            trial,
+            refused,
+            from,
+            aside,
+        }
+    }
+}
+
+fn squared_distance(left: &[f64], right: &[f64]) -> f64 {
+    left.iter().zip(right).map(|(a, b)| (a - b).powi(2)).sum()
+}
+
 impl Correction<'_> {
     /// Leaves the keeper with a plan for the legal action `wish` or one near it, if any is found. Gives the guarantee
     /// that the wish puts at risk. `effort` is for a step that starts with no plan.
-    pub fn choose(&mut self, wish: &[f64], effort: Effort) -> Option<usize> {
-        let at_risk = self.attempt(wish, Effort::Usual).err()?.0;
+    pub fn choose(&mut self, wish: &[f64], effort: Effort, actions: &mut Actions) -> Option<usize> {
         let loops = &self.planner.loops;
+        // With one Boolean, the held plan is often for the wish already.
+        if loops.plant.is_switched()
+            && self.keeper.action(loops, &mut actions.best)
+            && (self.round)(0, actions.best[0]) == wish[0]
+        {
+            return None;
+        }
+        if let Some(lanes) = self.seeker.lanes(self.planner) {
+            match self
+                .seeker
+                .cutter
+                .choose(self.planner, lanes, self.keeper, wish, self.round)
+            {
+                Ok(()) => return None,
+                Err(at_risk) if lanes.stand_alone && self.keeper.held().is_some() => {
+                    return at_risk;
+                }
+                Err(_) => {}
+            }
+        }
+        let at_risk = self.attempt(wish, Effort::Usual).err()?.0;
         if self.keeper.held().is_none() {
             if self.seeker.covers(self.planner, self.keeper.now(), effort) {
-                self.keeper.offer(loops, self.seeker.rollout());
+                self.keeper.offer(loops, self.seeker.rollout().checked());
             }
             if self.attempt(wish, effort.min(Effort::Wide)).is_ok() {
                 return None;
@@ -46,29 +93,30 @@ impl Correction<'_> {
                     .seeker
                     .optimise(self.planner, self.keeper.now(), Some(wish), self.round)
             {
-                self.keeper.offer(loops, self.seeker.rollout());
+                self.keeper.offer(loops, self.seeker.rollout().checked());
             }
         }
         if self.keeper.held().is_none() {
             // The inputs that are known by now may leave a plan where the worst ones would not.
-            let braking = self.last_resort();
-            let _ = self.attempt(&braking, Effort::Usual);
+            self.last_resort(&mut actions.trial);
+            let _ = self.attempt(&actions.trial, Effort::Usual);
         }
-        let mut best = wish.to_vec();
-        if self.keeper.action(loops, &mut best) {
-            self.approach(best, wish);
+        if self.keeper.action(loops, &mut actions.best) {
+            self.approach(actions, wish);
         }
         at_risk
     }
 
-    /// What to do with no plan.
-    pub fn last_resort(&mut self) -> Vec<f64> {
-        let action = self.seeker.last_resort(self.planner, self.keeper.now());
-        action
-            .iter()
-            .enumerate()
-            .map(|(place, value)| (self.round)(place, *value))
-            .collect()
+    /// Writes what to do with no plan.
+    pub fn last_resort(&mut self, action: &mut [f64]) {
+        action.copy_from_slice(self.seeker.last_resort(self.planner, self.keeper.now()));
+        self.make_legal(action);
+    }
+
+    fn make_legal(&self, action: &mut [f64]) {
+        for (place, value) in action.iter_mut().enumerate() {
+            *value = (self.round)(place, *value);
+        }
     }
 
     fn attempt(&mut self, action: &[f64], effort: Effort) -> Checked {
@@ -76,109 +124,107 @@ impl Correction<'_> {
         self.seeker
             .after(self.planner, self.keeper.now(), action, guide, effort)?;
         self.keeper
-            .offer(&self.planner.loops, self.seeker.rollout());
+            .offer(&self.planner.loops, self.seeker.rollout().checked());
         Ok(())
     }
 
-    fn between(&self, from: &[f64], to: &[f64], share: f64) -> Vec<f64> {
-        let value =
-            |place: usize| (self.round)(place, from[place] + share * (to[place] - from[place]));
-        (0..from.len()).map(value).collect()
+    /// Makes the trial the best, if it has a plan.
+    fn adopt(&mut self, actions: &mut Actions, effort: Effort) -> bool {
+        let has_plan = self.attempt(&actions.trial, effort).is_ok();
+        if has_plan {
+            actions.best.copy_from_slice(&actions.trial);
+        }
+        has_plan
     }
 
-    /// Moves `best` towards `goal`, which has no plan.
-    fn bisect(&mut self, best: &mut Vec<f64>, goal: &[f64]) {
-        let mut refused = goal.to_vec();
+    /// Makes the trial this share of the way from the best action to the refused one.
+    fn try_between(&self, actions: &mut Actions, share: f64) {
+        for ((trial, best), refused) in actions
+            .trial
+            .iter_mut()
+            .zip(&actions.best)
+            .zip(&actions.refused)
+        {
+            *trial = best + share * (refused - best);
+        }
+        self.make_legal(&mut actions.trial);
+    }
+
+    /// Moves the best action towards the wish, which has no plan.
+    fn bisect(&mut self, actions: &mut Actions, wish: &[f64]) {
+        actions.refused.copy_from_slice(wish);
         for _ in 0..LINE_HALVINGS {
-            let middle = self.between(best, &refused, 0.5);
-            if middle == *best || middle == refused {
+            self.try_between(actions, 0.5);
+            if actions.trial == actions.best || actions.trial == actions.refused {
                 return;
             }
-            if self.attempt(&middle, Effort::Quick).is_ok() {
-                *best = middle;
-            } else {
-                refused = middle;
+            if !self.adopt(actions, Effort::Quick) {
+                actions.refused.copy_from_slice(&actions.trial);
             }
         }
     }
 
-    fn approach(&mut self, fallback: Vec<f64>, wish: &[f64]) {
-        let mut best = self.between(&fallback, wish, 0.0);
+    fn approach(&mut self, actions: &mut Actions, wish: &[f64]) {
+        self.make_legal(&mut actions.best);
+        // In a plane, both outputs point the same way along the edge.
+        let planes = match wish.len() {
+            2 => 1,
+            few @ 3..=FEW_OUTPUTS => few,
+            _ => 0,
+        };
         for round in 0..ROUNDS {
             // An output that is not in the way takes the proposal's value before the others are moved.
-            self.free_each_output(&mut best, wish);
-            self.bisect(&mut best, wish);
-            if wish.len() <= FEW_OUTPUTS {
-                // In a plane, both outputs point the same way along the edge.
-                for place in 0..if wish.len() > 2 {
-                    wish.len()
-                } else {
-                    wish.len().saturating_sub(1)
-                } {
-                    self.slide(&mut best, wish, place);
-                }
+            self.free_each_output(actions, wish);
+            self.bisect(actions, wish);
+            for place in 0..planes {
+                self.slide(actions, wish, place);
             }
-            let further = self.between(&best, wish, FURTHER);
+            actions.refused.copy_from_slice(wish);
+            self.try_between(actions, FURTHER);
             if round + 1 == ROUNDS
-                || further == best
-                || self.attempt(&further, Effort::Usual).is_err()
+                || actions.trial == actions.best
+                || !self.adopt(actions, Effort::Usual)
             {
                 return;
             }
-            best = further;
         }
     }
 
-    fn free_each_output(&mut self, best: &mut Vec<f64>, wish: &[f64]) {
+    fn free_each_output(&mut self, actions: &mut Actions, wish: &[f64]) {
         for place in 0..wish.len() {
-            let mut goal = best.clone();
-            goal[place] = wish[place];
-            if goal != *best && goal != wish && self.attempt(&goal, Effort::Quick).is_ok() {
-                *best = goal;
+            actions.trial.copy_from_slice(&actions.best);
+            actions.trial[place] = wish[place];
+            if actions.trial != actions.best && actions.trial != wish {
+                self.adopt(actions, Effort::Quick);
             }
         }
     }
 
-    /// Moves `best`, which is on an edge, along that. If the edge is straight, its point nearest to the wish lies on the
-    /// circle that has the two for its diameter. So that circle is searched, in the plane of the output at `place`.
-    fn slide(&mut self, best: &mut Vec<f64>, wish: &[f64], place: usize) {
-        let from = DVector::from_column_slice(best);
-        let way = DVector::from_column_slice(wish) - &from;
-        let aside = match wish.len() {
-            2 => Some(DVector::from_column_slice(&[-way[1], way[0]])),
-            _ => {
-                let mut aside = &way * (-way[place] / way.norm_squared());
-                aside[place] += 1.0;
-                aside.try_normalize(1e-6).map(|unit| unit * way.norm())
-            }
-        };
-        let Some(aside) = aside else { return };
-        let miss = |action: &[f64]| {
-            action
-                .iter()
-                .zip(wish)
-                .map(|(a, b)| (a - b).powi(2))
-                .sum::<f64>()
-        };
-        for side in [1.0, -1.0] {
-            let mut tries = |own: &mut Self, angle: f64| {
-                let point =
-                    &from + (&way * angle.cos() + &aside * (side * angle.sin())) * angle.cos();
-                let action = own.between(point.as_slice(), wish, 0.0);
-                let is_better =
-                    miss(&action) < miss(best) && own.attempt(&action, Effort::Quick).is_ok();
-                if is_better {
-                    *best = action;
-                }
-                is_better
+    /// Moves the best action, which is on an edge, along that. If the edge is straight, its point nearest to the wish lies
+    /// on the circle that has the two for its diameter. So that circle is searched, in the plane of the output at `place`.
+    fn slide(&mut self, actions: &mut Actions, wish: &[f64], place: usize) {
+        actions.from.copy_from_slice(&actions.best);
+        let squared_way = squared_distance(&actions.from, wish);
+        let way = |at: usize| wish[at] - actions.from[at];
+        for (at, aside) in actions.aside.iter_mut().enumerate() {
+            *aside = match wish.len() {
+                2 => [-way(1), way(0)][at],
+                _ => f64::from(at == place) - way(at) * way(place) / squared_way,
             };
-            if !tries(self, WIDEST_ANGLE) {
+        }
+        let stretch =
+            (squared_way / actions.aside.iter().map(|part| part * part).sum::<f64>()).sqrt();
+        if !stretch.is_normal() {
+            return;
+        }
+        for side in [stretch, -stretch] {
+            if !self.try_angle(actions, wish, side, WIDEST_ANGLE) {
                 continue;
             }
             let mut angles = 0.0..WIDEST_ANGLE;
             for _ in 0..ANGLE_HALVINGS {
                 let middle = f64::midpoint(angles.start, angles.end);
-                if tries(self, middle) {
+                if self.try_angle(actions, wish, side, middle) {
                     angles.end = middle;
                 } else {
                     angles.start = middle;
@@ -186,5 +232,17 @@ impl Correction<'_> {
             }
             return;
         }
+    }
+
+    /// Adopts the circle's point at this angle, if it is nearer. `side` scales the direction along the edge.
+    fn try_angle(&mut self, actions: &mut Actions, wish: &[f64], side: f64, angle: f64) -> bool {
+        let (sin, cos) = angle.sin_cos();
+        for (at, trial) in actions.trial.iter_mut().enumerate() {
+            let from = actions.from[at];
+            *trial = from + ((wish[at] - from) * cos + actions.aside[at] * side * sin) * cos;
+        }
+        self.make_legal(&mut actions.trial);
+        squared_distance(&actions.trial, wish) < squared_distance(&actions.best, wish)
+            && self.adopt(actions, Effort::Quick)
     }
 }

@@ -1,7 +1,9 @@
 //! Looking for a plan from one start, with more or less effort.
 
+use super::cuts::Cutter;
 use super::manoeuvre::{Flight, Manoeuvre, Outset};
 use super::{Planner, optimise};
+use crate::plan::lane::Lanes;
 use crate::plan::rollout::{Checked, Rollout};
 use crate::program::interval::Interval;
 
@@ -26,6 +28,7 @@ pub(crate) struct Seeker {
     flight: Flight,
     /// The manoeuvre that worked last.
     favourite: Manoeuvre,
+    pub(super) cutter: Cutter,
 }
 
 impl Seeker {
@@ -33,11 +36,33 @@ impl Seeker {
         Seeker {
             flight: Flight::new(planner),
             favourite: Manoeuvre::default(),
+            cutter: planner.lanes.as_ref().map(Cutter::new).unwrap_or_default(),
         }
     }
 
     pub fn reset(&mut self) {
         self.favourite = Manoeuvre::default();
+        self.cutter.reset();
+    }
+
+    /// Makes room for all that a search with less than full effort needs.
+    pub fn reserve(&mut self, planner: &Planner) {
+        self.flight.rollout.reserve(&planner.loops.plant);
+        self.cutter.reserve(planner);
+    }
+
+    /// Limits the steps that are rolled out from now on. The plans of the allowed starts are free.
+    pub fn refuel(&mut self, steps: usize) {
+        self.flight.fuel = steps;
+        self.cutter.fuel = steps;
+    }
+
+    /// The planner's lanes, unless the floats are too coarse for them.
+    pub(super) fn lanes<'a>(&self, planner: &'a Planner) -> Option<&'a Lanes> {
+        planner
+            .lanes
+            .as_ref()
+            .filter(|_| self.flight.rollout.coarseness == 0.0)
     }
 
     /// After a search that has succeeded, it holds the plan.
@@ -100,10 +125,7 @@ impl Seeker {
             guide: &[],
         };
 
-        for own in &planner.starts {
-            let Some(cell) = plant.cell(&own.cell) else {
-                continue;
-            };
+        for (cell, route) in &planner.starts {
             if plant
                 .states
                 .iter()
@@ -111,7 +133,7 @@ impl Seeker {
                 && self
                     .flight
                     .rollout
-                    .replay(&planner.loops, &cell, &own.route)
+                    .replay(&planner.loops, cell, route)
                     .is_ok()
             {
                 return true;
@@ -128,6 +150,9 @@ impl Seeker {
         effort: Effort,
         failed: Option<Manoeuvre>,
     ) -> bool {
+        if self.flight.fuel == 0 {
+            return false;
+        }
         let library = &planner.library;
         let plain = if effort == Effort::Quick {
             &library.plain[..1]
