@@ -69,7 +69,9 @@ mod witness;
 pub use error::{Diagnostic, Error, Unknown};
 pub use logic::var::Type;
 pub use number::Number;
-pub use shield::{Allowed, Breach, Condition, Edge, Monitor, Precision, Shield, Status, Step};
+pub use shield::{
+    Allowed, Breach, CSource, Condition, Edge, Monitor, Precision, Shield, Status, Step,
+};
 pub use spec::margin::Margin;
 pub use spec::{Ball, Constant, Judgement, Role, Source, Spec, Variable};
 pub use value::{Value, Values};
