@@ -1,0 +1,507 @@
+/* ---- The search. Nothing in it is trusted: a plan counts only once the guard has accepted it. ---- */
+
+/* Distances from rest, in scales: at which a haven is first tried, the gains are switched, and going on is of no use. */
+#define NEAR 0.4
+#define SLOW 0.02
+#define STILL 1e-5
+/* After a switch, the old deviation gets this many steps to fade. */
+#define FADING 16
+
+/* Moves `haven` to where the law leads from `nominal`, and says how far that is. */
+static inline double choose_haven(int law, const double *nominal, double *haven)
+{
+    double distance = 0.0;
+    for (int i = 0; i < FLOATING; i++)
+        haven[floating[i]] = law < BRAKES ? nominal[floating[i]] : rest_point[floating[i]];
+    UNROLLED
+    for (int i = 0; i < STEERED; i++)
+        distance = greater(fabs(nominal[steered[i]] - haven[steered[i]]) * inverse_scales[i], distance);
+    return distance;
+}
+
+/* The held plan's stage so many steps from now, or null once it is in its haven. */
+static inline const double *guide_at(wb_shield *s, int step)
+{
+    return s->has_plan && s->plan_age + step < held(s)->length ? held(s)->stages[s->plan_age + step] : 0;
+}
+
+static void steer(wb_shield *s, const manoeuvre *m, int is_guided, const double *haven, double *action)
+{
+    const wb_rollout *o = &s->rollout;
+    const gain *g = &gains[tracks[m->track][1]];
+    const double *guide = is_guided ? guide_at(s, o->step) : 0;
+    const double *target = guide ? guide : haven;
+    double offsets[VARIABLES], strays[STEERED + 1] = {0.0};
+    for (int v = 0; v < VARIABLES; v++)
+        offsets[v] = o->nominal[v] - target[v];
+    for (int i = 0; i < STEERED; i++)
+        strays[i] = offsets[steered[i]];
+    for (int i = 0; i < WB_OUTPUTS; i++) {
+        const int is_whole = outputs[i].type != REAL;
+        const interval useful = useful_actions[i];
+        const double inset = greater(o->spreads[i] * (1.0 + 1e-6) + 1e-9 * (useful.high - useful.low) - (is_whole ? 0.5 : 0.0), 0.0);
+        const interval room = {useful.low + inset, useful.high - inset};
+        double wish = target[outputs[i].place] + dot(&g->feedforward[i], offsets);
+        if (i >= 3 || o->step >= m->until[i % 3])
+            wish += answer(guide ? g->answers : &laws[m->law], i, strays);
+        else if (m->level[i % 3] != 0)
+            wish = m->level[i % 3] > 0 ? room.high : room.low;
+        if (is_whole && o->step < m->whole_until)
+            action[i] = clamped(round(wish), useful.low, useful.high);
+        else
+            action[i] = room.low <= room.high ? clamped(wish, room.low, room.high) : middle_of(room);
+    }
+}
+
+static int pushes_until(const manoeuvre *m)
+{
+    const int until = m->until[0] > m->until[1] ? m->until[0] : m->until[1];
+    return until > m->until[2] ? until : m->until[2];
+}
+
+/* Rolls a manoeuvre out from the action `first`, until it fails or its plan is held. */
+static int fly(wb_shield *s, const double *first, const manoeuvre *m, int is_guided)
+{
+    const wb_rollout *o = &s->rollout;
+    const int *track = tracks[m->track];
+    double haven[VARIABLES], action[WB_OUTPUTS + 1] = {0.0};
+    double near = NEAR;
+    if (s->fuel <= 0)
+        return 0;
+    copy(haven, rest_point, VARIABLES);
+    copy(action, first, WB_OUTPUTS);
+    begin_rollout(s, track);
+    for (int step = 1; step <= HORIZON && advance(s, action); step++) {
+        const double distance = choose_haven(m->law, o->nominal, haven);
+        const int since = step - draft(s)->switch_step;
+        if (step < pushes_until(m)) {
+            /* The haven waits for the pushes to end. */
+        } else if (draft(s)->switch_step != NONE) {
+            if ((since & (since - 1)) == 0 && settle(s, haven))
+                return 1;
+            if (since >= FADING)
+                return 0;
+        } else if (track[0] != track[1]) {
+            if (distance <= SLOW)
+                switch_gains(s);
+        } else if (distance <= near) {
+            if (settle(s, haven))
+                return 1;
+            if (distance <= STILL)
+                return 0;
+            near = distance / 2.0;
+        }
+        steer(s, m, is_guided, haven, action);
+    }
+    return 0;
+}
+
+/* Flies one of the library's manoeuvres on a track, and remembers it if it works. */
+static int try_manoeuvre(wb_shield *s, const double *first, int number, int track)
+{
+    manoeuvre m = manoeuvres[number];
+    m.track = track;
+    if (!fly(s, first, &m, 0))
+        return 0;
+    s->favourite = number;
+    s->favourite_track = track;
+    return 1;
+}
+
+typedef enum { QUICK, USUAL, WIDE } effort;
+
+/* The library has the plain manoeuvres first, and then families that push in one way for ever longer. */
+static int browse(wb_shield *s, const double *first, effort e)
+{
+    for (int at = 0; at < (e == QUICK ? 1 : PLAIN_MANOEUVRES); at++)
+        if (at != s->favourite && try_manoeuvre(s, first, at, manoeuvres[at].track))
+            return 1;
+    const int count = e == QUICK ? 0 : e == USUAL ? SWERVES : FAMILIES;
+    for (int family = 0; family < count && s->fuel > 0; family++) {
+        for (int track = 0; track < COUNT_OF(tracks); track++) {
+            if (e != WIDE && track != s->favourite_track)
+                continue;
+            for (int at = families[family]; at < families[family + 1]; at++) {
+                if (try_manoeuvre(s, first, at, track))
+                    return 1;
+                /* It has failed before it differs from the next. */
+                if (pushes_until(&manoeuvres[at]) >= s->rollout.step)
+                    break;
+            }
+        }
+    }
+    return 0;
+}
+
+/* Looks for a plan that begins with this action, and holds it. */
+static int attempt(wb_shield *s, const double *first, effort e)
+{
+    const manoeuvre *favourite = &manoeuvres[s->favourite];
+    const manoeuvre unpushed = {s->favourite_track, favourite->law, favourite->whole_until, {0, 0, 0}, {0, 0, 0}};
+    if (fly(s, first, &unpushed, 0))
+        return 1;
+    if (s->rollout.step == 0)
+        return 0;
+    return (guide_at(s, 1) != 0 && fly(s, first, &unpushed, 1)) ||
+           (pushes_until(favourite) > 0 && try_manoeuvre(s, first, s->favourite, s->favourite_track)) || browse(s, first, e);
+}
+
+/* What the first law would do now. */
+static void last_resort(wb_shield *s, double *action)
+{
+    const manoeuvre plainest = {0, 0, 0, {0, 0, 0}, {0, 0, 0}};
+    double haven[VARIABLES];
+    copy(haven, rest_point, VARIABLES);
+    begin_rollout(s, tracks[0]);
+    choose_haven(0, s->rollout.nominal, haven);
+    steer(s, &plainest, 0, haven, action);
+    for (int i = 0; i < WB_OUTPUTS; i++)
+        action[i] = legal(&outputs[i], action[i]);
+}
+
+/* Halvings of the straight line to the wish, and of the angle at which to slide along an edge. */
+#define LINE_HALVINGS 7
+#define ANGLE_HALVINGS 4
+#define WIDEST_ANGLE 1.35
+/* The whole library is asked whether this share of what is left can be gained too, so many times. */
+#define FURTHER 0.15
+#define ROUNDS 3
+
+/* Makes the trial legal, and makes it the best if it is nearer to the wish and has a plan. */
+static int adopt(wb_shield *s, double *trial, const double *wish, effort e, double *best)
+{
+    for (int i = 0; i < WB_OUTPUTS; i++)
+        trial[i] = legal(&outputs[i], trial[i]);
+    const double distance = squared_distance(trial, wish, WB_OUTPUTS);
+    if (distance == 0.0 || !(distance < squared_distance(best, wish, WB_OUTPUTS)) || !attempt(s, trial, e))
+        return 0;
+    copy(best, trial, WB_OUTPUTS);
+    return 1;
+}
+
+/* Moves `best` along the edge that it is on. If that is straight, its nearest point lies on the circle that has `best`
+ * and the wish for its diameter. So that circle is searched, in the plane of two outputs. */
+static void slide(wb_shield *s, const double *wish, int a, int b, double *best)
+{
+    double from[WB_OUTPUTS + 1] = {0.0}, trial[WB_OUTPUTS + 1] = {0.0};
+    copy(from, best, WB_OUTPUTS);
+    copy(trial, best, WB_OUTPUTS);
+    for (int side = -1; side <= 1; side += 2) {
+        interval angles = {0.0, WIDEST_ANGLE};
+        for (int halving = 0; halving <= ANGLE_HALVINGS; halving++) {
+            const double angle = halving == 0 ? WIDEST_ANGLE : middle_of(angles);
+            const double along = cos(angle) * cos(angle), aside = (double)side * sin(angle) * cos(angle);
+            trial[a] = from[a] + (wish[a] - from[a]) * along - (wish[b] - from[b]) * aside;
+            trial[b] = from[b] + (wish[b] - from[b]) * along + (wish[a] - from[a]) * aside;
+            if (adopt(s, trial, wish, QUICK, best))
+                angles.high = angle;
+            else if (halving == 0)
+                break;
+            else
+                angles.low = angle;
+        }
+        if (!are_equal(from, best, WB_OUTPUTS))
+            return;
+    }
+}
+
+/* From the fallback, moves towards the wish for as long as plans are found. */
+static void approach(wb_shield *s, const double *wish)
+{
+    double best[WB_OUTPUTS + 1] = {0.0}, trial[WB_OUTPUTS + 1] = {0.0}, refused[WB_OUTPUTS + 1] = {0.0};
+    follow(s, best);
+    for (int turn = 0; turn < ROUNDS; turn++) {
+        for (int i = 0; i < WB_OUTPUTS; i++) {
+            copy(trial, best, WB_OUTPUTS);
+            trial[i] = wish[i];
+            adopt(s, trial, wish, QUICK, best);
+        }
+        copy(refused, wish, WB_OUTPUTS);
+        for (int halving = 0; halving < LINE_HALVINGS; halving++) {
+            for (int i = 0; i < WB_OUTPUTS; i++)
+                trial[i] = 0.5 * best[i] + 0.5 * refused[i];
+            if (!adopt(s, trial, wish, QUICK, best))
+                copy(refused, trial, WB_OUTPUTS);
+        }
+        for (int i = 0; i + 1 < WB_OUTPUTS; i++)
+            slide(s, wish, i, i + 1, best);
+        for (int i = 0; i < WB_OUTPUTS; i++)
+            trial[i] = best[i] + FURTHER * (wish[i] - best[i]);
+        if (turn + 1 == ROUNDS || !adopt(s, trial, wish, USUAL, best))
+            return;
+    }
+}
+
+/* In a lane, a ride that leaves its room says how the first action would have to change to keep it in. That is a cut
+ * through the actions, and the nearest action within all cuts so far is ridden next. */
+
+#define SIDES (2 * STEERED + SLANTED)
+/* A ride that has left its room is followed while it goes farther out, for so many steps at most. */
+#define OVERRUN 60
+#define SWEEPS 48
+
+/* How far a cut goes past the wall in each round, in scales. Later rounds give up a little nearness to end the sooner. */
+static const double margins[] = {1e-5, 1e-5, 1e-4, 1e-3, 1e-3, 1e-2};
+
+/* A way is a lane and a law, as one number. */
+static inline const lane *lane_of(int way)
+{
+    return &lanes[way / COUNT_OF(laws)];
+}
+
+static inline const feedback *feedback_at(wb_shield *s, int way, int is_guided, int step)
+{
+    return is_guided && guide_at(s, step) ? gains[lane_of(way)->gain].answers : &laws[way % COUNT_OF(laws)];
+}
+
+/* Notes how far a stage is outside its room. Says whether that is the farthest so far, on any side. */
+static int note_excursions(wb_shield *s, const lane *l, int step)
+{
+    const double *stage = draft(s)->stages[step];
+    const interval *bounds = &l->bounds[room_at(l, step) * WIDTH];
+    double excesses[SIDES + 1];
+    int is_farther = 0;
+    for (int i = 0; i < STEERED; i++) {
+        excesses[2 * i] = stage[steered[i]] - bounds[i].high;
+        excesses[2 * i + 1] = bounds[i].low - stage[steered[i]];
+    }
+    for (int i = 0; i < SLANTED; i++)
+        excesses[2 * STEERED + i] = dot(&slanted[i], stage) - l->limits[room_at(l, step) * SLANTED + i];
+    for (int side = 0; side < SIDES; side++) {
+        if (excesses[side] > s->excursions[side].excess) {
+            s->excursions[side] = (wb_excursion){excesses[side], step};
+            is_farther = 1;
+        }
+    }
+    return is_farther;
+}
+
+/* Rides from the action `first` until its plan is held. One that fails is followed for `overrun` more steps at most. */
+static int ride(wb_shield *s, const double *first, int way, int is_guided, int overrun)
+{
+    const lane *l = lane_of(way);
+    double haven[VARIABLES], strays[STEERED + 1] = {0.0};
+    double near = NEAR;
+    int steps_outside = 0;
+    for (int side = 0; side < SIDES; side++)
+        s->excursions[side] = (wb_excursion){0.0, 0};
+    if (!begin_ride(s, l))
+        return 0;
+    copy(haven, rest_point, VARIABLES);
+    for (int i = 0; i < WB_OUTPUTS; i++)
+        draft(s)->stages[0][outputs[i].place] = first[i];
+    for (int step = 1; step <= HORIZON && s->fuel-- > 0; step++) {
+        double *stage = draft(s)->stages[step];
+        if (!ride_on(s, l, step - 1) || steps_outside > 0)
+            if (!note_excursions(s, l, step - 1) || ++steps_outside > overrun)
+                return 0;
+        const double distance = choose_haven(way % COUNT_OF(laws), stage, haven);
+        if (distance <= near && steps_outside == 0) {
+            const int outcome = settle_in_lane(s, l, step, haven);
+            if (outcome != 0 || distance <= STILL)
+                return outcome == 1;
+            near = 0.7 * distance;
+        }
+        const double *target = is_guided && guide_at(s, step) ? guide_at(s, step) : haven;
+        const interval *rooms = &l->bounds[room_at(l, step) * WIDTH + STEERED];
+        const feedback *f = feedback_at(s, way, is_guided, step);
+        UNROLLED
+        for (int i = 0; i < STEERED; i++)
+            strays[i] = stage[steered[i]] - target[steered[i]];
+        for (int i = 0; i < WB_OUTPUTS; i++) {
+            const double value = clamped(target[outputs[i].place] + answer(f, i, strays), rooms[i].low, rooms[i].high);
+            stage[outputs[i].place] = outputs[i].type != REAL && step < l->whole_until ? round(value) : value;
+        }
+    }
+    return 0;
+}
+
+/* Turns slopes over the draft's variables at `last` into slopes over its first action. */
+static void trace_back(wb_shield *s, int way, int is_guided, int last, double *slopes)
+{
+    const lane *l = lane_of(way);
+    double later[STEERED + 1] = {0.0};
+    for (int step = last; step > 0; step--) {
+        const interval *rooms = &l->bounds[room_at(l, step) * WIDTH + STEERED];
+        const feedback *f = feedback_at(s, way, is_guided, step);
+        UNROLLED
+        for (int j = 0; j < STEERED; j++)
+            later[j] = slopes[steered[j]];
+        for (int i = 0; i < WB_OUTPUTS; i++) {
+            const double value = draft(s)->stages[step][outputs[i].place];
+            if (rooms[i].low < value && value < rooms[i].high)
+                UNROLLED
+                for (int j = 0; j < STEERED; j++)
+                    later[j] += (*f)[i][j] * slopes[outputs[i].place];
+        }
+        pull_back(later, slopes);
+    }
+}
+
+/* Adds a cut for each side on which the ride from `first` left its room. Says whether there was any, and each can be met. */
+static int cut(wb_shield *s, const double *first, int way, int is_guided, double margin)
+{
+    const int before = s->cut_count;
+    for (int side = 0; side < SIDES && s->cut_count < COUNT_OF(s->cuts); side++) {
+        if (!(s->excursions[side].excess > 0.0))
+            continue;
+        const entry bound = {steered[side < 2 * STEERED ? side / 2 : 0], side % 2 == 0 ? 1.0 : -1.0};
+        const row wall = side < 2 * STEERED ? (row){1, &bound} : slanted[side - 2 * STEERED];
+        wb_cut *c = &s->cuts[s->cut_count++];
+        double slopes[VARIABLES] = {0.0};
+        double steepness = 0.0;
+        for (int j = 0; j < wall.count; j++)
+            slopes[wall.entries[j].place] = wall.entries[j].factor;
+        trace_back(s, way, is_guided, s->excursions[side].step, slopes);
+        for (int i = 0; i < WB_OUTPUTS; i++)
+            steepness += slopes[outputs[i].place] * slopes[outputs[i].place];
+        if (!(steepness > TINY))
+            return 0;
+        steepness = sqrt(steepness);
+        c->slack = margin * reach(&wall, scales) / steepness;
+        c->limit = -s->excursions[side].excess / steepness - c->slack;
+        c->weight = 0.0;
+        for (int i = 0; i < WB_OUTPUTS; i++) {
+            c->normal[i] = slopes[outputs[i].place] / steepness;
+            c->limit += c->normal[i] * first[i];
+        }
+    }
+    return s->cut_count > before;
+}
+
+/* Hildreth's method: `unbounded` is the wish, less each cut's normal times its weight. The action is that, in range. */
+static void project(wb_shield *s, const interval *range, double *unbounded, double *action)
+{
+    for (int sweep = 0, is_met = 0; sweep < SWEEPS && !is_met; sweep++) {
+        is_met = 1;
+        for (int at = 0; at < s->cut_count; at++) {
+            wb_cut *c = &s->cuts[at];
+            double excess = -c->limit;
+            double pace = 0.0;
+            for (int i = 0; i < WB_OUTPUTS; i++)
+                excess += c->normal[i] * clamped(unbounded[i], range[i].low, range[i].high);
+            if (excess <= c->slack / 2.0 && (c->weight == 0.0 || excess >= -16.0 * c->slack))
+                continue;
+            for (int i = 0; i < WB_OUTPUTS; i++)
+                if (excess * c->normal[i] > 0.0 ? unbounded[i] > range[i].low : unbounded[i] < range[i].high)
+                    pace += c->normal[i] * c->normal[i];
+            const double more = pace > TINY ? greater(excess / pace, -c->weight) : 0.0;
+            is_met &= more == 0.0;
+            c->weight += more;
+            for (int i = 0; i < WB_OUTPUTS; i++)
+                unbounded[i] -= more * c->normal[i];
+        }
+    }
+    for (int i = 0; i < WB_OUTPUTS; i++)
+        action[i] = legal(&outputs[i], clamped(unbounded[i], range[i].low, range[i].high));
+}
+
+/* After a failed ride from the wish, looks for a plan whose first action is near it. */
+static int approach_by_cuts(wb_shield *s, const double *wish, int way, int is_guided)
+{
+    double unbounded[WB_OUTPUTS + 1] = {0.0}, first[WB_OUTPUTS + 1] = {0.0}, before[WB_OUTPUTS + 1] = {0.0};
+    copy(unbounded, wish, WB_OUTPUTS);
+    copy(first, wish, WB_OUTPUTS);
+    s->cut_count = 0;
+    for (int turn = 0; turn < COUNT_OF(margins) && cut(s, first, way, is_guided, margins[turn]); turn++) {
+        copy(before, first, WB_OUTPUTS);
+        project(s, &lane_of(way)->bounds[STEERED], unbounded, first);
+        if (are_equal(before, first, WB_OUTPUTS))
+            return 0;
+        if (ride(s, first, way, is_guided, OVERRUN))
+            return 1;
+    }
+    return 0;
+}
+
+/* Whether the wish has a plan in a lane. While one wish after another is refused, the other ways take turns. */
+static int has_a_way(wb_shield *s, const double *wish)
+{
+    const int ways = COUNT_OF(lanes) * COUNT_OF(laws);
+    if (ride(s, wish, s->way, 0, 0))
+        return 1;
+    /* No later action can help a state that is outside straight after the wish. */
+    for (int side = 0; side < SIDES; side++)
+        if (s->excursions[side].excess > 0.0 && s->excursions[side].step <= 1)
+            return 0;
+    for (int way = 0; way < ways; way++) {
+        if (way != s->way && (s->refusals == 0 || way == s->refusals % ways) && ride(s, wish, way, 0, 0)) {
+            s->way = way;
+            return 1;
+        }
+    }
+    return s->refusals == 0 && guide_at(s, 1) != 0 && ride(s, wish, s->way, 1, 0);
+}
+
+static int passes_in_a_lane(wb_shield *s, const double *wish)
+{
+    s->refusals = has_a_way(s, wish) ? 0 : s->refusals % (COUNT_OF(lanes) * COUNT_OF(laws)) + 1;
+    return s->refusals == 0;
+}
+
+static void search_in_lanes(wb_shield *s, const double *wish)
+{
+    if (passes_in_a_lane(s, wish))
+        return;
+    /* One Boolean has nothing between the wish and the held plan's action. */
+    if (IS_SWITCHED) {
+        const double other[WB_OUTPUTS + 1] = {outputs[0].low + outputs[0].high - wish[0]};
+        if (!s->has_plan)
+            has_a_way(s, other);
+        return;
+    }
+    for (int is_guided = 0; is_guided <= (guide_at(s, 1) != 0); is_guided++)
+        if (ride(s, wish, s->way, is_guided, OVERRUN) || approach_by_cuts(s, wish, s->way, is_guided))
+            return;
+}
+
+static void search_by_rollouts(wb_shield *s, const double *wish)
+{
+    double braking[WB_OUTPUTS + 1] = {0.0};
+    if (attempt(s, wish, s->has_plan ? USUAL : QUICK))
+        return;
+    if (!s->has_plan) {
+        last_resort(s, braking);
+        attempt(s, braking, USUAL);
+        if (attempt(s, wish, s->has_plan ? USUAL : WIDE))
+            return;
+    }
+    if (s->has_plan)
+        approach(s, wish);
+}
+
+static void search_in_lanes_and_by_rollouts(wb_shield *s, const double *wish)
+{
+    if (!passes_in_a_lane(s, wish))
+        search_by_rollouts(s, wish);
+}
+
+/* With one Boolean, the held plan is often for the wish already. */
+static int is_planned(wb_shield *s, const double *wish)
+{
+    double planned[WB_OUTPUTS + 1] = {0.0};
+    if (!IS_SWITCHED || !s->has_plan)
+        return 0;
+    follow(s, planned);
+    return planned[0] == wish[0];
+}
+
+/* The inputs are in the registers. Leaves the action there too, and says whether it is that of a checked plan. */
+static int choose(wb_shield *s, const double *proposal)
+{
+    double action[WB_OUTPUTS + 1] = {0.0};
+    for (int i = 0; i < WB_OUTPUTS; i++)
+        action[i] = legal(&outputs[i], proposal[i]);
+    observe(s);
+    take_an_opening(s);
+    if (!is_planned(s, action))
+        @SEARCH@(s, action);
+    if (s->has_plan)
+        follow(s, action);
+    else
+        last_resort(s, action);
+    for (int i = 0; i < WB_OUTPUTS; i++)
+        put(s->registers, &outputs[i], action[i]);
+    expect(s, action);
+    return s->has_plan;
+}
