@@ -178,6 +178,19 @@ pub(super) enum Command {
         #[arg(short, long, value_name = "FILE")]
         output: PathBuf,
     },
+    /// Print a proved shield as shield.h and shield.c
+    Compile {
+        #[command(flatten)]
+        common: Common,
+        #[command(flatten)]
+        shield: ShieldArgs,
+        /// What the C names begin with
+        #[arg(long, default_value = "wb")]
+        prefix: String,
+        /// The folder for the two files
+        #[arg(short, long, value_name = "FOLDER")]
+        output: PathBuf,
+    },
     /// Find proved edits that make the spec realizable
     Repair {
         #[command(flatten)]

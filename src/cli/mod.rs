@@ -50,6 +50,12 @@ fn run(command: Command) -> Result<u8> {
             shield,
             output,
         } => shields::synth(&common, &shield, &output),
+        Command::Compile {
+            common,
+            shield,
+            prefix,
+            output,
+        } => shields::compile(&common, &shield, &prefix, &output),
         Command::Repair {
             common,
             json,

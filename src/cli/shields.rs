@@ -1,4 +1,4 @@
-//! `synth`, `shield` and `verify`: making, running and proving saved files.
+//! `synth`, `shield`, `compile` and `verify`: making, running and proving saved files.
 
 use std::path::Path;
 
@@ -84,6 +84,28 @@ fn obtain(common: &Common, args: &ShieldArgs, load: Option<&Path>) -> Result<Shi
         ));
     }
     Ok(saved)
+}
+
+pub(super) fn compile(
+    common: &Common,
+    args: &ShieldArgs,
+    prefix: &str,
+    folder: &Path,
+) -> Result<u8> {
+    let shield = obtain(common, args, None)?;
+    if saved_shield(&common.spec)?.is_some() {
+        // Loading proves nothing, and the header says that the shield is proved.
+        solving(&common.options(), |options| shield.verify_promise(options))?;
+    }
+    let compiled = shield.to_c(prefix)?;
+    files::make_folder(folder)?;
+    files::write_atomic(&folder.join("shield.h"), compiled.header.as_bytes())?;
+    files::write_atomic(&folder.join("shield.c"), compiled.source.as_bytes())?;
+    print(&format!(
+        "wrote shield.h and shield.c to {}\n",
+        folder.display()
+    ))?;
+    Ok(0)
 }
 
 pub(super) fn filter(

@@ -20,6 +20,24 @@ const PATIENCE: Duration = Duration::from_secs(10);
 impl Shield {
     /// Proves all that the shield claims, against the spec that it carries.
     pub fn verify(&self, options: &Options) -> Result<()> {
+        self.verify_promise(options)?;
+        if self.works_by_plans() {
+            return Ok(());
+        }
+        Run::start(options, |run| {
+            run.progress(format_args!("checking the levels"));
+            check_levels(run, self.region())?;
+            // Version 1 chose a piece's guarantee loosely.
+            if self.is_old() {
+                Ok(())
+            } else {
+                check_risks(run, self.region())
+            }
+        })
+    }
+
+    /// Proves that it keeps the guarantees. What it says of the states that it does not cover is left unproved.
+    pub(crate) fn verify_promise(&self, options: &Options) -> Result<()> {
         let region = self.region();
         if !region.closed || region.spec.monitors.has_liveness {
             return Err(Error::Invalid(
@@ -36,14 +54,6 @@ impl Shield {
                     "its margin has the unsound proof of version 1, and does not hold: {cause}"
                 ))),
                 (outcome, _) => outcome,
-            }?;
-            run.progress(format_args!("checking the levels"));
-            check_levels(run, region)?;
-            // Version 1 chose a piece's guarantee loosely.
-            if self.is_old() {
-                Ok(())
-            } else {
-                check_risks(run, region)
             }
         })
     }

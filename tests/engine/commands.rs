@@ -41,6 +41,8 @@ fn statuses_follow_the_verdict() {
         ("explain specs/delay.wb --max-depth 5", 3),
         ("shield specs/intro.wb", 1),
         ("shield specs/intro.wb --best-effort", 0),
+        ("compile specs/intro.wb -o target/never", 1),
+        ("compile specs/tank.wb --prefix 9 -o target/never", 2),
         (
             "verify specs/conditional.wb tests/stored/v1/conditional.witness.json",
             0,
@@ -229,4 +231,17 @@ fn the_story_is_plotted_on_request() {
             .unwrap()
             .contains("broken at step 1")
     );
+}
+
+#[test]
+fn a_shield_of_version_1_is_compiled() {
+    let folder = tempfile::tempdir().unwrap();
+    let args = format!(
+        "compile tests/stored/v1/tank.shield.json --prefix tank -o {}/c",
+        folder.path().display()
+    );
+    assert_eq!(run(&args, "").0, 0);
+    let header = std::fs::read_to_string(folder.path().join("c/shield.h")).unwrap();
+    assert!(header.contains("int tank_step(tank_shield *"), "{header}");
+    crate::compiled::build(crate::compiled::GCC, "-c c/shield.c", folder.path());
 }
