@@ -8,13 +8,49 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use windbreak::{Monitor, Role, Shield, Spec, Status, Type, Variable};
 
+/// Inputs that would break an assumption are made smaller, at most so many times.
+const TAMINGS: usize = 12;
+
 #[derive(Debug, Default)]
 pub struct Flight {
+    pub steps: usize,
     pub violations: usize,
     /// Steps with any status but `safe`.
     pub unsure: usize,
     pub interventions: usize,
     pub in_the_shield: Duration,
+}
+
+/// A shield as a controller calls it, in Rust or compiled.
+pub trait Guardian {
+    /// The shield that it is, or was made from.
+    fn shield(&self) -> &Shield;
+    fn reset(&mut self);
+    fn disturb(&mut self, disturbances: &[f64]);
+    fn measure(&mut self, state: &[f64]);
+    fn step(&mut self, inputs: &[f64], action: &mut [f64]) -> Status;
+}
+
+impl Guardian for Shield {
+    fn shield(&self) -> &Shield {
+        self
+    }
+
+    fn reset(&mut self) {
+        Shield::reset(self);
+    }
+
+    fn disturb(&mut self, disturbances: &[f64]) {
+        Shield::disturb(self, disturbances).unwrap();
+    }
+
+    fn measure(&mut self, state: &[f64]) {
+        Shield::measure(self, state).unwrap();
+    }
+
+    fn step(&mut self, inputs: &[f64], action: &mut [f64]) -> Status {
+        Shield::step(self, inputs, action).unwrap().status
+    }
 }
 
 /// Values that stay for a random while, mostly at the ends of their ranges.
@@ -55,13 +91,13 @@ impl Stubborn {
 }
 
 /// So many steps from a true start. Measurements and commands are off by as much as the shield's margin allows.
-pub fn fly(shield: &mut Shield, start: &[f64], steps: usize, seed: u64) -> Flight {
-    let spec = shield.spec().clone();
+pub fn fly(shield: &mut impl Guardian, start: &[f64], steps: usize, seed: u64) -> Flight {
+    let spec = shield.shield().spec().clone();
+    let margin = shield.shield().margin().clone();
     let rng = &mut ChaCha8Rng::seed_from_u64(seed);
     let [mut pilot, mut seen, mut unseen] =
         [Role::Output, Role::Input, Role::Disturbance].map(|role| Stubborn::new(&spec, role));
-    let [sensor, actuator] =
-        [&shield.margin().sensor, &shield.margin().actuator].map(|error| error.to_f64() * 0.999);
+    let [sensor, actuator] = [margin.sensor, margin.actuator].map(|error| error.to_f64() * 0.999);
     let mut world = Monitor::new(&spec);
     world.measure(start).unwrap();
     shield.reset();
@@ -83,11 +119,24 @@ pub fn fly(shield: &mut Shield, start: &[f64], steps: usize, seed: u64) -> Fligh
         };
         let measured = blur(Role::State, &world.state().collect::<Vec<f64>>(), sensor);
         let stray = blur(Role::Output, &vec![0.0; pilot.values.len()], actuator);
-        let inputs = seen.choose(rng, fickleness);
-        let mut action = pilot.choose(rng, fickleness).to_vec();
+        let inputs = &mut seen.choose(rng, fickleness).to_vec();
+        for _ in 0..TAMINGS {
+            if world.would_breach(inputs).unwrap().is_none() {
+                break;
+            }
+            for (value, input) in inputs.iter_mut().zip(&seen.variables) {
+                *value = if input.kind() == Type::Real {
+                    *value * 0.8
+                } else {
+                    (*value * 0.8).trunc()
+                };
+            }
+        }
+        let proposal = pilot.choose(rng, fickleness);
+        let mut action = proposal.to_vec();
         let began = Instant::now();
-        shield.measure(&measured).unwrap();
-        let step = shield.step(inputs, &mut action).unwrap();
+        shield.measure(&measured);
+        let status = shield.step(inputs, &mut action);
         flight.in_the_shield += began.elapsed();
 
         let applied: Vec<f64> = action
@@ -99,14 +148,15 @@ pub fn fly(shield: &mut Shield, start: &[f64], steps: usize, seed: u64) -> Fligh
         world.set_disturbances(disturbances).unwrap();
         world.step(inputs, &applied).unwrap();
         if seed.is_multiple_of(2) {
-            shield.disturb(disturbances).unwrap();
+            shield.disturb(disturbances);
         }
         if world.breach().is_some() {
             break;
         }
+        flight.steps += 1;
         flight.violations += usize::from(!world.violated().is_empty());
-        flight.unsure += usize::from(step.status != Status::Safe);
-        flight.interventions += usize::from(step.intervened);
+        flight.unsure += usize::from(status != Status::Safe);
+        flight.interventions += usize::from(action != proposal);
         if fickleness == 1.0 || rng.random_bool(0.005) {
             fickleness = [0.01, 0.03, 0.1, 0.5][rng.random_range(0..4)];
         }

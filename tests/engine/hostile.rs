@@ -1,4 +1,4 @@
-//! Random specs, whose proved shields fly against a hostile plant that keeps its own true state. The judge is the
+//! Random specs, whose proved shields fly, in Rust and in C, against a hostile plant that keeps its own true state. The judge is the
 //! reference evaluator. `WINDBREAK_SPECS=2000` runs more.
 
 use std::time::Duration;
@@ -7,7 +7,9 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use windbreak::{Error, Margin, Number, Shield, Spec, Status, Value, Values};
 
+use crate::compiled::Compiled;
 use crate::explicit::pick;
+use crate::flight::Guardian;
 use crate::{options, spec, values};
 
 const STEPS: usize = 14;
@@ -83,6 +85,8 @@ struct Flight<'a> {
     plant: &'a Spec,
     shield: Shield,
     in_floats: bool,
+    /// It answers in the shield's place, for as long as floats serve.
+    compiled: Option<&'a mut Compiled>,
 }
 
 impl Flight<'_> {
@@ -93,17 +97,13 @@ impl Flight<'_> {
             return (outputs, step.status);
         }
         let mut action = [proposed["u"].to_f64(), proposed["v"].to_f64()];
-        self.shield
-            .measure(&[measured["s"].to_f64(), measured["t"].to_f64()])
-            .unwrap();
-        let step = self
-            .shield
-            .step(&[inputs["w"].to_f64()], &mut action)
-            .unwrap();
-        (
-            values(&format!("u={} v={}", action[0], action[1])),
-            step.status,
-        )
+        let guardian: &mut dyn Guardian = match &mut self.compiled {
+            Some(compiled) => *compiled,
+            None => &mut self.shield,
+        };
+        guardian.measure(&[measured["s"].to_f64(), measured["t"].to_f64()]);
+        let status = guardian.step(&[inputs["w"].to_f64()], &mut action);
+        (values(&format!("u={} v={}", action[0], action[1])), status)
     }
 
     /// Gives the number of steps before an assumption was broken.
@@ -143,8 +143,9 @@ impl Flight<'_> {
             }
             let context = || {
                 format!(
-                    "{play:?} from {start:?}, {margin:?}, floats: {}, in\n{}",
+                    "{play:?} from {start:?}, {margin:?}, floats: {}, C: {}, in\n{}",
                     self.in_floats,
+                    self.compiled.is_some(),
                     self.plant.text()
                 )
             };
@@ -155,6 +156,9 @@ impl Flight<'_> {
             let fits_a_float =
                 |value: &Value| Number::from_f64(value.to_f64()) == Some(number(value));
             self.in_floats &= margin.sensor > Number::ZERO || state.values().all(fits_a_float);
+            if !self.in_floats && self.compiled.is_some() {
+                return step + 1;
+            }
         }
         STEPS
     }
@@ -192,12 +196,20 @@ fn a_proved_shield_is_safe_and_says_so() {
             }
             Err(error) => panic!("{error} in\n{text}"),
         };
-        for flight in 0..6 {
-            let in_floats = flight % 2 == 1;
+        let mut in_c = (seed % 4 < 2).then(|| Compiled::new(&shield, "gcc -O0"));
+        for flight in 0..if in_c.is_some() { 12 } else { 6 } {
+            let mut compiled = in_c.as_mut().filter(|_| flight >= 6);
+            if let Some(compiled) = &mut compiled {
+                compiled.reset();
+            }
+            let in_floats = flight % 2 == 1 || compiled.is_some();
+            let mut shield = shield.clone();
+            shield.set_budget((flight == 5).then_some(seed as usize % 3));
             steps += Flight {
                 plant: &plant,
-                shield: shield.clone(),
+                shield,
                 in_floats,
+                compiled,
             }
             .fly(rng);
         }

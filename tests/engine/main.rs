@@ -5,6 +5,9 @@
 mod campaigns;
 mod checker;
 mod commands;
+#[path = "../../benches/support/compiled.rs"]
+#[expect(dead_code, reason = "the benchmark looks into the folder")]
+mod compiled;
 mod diagnosis;
 mod disturbances;
 mod explicit;
@@ -14,6 +17,7 @@ mod forgery;
 mod formats;
 mod geometry;
 mod hostile;
+mod in_c;
 mod language;
 #[path = "../../benches/support/mutate.rs"]
 mod mutate;

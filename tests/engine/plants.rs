@@ -5,8 +5,9 @@ use rand_chacha::ChaCha8Rng;
 use serde_json::json;
 use windbreak::{Error, Margin, Precision, Role, Shield, Spec, Status, Values, Verdict, Witness};
 
+use crate::compiled::Compiled;
 use crate::explicit::{pick, seeds};
-use crate::flight::{first_state, fly, platoon, samples};
+use crate::flight::{Guardian, first_state, fly, platoon, samples};
 use crate::forgery::{Edit, edited};
 use crate::{load, options, spec, values};
 
@@ -23,12 +24,12 @@ fn shield(spec: &Spec) -> Shield {
     opened
 }
 
-fn assert_flies_safely(shield: &mut Shield, start: &[f64], steps: usize, seed: u64) {
+fn assert_flies_safely(shield: &mut impl Guardian, start: &[f64], steps: usize, seed: u64) {
     let flight = fly(shield, start, steps, seed);
     assert!(
         flight.violations == 0 && flight.unsure == 0,
         "{flight:?} from {start:?} in\n{}",
-        shield.spec().text()
+        shield.shield().spec().text()
     );
 }
 
@@ -157,6 +158,14 @@ fn random_plants_fly_safely_from_every_covered_state_within_their_margins() {
         };
         planned += usize::from(shield.works_by_plans());
         assert_flies_safely(&mut shield, &first_state(&plant), 250, seed as u64);
+        if seed % 2 == 0 {
+            assert_flies_safely(
+                &mut Compiled::new(&shield, "gcc -O0"),
+                &first_state(&plant),
+                250,
+                seed as u64,
+            );
+        }
         for _ in (0..4).filter(|_| asked.margin.sensor == 0.into()) {
             let place = |state: &windbreak::Variable| {
                 if state.name() == "w" {
