@@ -1,6 +1,8 @@
 //! The native half of the `windbreak` Python package. `python/windbreak/_native.pyi` has its types and documentation.
 
+mod batch;
 mod drone;
+mod floats;
 mod shield;
 mod solve;
 
@@ -118,9 +120,10 @@ mod _native {
     #[pymodule_export]
     use super::{
         InputError, InvalidError, SpecError, UnknownError, UnrealizableError, WindbreakError,
+        batch::ShieldBatch,
         drone::Simulator,
         run_command,
-        shield::{Shield, ShieldBatch, Step, synthesise},
+        shield::{Shield, Step, synthesise},
         solve::{Explanation, Repair, Spec, Variable, Witness, check, explain, repair, vary},
         use_z3_from,
     };

@@ -71,6 +71,18 @@ def test_a_batch_equals_single_steps_and_a_bad_row_changes_nothing(tank):
         singles[at % 8].reset()
 
 
+@pytest.mark.parametrize("budget", [None, 0])
+def test_a_batch_on_all_cores_keeps_its_rows_in_order(tank, budget):
+    shield, rng = copy.copy(tank), np.random.default_rng(1)
+    shield.set_budget(budget)
+    levels, demands, proposals = (rng.uniform(*ends, (3001, 1)) for ends in [(4, 7.9), (0, 1), (0, 2)])
+    actions, intervened, status = shield.batch(3001).step(demands, proposals, levels)
+    assert intervened.any() and not status.any()
+    for row in range(3001):
+        shield.reset()
+        assert shield.step(demands[row], proposals[row], levels[row]).action == actions[row]
+
+
 def test_the_commands_come_with_the_package(tmp_path):
     def run(name, *args):
         command = [Path(sys.executable).with_name(name), *args, "--json"]

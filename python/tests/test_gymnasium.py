@@ -9,11 +9,14 @@ from gymnasium.utils.env_checker import check_env
 import windbreak
 
 ROOT = Path(__file__).parents[2]
-GUSTS = windbreak.synthesise(windbreak.Spec.load("builtin:gusts"))
+# One of the four zones is solved far sooner than all.
+OTHER_ZONES = " | zone(5.5, 13) | zone(15.5, 8) | zone(15.5, 13)"
+ARENA = windbreak.Spec(windbreak.Spec.load("builtin:gusts").text.replace(OTHER_ZONES, ""))
+GUSTS = windbreak.synthesise(ARENA)
 
 
 def shielded(penalty=0.0, **arguments):
-    env = gymnasium.make("windbreak/Drone2D-v0", arena="builtin:gusts", **arguments)
+    env = gymnasium.make("windbreak/Drone2D-v0", arena=ARENA, **arguments)
     return windbreak.ShieldWrapper(env, GUSTS, inputs=[4, 5], state=[0, 1], penalty=penalty)
 
 

@@ -96,6 +96,9 @@ class Shield:
     def load(path: _Path) -> Shield: ...
     def save(self, path: _Path) -> None: ...
     def reset(self) -> None: ...
+    def set_budget(self, budget: int | None) -> None:
+        """Bounds a step's search. When that is spent, the fallback answers."""
+
     def set_reserve(self, steps: int | None) -> None:
         """At best effort, passes any action after which this many more steps are sure to be safe."""
     def covers(self, state: _Vector) -> bool:

@@ -36,6 +36,11 @@ class Reading:
         self._reader = reader
         self._space = space
         self._limits = limits(variables)
+        is_indexed = not callable(reader) and not any(isinstance(entry, str) for entry in reader)
+        self._indices = [int(entry) for entry in reader] if is_indexed and not callable(reader) else []
+        can_stray = space.dtype != np.float64 and bool(np.isfinite(self._limits).any())
+        self.is_plain = is_indexed and isinstance(space, spaces.Box) and not can_stray
+        """Whether `pick` gives the values of any observation that has the space's own dtype."""
         keys = space.spaces if isinstance(space, spaces.Dict) else {}
         for entry in () if callable(reader) else reader:
             if isinstance(entry, str) and entry not in keys:
@@ -59,8 +64,12 @@ class Reading:
         """Whether any value comes in floats that are narrower than doubles."""
         return any(isinstance(number, np.float32 | np.float16) for number in self._numbers(observation))
 
-    def values(self, observation: Any) -> NDArray[np.float64]:
-        """The values as doubles. One that only its rounding puts out of range goes back to the range's end."""
+    def pick(self, numbers: list[float]) -> list[float]:
+        """From a flat observation, as a list. On so few numbers, lists are far quicker than NumPy."""
+        return [numbers[at] for at in self._indices]
+
+    def values(self, observation: Any) -> list[float]:
+        """The values. One that only its rounding puts out of range goes back to the range's end."""
         numbers = self._numbers(observation)
         values = np.array(numbers, dtype=np.float64)
         if len(values) == self._limits.shape[1]:
@@ -68,4 +77,4 @@ class Reading:
                 end = np.clip(values[at], *self._limits[:, at])
                 if isinstance(numbers[at], np.floating) and end.astype(numbers[at].dtype) == numbers[at]:
                     values[at] = end
-        return values
+        return [float(value) for value in values]

@@ -2,6 +2,7 @@
 
 import copy
 import warnings
+from collections.abc import Callable
 from typing import Any, SupportsFloat
 
 import gymnasium
@@ -61,13 +62,19 @@ class ShieldWrapper(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.Recor
         if spec.disturbances and state is None and disturbances is None:
             raise InputError("the spec has disturbances, so the wrapper needs `state` or `disturbances`")
         self._penalty = penalty
+        readings = [self._inputs, self._state, self._disturbances]
+        self._is_plain = all(reading is None or reading.is_plain for reading in readings)
+        self._observed_dtype = env.observation_space.dtype
+        # The latest observation, and the method of a `Reading` that takes values from it.
         self._observation: Any = None
+        self._read: Callable[[Reading, Any], list[float]] = Reading.values
 
         # If the environment changed an action after the shield, the proof would not be about what is applied.
         low, high = (np.ravel(end) for end in _extent(env.action_space))
         if len(low) != len(spec.outputs):
             raise InputError(f"an action has {len(low)} number(s), and the spec has {len(spec.outputs)} output(s)")
         self._dtype = np.dtype(env.action_space.dtype)
+        self._shape = env.action_space.shape or ()
         is_float = self._dtype.kind == "f"
         for output, least, most, (own_least, own_most) in zip(
             spec.outputs, low, high, limits(spec.outputs).T.astype(self._dtype if is_float else np.float64), strict=True
@@ -75,10 +82,17 @@ class ShieldWrapper(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.Recor
             if own_least < least or own_most > most or (output.kind == "real" and not is_float):
                 raise InputError(f"the output `{output.name}` can take values that {env.action_space} does not hold")
 
+    def _keep(self, observation: Any) -> None:
+        """Takes a copy, since the environment or the caller may write to the observation."""
+        if self._is_plain and isinstance(observation, np.ndarray) and observation.dtype == self._observed_dtype:
+            self._observation, self._read = observation.ravel().tolist(), Reading.pick
+        else:
+            self._observation, self._read = copy.deepcopy(observation), Reading.values
+
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         observation, info = self.env.reset(seed=seed, options=options)
         self.shield.reset()
-        self._observation = copy.deepcopy(observation)
+        self._keep(observation)
         if self._state is not None and not self.shield.sensor_margin:
             reals = any(state.kind == "real" for state in self.shield.spec.states)
             if reals and self._state.is_rounded(observation):
@@ -89,16 +103,18 @@ class ShieldWrapper(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.Recor
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
         if self._observation is None:
             raise gymnasium.error.ResetNeeded("call reset() before step()")
-        inputs = self._inputs.values(self._observation)
-        state = None if self._state is None else self._state.values(self._observation)
-        disturbances = None if self._disturbances is None else self._disturbances.values(self._observation)
-        proposal = np.ravel(action).astype(np.float64)
-        step = self.shield.step(inputs, proposal, state, disturbances=disturbances, dtype=self._dtype)
-        applied = step.action.astype(self._dtype).reshape(self.action_space.shape or ())[()]
+        read, latest = self._read, self._observation
+        inputs = read(self._inputs, latest)
+        state = None if self._state is None else read(self._state, latest)
+        disturbances = None if self._disturbances is None else read(self._disturbances, latest)
+        proposed = np.array(action)
+        step = self.shield.step(inputs, proposed.ravel().tolist(), state, disturbances=disturbances, dtype=self._dtype)
+        flat = step.action.astype(self._dtype)
+        applied = flat.reshape(self._shape) if self._shape else flat[0]
         observation, reward, terminated, truncated, info = self.env.step(applied)
-        self._observation = copy.deepcopy(observation)
+        self._keep(observation)
         report = {
-            "proposed_action": np.array(action),
+            "proposed_action": proposed,
             "applied_action": applied,
             "intervened": step.intervened,
             "shield_status": step.status,
