@@ -44,7 +44,7 @@ pub(crate) fn named(arena: &Arc<Arena>, name: &str, folder: &Path) -> Result<Mak
         "graze" => Arc::new(move || {
             Ok(Box::new(Graze {
                 arena: arena.clone(),
-                slant: 0.0,
+                slant: Rotation2::identity(),
             }))
         }),
         "planner" => Arc::new(move || {
@@ -95,14 +95,15 @@ impl Pilot for Straight {
 /// At the nearest zone, a little to one side, so that a shield has it slide along the edge.
 struct Graze {
     arena: Arc<Arena>,
-    /// The angle by which it misses.
-    slant: f64,
+    /// The turn by which it misses.
+    slant: Rotation2<f64>,
 }
 
 impl Pilot for Graze {
     fn reset(&mut self, seed: u64, episode: u64) {
         let mut rng = stream(seed, episode, Purpose::Pilot);
-        self.slant = rng.random_range(0.3..0.8) * if rng.random() { 1.0 } else { -1.0 };
+        let angle = rng.random_range(0.3..0.8);
+        self.slant = Rotation2::new(if rng.random() { angle } else { -angle });
     }
 
     fn propose(&mut self, episode: &mut Episode, action: &mut [f64]) -> Result<()> {
@@ -115,7 +116,7 @@ impl Pilot for Graze {
         head_for(
             &self.arena,
             episode,
-            position + Rotation2::new(self.slant) * (aim - position),
+            position + self.slant * (aim - position),
             action,
         );
         Ok(())

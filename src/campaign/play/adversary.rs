@@ -47,13 +47,7 @@ pub(super) fn press(
         push(&model, situation, &model.strengths[0], moves, rng);
         situation.make_legal(moves, None);
     }
-    if model.inputs > 0
-        && situation
-            .guide
-            .as_mut()
-            .and_then(Shield::steps_left)
-            .is_some()
-    {
+    if model.inputs > 0 && situation.is_losing() {
         let steps_left =
             |guide: &mut Shield, moves: &[f64]| guide.steps_left_after(&moves[..model.inputs]);
         hasten(situation, moves, None, rng, steps_left)?;
@@ -71,7 +65,7 @@ pub(super) fn answer(
     let inputs = situation.model.inputs;
     if situation
         .guide
-        .as_mut()
+        .as_deref_mut()
         .and_then(Shield::steps_left)
         .is_none()
     {

@@ -88,7 +88,7 @@ impl Episode {
 
     /// The spec's own shield at this step, if the episode has use for it.
     pub fn guide(&self) -> Option<&Shield> {
-        self.situation.guide.as_ref()
+        self.situation.guide.as_deref()
     }
 
     /// The witness that is playing, if one is.

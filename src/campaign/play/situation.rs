@@ -19,14 +19,16 @@ pub(super) struct Situation {
     pub state: Vec<f64>,
     /// The moves of the step before, if there was one.
     pub before: Option<Vec<f64>>,
-    /// The spec's own shield, in step with the play.
-    pub guide: Option<Shield>,
+    /// The spec's own shield, in step with the play. It is boxed because each step takes it out and puts it back.
+    pub guide: Option<Box<Shield>>,
     /// The state and the bits, from the first action on that a filter has given exactly. The play is then not rounded.
     exact: Option<Point>,
     promises: [Promise; 2],
     gauges: Gauges,
     bearing: Bearing,
     is_aimed: bool,
+    /// Whether the bearing is from a state that the guide knows to be winning.
+    is_winning: bool,
     /// A float for every variable, to try values in.
     trial: Vec<f64>,
 }
@@ -44,10 +46,11 @@ impl Situation {
                 distance: 0.0,
             },
             is_aimed: false,
+            is_winning: false,
             trial: Vec::new(),
             model: model.clone(),
             state: start,
-            guide,
+            guide: guide.map(Box::new),
         };
         situation.monitor.measure(&situation.state)?;
         situation.inform_guide().map(|()| situation)
@@ -114,6 +117,7 @@ impl Situation {
         }
         self.bearing.slopes.fill(0.0);
         self.bearing.distance = 0.0;
+        self.is_winning = false;
         if let Some(guide) = &mut self.guide
             && let Some(edge) = guide.edge()
         {
@@ -121,12 +125,24 @@ impl Situation {
                 *slope = -guide.slope(&edge, state);
             }
             self.bearing.distance = edge.distance;
+            self.is_winning = edge.is_winning;
         } else {
             self.load(&[], None);
             self.gauges
                 .aim(&self.model.states, &mut self.trial, &mut self.bearing);
         }
         &self.bearing
+    }
+
+    /// Whether the guide knows the state at the start of this step to be lost.
+    pub fn is_losing(&mut self) -> bool {
+        self.bearing();
+        !self.is_winning
+            && self
+                .guide
+                .as_deref_mut()
+                .and_then(Shield::steps_left)
+                .is_some()
     }
 
     fn load(&mut self, moves: &[f64], action: Option<&[f64]>) {
