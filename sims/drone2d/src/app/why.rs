@@ -3,6 +3,7 @@
 use eframe::egui::{CollapsingHeader, Frame, Label, RichText, ScrollArea, TextWrapMode, Ui};
 use windbreak::{Cause, Shield, Verdict, Witness};
 
+use super::flight::Blow;
 use super::theme::Palette;
 use super::{App, prose};
 
@@ -115,6 +116,9 @@ impl App {
                 ui.label("It has too many rules to read at a glance. The whole story lists them.")
             }
         };
+        if looks && self.shows_arena() && self.flight.choices.blow == Blow::Unconditional {
+            ui.label("The arena shows another witness, which never looks. It may need more steps to win.");
+        }
         ui.add_space(4.0);
         if ui.button("What would make it realizable?").clicked() {
             self.tab = Tab::Repair;
