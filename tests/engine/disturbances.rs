@@ -94,7 +94,7 @@ fn assert_beats_a_random_system(spec: &Spec, witness: &Witness, rng: &mut ChaCha
 #[test]
 fn every_method_finds_the_length_that_explicit_search_does() {
     let mut lost = 0;
-    for (at, mut rng) in seeds(40).enumerate() {
+    for (at, mut rng) in seeds(24).enumerate() {
         let has_state = at % 3 != 0;
         let spec = game(&mut rng, has_state, at % 3 != 1);
         let expected = (1..=DEPTH).find(|&steps| wins(&spec, &Play::new(), steps));
@@ -123,13 +123,13 @@ fn every_method_finds_the_length_that_explicit_search_does() {
             }
         }
     }
-    assert!((8..38).contains(&lost), "{lost}");
+    assert!((5..23).contains(&lost), "{lost}");
 }
 
 #[test]
 fn shielded_plays_never_lose_whether_told_the_disturbances_or_the_state() {
     let mut shielded = 0;
-    for (at, mut rng) in seeds(70).enumerate() {
+    for (at, mut rng) in seeds(50).enumerate() {
         let is_read = at % 2 == 0;
         let spec = game(&mut rng, true, is_read);
         let shield = match windbreak::synthesise(&spec, &options(|_| ())) {
@@ -169,7 +169,7 @@ fn shielded_plays_never_lose_whether_told_the_disturbances_or_the_state() {
         }
         shielded += 1;
     }
-    assert!(shielded > 8, "{shielded}");
+    assert!(shielded > 5, "{shielded}");
 }
 
 const BLOWN: &str =

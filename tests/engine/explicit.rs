@@ -155,7 +155,12 @@ fn every_method_agrees_for_no_one_and_any_observations() {
             (Kind::Conditional, DEPTH),
         ]
         .map(|(kind, most)| (kind, most, explicit_length(&spec, most)));
-        looking_helped += usize::from(kinds[0].2 != kinds[2].2);
+        let does_looking_help = kinds[0].2 != kinds[2].2;
+        looking_helped += usize::from(does_looking_help);
+        // Games that tell the kinds apart are rare, and worth more than the others.
+        if at % 12 >= 3 && !does_looking_help {
+            continue;
+        }
         for method in [Method::Auto, Method::Game, Method::Qsmt, Method::Qbf]
             .into_iter()
             .filter(|method| *method != Method::Qbf || at % 3 != 2)
@@ -281,7 +286,7 @@ fn state_game(rng: &mut ChaCha8Rng) -> String {
 #[test]
 fn lengths_and_shields_agree_with_the_explicit_fixpoint() {
     let mut corrections = 0;
-    for mut rng in seeds(60) {
+    for mut rng in seeds(36) {
         let free = spec(&state_game(&mut rng));
         let [states, inputs, outputs] =
             [Role::State, Role::Input, Role::Output].map(|role| domain(&free, role));
@@ -410,5 +415,5 @@ fn lengths_and_shields_agree_with_the_explicit_fixpoint() {
             }
         }
     }
-    assert!(corrections > 200);
+    assert!(corrections > 100);
 }

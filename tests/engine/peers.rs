@@ -1,6 +1,5 @@
 //! Exported formulas, decided by DepQBF and cvc5. `scripts/test` installs both.
 
-use std::collections::HashMap;
 use std::process::Command;
 
 use windbreak::{Format, Kind};
@@ -29,55 +28,68 @@ fn decide(solver: &str, ending: &str, text: &str) -> bool {
 
 /// QCIR by its definition: every assignment is tried.
 fn evaluate(text: &str) -> bool {
-    let numbers = |line: &str| {
-        line.split(|c: char| !c.is_ascii_digit() && c != '-')
+    let mut circuit = Qcir::default();
+    for line in text.lines().filter(|line| !line.starts_with('#')) {
+        let numbers: Vec<i64> = line
+            .split(|c: char| !c.is_ascii_digit() && c != '-')
             .filter_map(|word| word.parse().ok())
-            .collect::<Vec<i64>>()
-    };
-    let lines = |mark: &'static str| {
-        text.lines()
-            .filter(move |line| !line.starts_with('#') && line.contains(mark))
-    };
-    let prefix: Vec<(bool, i64)> = text
-        .lines()
-        .filter(|line| line.starts_with(['e', 'f']))
-        .flat_map(|line| {
-            numbers(line)
-                .into_iter()
-                .map(|var| (line.starts_with('e'), var))
-        })
-        .collect();
-    fn search(
-        prefix: &[(bool, i64)],
-        gates: &[Vec<i64>],
-        output: i64,
-        values: &mut HashMap<i64, bool>,
-    ) -> bool {
-        let Some((&(exists, var), rest)) = prefix.split_first() else {
-            for gate in gates.iter() {
-                _ = values.insert(
-                    gate[0],
-                    gate[1..]
-                        .iter()
-                        .all(|input| values[&input.abs()] == (*input > 0)),
-                )
-            }
-            return values[&output];
-        };
-        [false, true].into_iter().any(|value| {
-            (
-                values.insert(var, value),
-                search(rest, gates, output, values) == exists,
-            )
-                .1
-        }) == exists
+            .collect();
+        if line.starts_with(['e', 'f']) {
+            let exists = line.starts_with('e');
+            circuit
+                .prefix
+                .extend(numbers.iter().map(|var| (exists, *var)));
+        } else if line.starts_with("output(") {
+            circuit.output = numbers[0];
+        } else if line.contains("and(") {
+            circuit.gates.push(numbers);
+        }
     }
-    search(
-        &prefix,
-        &lines("and(").map(numbers).collect::<Vec<_>>(),
-        lines("output(").flat_map(numbers).sum(),
-        &mut HashMap::new(),
-    )
+    let variables = circuit.prefix.iter().map(|(_, var)| *var);
+    let last = variables
+        .chain(circuit.gates.iter().map(|gate| gate[0]))
+        .max();
+    circuit.holds(0, &mut vec![None; last.unwrap() as usize + 1])
+}
+
+#[derive(Default)]
+struct Qcir {
+    /// Each variable, and whether it is existential.
+    prefix: Vec<(bool, i64)>,
+    /// Each conjunction's own number, and then its literals.
+    gates: Vec<Vec<i64>>,
+    output: i64,
+}
+
+fn truth(values: &[Option<bool>], literal: i64) -> Option<bool> {
+    values[literal.unsigned_abs() as usize].map(|value| value == (literal > 0))
+}
+
+impl Qcir {
+    /// With so many variables of the prefix chosen. It stops as soon as those settle the output.
+    fn holds(&self, chosen: usize, values: &mut [Option<bool>]) -> bool {
+        for gate in &self.gates {
+            let mut value = Some(true);
+            for literal in &gate[1..] {
+                match truth(values, *literal) {
+                    Some(true) => {}
+                    None if value == Some(false) => {}
+                    other => value = other,
+                }
+            }
+            values[gate[0] as usize] = value;
+        }
+        if let Some(settled) = truth(values, self.output) {
+            return settled;
+        }
+        let (exists, var) = self.prefix[chosen];
+        let is_decided = [false, true].into_iter().any(|value| {
+            values[var as usize] = Some(value);
+            self.holds(chosen + 1, values) == exists
+        });
+        values[var as usize] = None;
+        is_decided == exists
+    }
 }
 
 #[test]

@@ -75,9 +75,8 @@ fn generated_scenarios_catch_wrong_shields_for_the_drone_with_inertia() {
 
 #[test]
 fn a_seed_gives_the_same_distinct_scenarios() {
-    let base: Scenario = "spec = 'builtin:collision'\nset = {sigma = 1.5}"
-        .parse()
-        .unwrap();
+    let mut base = Scenario::default();
+    base.spec_text = Some(one_zone("1.5"));
     let texts = || {
         let mut texts = std::collections::BTreeSet::new();
         for mut scenario in generate(&Hangar::default(), &base, 10, 3)
@@ -93,17 +92,19 @@ fn a_seed_gives_the_same_distinct_scenarios() {
     assert!(first.len() == 10 && first == texts());
 }
 
+/// The paper's arena with this wind. One of its four zones is solved far sooner than all.
+fn one_zone(sigma: &str) -> String {
+    let mut base = wrong::builtin("collision");
+    base.set_all(&[format!("sigma={sigma}")]).unwrap();
+    let text = base.read_spec::<Arena>().unwrap().text();
+    text.replace(" | zone(5.5, 13) | zone(15.5, 8) | zone(15.5, 13)", "")
+}
+
 fn generated() -> tempfile::TempDir {
     let folder = tempfile::tempdir().unwrap();
-    assert!(
-        drone2d(
-            folder.path(),
-            "generate builtin:collision --set sigma=0.5 -n 9 -o set",
-            &[]
-        )
-        .status
-        .success()
-    );
+    std::fs::write(folder.path().join("arena.wb"), one_zone("0.5")).unwrap();
+    let output = drone2d(folder.path(), "generate arena.wb -n 9 -o set", &[]);
+    assert!(output.status.success());
     folder
 }
 

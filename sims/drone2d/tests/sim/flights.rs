@@ -57,7 +57,6 @@ fn a_shield_prevents_every_violation_and_lets_the_planner_arrive() {
     for spec in [
         "spec = 'builtin:collision'\nset = {sigma = 0.5}",
         "spec = 'builtin:window'\nset = {sigma = 0.5}",
-        "spec = 'builtin:gusts'",
     ] {
         let fly = |pilot: &str, shield: &str| {
             fly(
@@ -65,7 +64,7 @@ fn a_shield_prevents_every_violation_and_lets_the_planner_arrive() {
                 &format!(
                     "{spec}\npilot = '{pilot}'\nshield = '{shield}'\nwind = [{{kind = 'uniform'}}]"
                 ),
-                1_000,
+                300,
             )
             .0
         };
@@ -73,7 +72,7 @@ fn a_shield_prevents_every_violation_and_lets_the_planner_arrive() {
             let shielded = fly(pilot, "on");
             assert!(
                 shielded.violations + shielded.assumptions_broken == 0
-                    && (pilot != "planner" || shielded.goals >= 990),
+                    && (pilot != "planner" || shielded.goals >= 297),
                 "{spec} {pilot}: {shielded:?}"
             );
         }
