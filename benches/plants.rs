@@ -4,9 +4,12 @@
 
 #[path = "support/flight.rs"]
 mod flight;
+#[path = "support/wanted.rs"]
+mod wanted;
 
 use std::time::{Duration, Instant};
 
+use wanted::Wanted;
 use windbreak::{Options, Source, Spec};
 
 const PLANTS: [&str; 12] = [
@@ -27,25 +30,13 @@ const CARS: [usize; 5] = [2, 4, 8, 12, 20];
 const EPISODE: usize = 2_000;
 
 fn main() {
-    let arguments: Vec<String> = std::env::args()
-        .skip(1)
-        .filter(|argument| !argument.starts_with('-'))
-        .collect();
-    let steps = arguments
-        .first()
-        .and_then(|steps| steps.parse().ok())
-        .unwrap_or(100_000);
-    let names: Vec<&String> = arguments
-        .iter()
-        .filter(|argument| argument.parse::<usize>().is_err())
-        .collect();
-    let is_wanted =
-        |name: &str| names.is_empty() || names.iter().any(|wanted| name.contains(*wanted));
+    let wanted = Wanted::from_arguments(100_000);
+    let steps = wanted.steps;
     println!(
         "| Plant | By | Synthesis, s | `safe` covered | `lost` covered | Step, µs | Corrected | Violations | Not `safe` |"
     );
     println!("|---|---|---|---|---|---|---|---|---|");
-    for name in PLANTS.into_iter().filter(|name| is_wanted(name)) {
+    for name in PLANTS.into_iter().filter(|name| wanted.has(name)) {
         let path = format!("specs/{name}.wb");
         report(
             name,
@@ -54,7 +45,7 @@ fn main() {
             steps,
         );
     }
-    for cars in CARS.into_iter().filter(|_| is_wanted("cars")) {
+    for cars in CARS.into_iter().filter(|_| wanted.has("cars")) {
         report(
             &format!("{cars} cars"),
             &Spec::parse(&flight::platoon(cars, None)).unwrap(),

@@ -1,7 +1,9 @@
-"""`python benches/python_step.py`: a shield's step from Python, singly and in batches."""
+"""`python benches/python_step.py`: a shield's step from Python, singly, in batches, and around CartPole."""
 
 import time
+from typing import Any
 
+import gymnasium
 import numpy as np
 
 import windbreak
@@ -23,4 +25,24 @@ single = (time.perf_counter() - began) / (50 * ROWS)
 began = time.perf_counter()
 corrected = np.mean([batch.step(winds, actions, states)[1] for _ in range(200)])
 batched = (time.perf_counter() - began) / (200 * ROWS)
+
+
+def seconds_a_step(env: gymnasium.Env[Any, Any], actions: list[Any]) -> float:
+    """Only the steps are timed, and no reset."""
+    env.reset(seed=0)
+    total = 0.0
+    for action in actions:
+        began = time.perf_counter()
+        _, _, has_fallen, is_over, _ = env.step(action)
+        total += time.perf_counter() - began
+        if has_fallen or is_over:
+            env.reset()
+    return total / len(actions)
+
+
+pole = windbreak.synthesise(windbreak.Spec.load("specs/plants/gym-cartpole.wb"), sensor_margin=1e-6)
+envs = [gymnasium.make("CartPole-v1"), windbreak.ShieldWrapper(gymnasium.make("CartPole-v1"), pole, state=range(4))]
+pushes = list(rng.integers(0, 2, 20_000))
+bare, wrapped = np.min([[seconds_a_step(env, pushes) for env in envs] for _ in range(5)], axis=0)
+print(f"CartPole-v1 under a random policy: {bare * 1e6:.1f} µs a step, and {(wrapped - bare) * 1e6:.1f} more wrapped")
 print(f"one step: {single * 1e6:.2f} µs; in batches: {1e-6 / batched:.2f} million a second; {corrected:.0%} corrected")

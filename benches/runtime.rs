@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use windbreak::{Options, Shield, Source, Spec};
+use windbreak::{Monitor, Options, Shield, Source, Spec};
 
 /// The position, the wind and the proposal.
 type Situation = [[f64; 2]; 3];
@@ -139,5 +139,35 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
             theirs / ours
         );
     }
+    inertia()
+}
+
+/// The drone with inertia, under the same pilot.
+fn inertia() -> Result<(), Box<dyn std::error::Error>> {
+    let spec = Spec::load("specs/drone2d/inertia.wb")?;
+    let mut shield = windbreak::synthesise(&spec, &Options::default())?;
+    let mut world = Monitor::new(&spec);
+    let mut rng = ChaCha8Rng::seed_from_u64(0);
+    let mut heading = [0.0; 2];
+    let mut times = [Vec::new(), Vec::new()];
+    for step in 0..10_000 {
+        if step % 25 == 0 {
+            heading = [(); 2].map(|()| rng.random_range(-1.0..1.0));
+        }
+        let wind = [(); 2].map(|()| rng.random_range(-0.6..0.6));
+        let state: Vec<f64> = world.state().collect();
+        let mut action = heading;
+        let began = Instant::now();
+        shield.measure(&state)?;
+        let intervened = shield.step(&wind, &mut action)?.intervened;
+        times[usize::from(intervened)].push(began.elapsed().as_secs_f64());
+        world.step(&wind, &action)?;
+    }
+    let [passed, corrected] = times.each_mut().map(|times| 1e6 * quantile(times, 0.5));
+    println!(
+        "specs/drone2d/inertia.wb: {} of 10,000 steps corrected",
+        times[1].len()
+    );
+    println!("  passed: median {passed:.2} µs; corrected: median {corrected:.0} µs");
     Ok(())
 }
