@@ -20,11 +20,12 @@ const PATIENCE: Duration = Duration::from_secs(10);
 impl Shield {
     /// Proves all that the shield claims, against the spec that it carries.
     pub fn verify(&self, options: &Options) -> Result<()> {
-        self.verify_promise(options)?;
-        if self.works_by_plans() {
-            return Ok(());
-        }
+        self.require_promise()?;
         Run::start(options, |run| {
+            self.prove_promise(run)?;
+            if self.works_by_plans() {
+                return Ok(());
+            }
             run.progress(format_args!("checking the levels"));
             check_levels(run, self.region())?;
             // Version 1 chose a piece's guarantee loosely.
@@ -38,24 +39,31 @@ impl Shield {
 
     /// Proves that it keeps the guarantees. What it says of the states that it does not cover is left unproved.
     pub(crate) fn verify_promise(&self, options: &Options) -> Result<()> {
+        self.require_promise()?;
+        Run::start(options, |run| self.prove_promise(run))
+    }
+
+    fn require_promise(&self) -> Result<()> {
         let region = self.region();
         if !region.closed || region.spec.monitors.has_liveness {
             return Err(Error::Invalid(
                 "it is a best-effort shield, which promises nothing".into(),
             ));
         }
-        Run::start(options, |run| {
-            if let Some(plans) = self.plans() {
-                check_spec(run, &plans.spec)?;
-                return check_plans(run, plans);
-            }
-            match (self.check_promise(run), self.margin_warning()) {
-                (Err(Error::Invalid(cause)), Some(_)) => Err(Error::Invalid(format!(
-                    "its margin has the unsound proof of version 1, and does not hold: {cause}"
-                ))),
-                (outcome, _) => outcome,
-            }
-        })
+        Ok(())
+    }
+
+    fn prove_promise(&self, run: &Run) -> Result<()> {
+        if let Some(plans) = self.plans() {
+            check_spec(run, &plans.spec)?;
+            return check_plans(run, plans);
+        }
+        match (self.check_promise(run), self.margin_warning()) {
+            (Err(Error::Invalid(cause)), Some(_)) => Err(Error::Invalid(format!(
+                "its margin has the unsound proof of version 1, and does not hold: {cause}"
+            ))),
+            (outcome, _) => outcome,
+        }
     }
 
     /// What a user of a saved shield should know. For a file of version 1 with a margin, this proves the margin again
