@@ -159,10 +159,7 @@ impl Play {
     /// How the world has left the spec at this step, whatever the disturbances will be.
     pub fn foreseen_breach(&mut self, runner: &Runner) -> Option<Breach> {
         for port in runner.ports.of(Role::Disturbance) {
-            self.registers[port.id] = Ball {
-                value: port.neutral,
-                error: f64::INFINITY,
-            };
+            self.registers[port.id] = Ball::unknown(runner.variables()[port.id].sort);
         }
         let breaches = &runner.guard.results.breaches;
         if !breaches.is_empty() {

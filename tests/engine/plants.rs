@@ -244,6 +244,30 @@ fn a_duty_that_a_measurement_hides_is_still_kept() {
 }
 
 #[test]
+fn a_disturbance_that_is_yet_to_come_breaks_no_assumption() {
+    // Calm air would break each of these.
+    for assumed in ["w >= 0.05", "w > 0.01 | w < -0.01"] {
+        let windy = SLOPE.replace("(push", "(w + push")
+            + &format!(" disturbance w: real in [-0.2, 0.2]  assume tail: G ({assumed})");
+        let mut shield = shield(&spec(&windy));
+        let mut compiled = Compiled::new(&shield, "gcc -O0");
+        let guardians: [&mut dyn Guardian; 2] = [&mut shield, &mut compiled];
+        for guardian in guardians {
+            guardian.reset();
+            guardian.measure(&[0.0, 0.0]);
+            for (wind, status) in [
+                (0.1, Status::Safe),
+                (0.0, Status::Safe),
+                (0.1, Status::AssumptionBroken),
+            ] {
+                assert_eq!(guardian.step(&[], &mut [0.0]), status, "{assumed}");
+                guardian.disturb(&[wind]);
+            }
+        }
+    }
+}
+
+#[test]
 fn a_held_plan_survives_a_snapshot_and_every_precision() {
     let mut shield = shield(&spec(SLOPE));
     for precision in [Precision::Double, Precision::Single, Precision::Half] {

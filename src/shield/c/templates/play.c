@@ -147,7 +147,7 @@ int wb_step(wb_shield *s, const double *input, double *action)
     const int is_outside = s->is_misfed || has_left_a_range(s, inputs, WB_INPUTS) || has_left_a_range(s, states, WB_STATES);
     const int waits = BY_PLANS && WB_DISTURBANCES > 0;
     for (int i = 0; i < WB_DISTURBANCES && waits; i++)
-        s->registers[disturbances[i].place] = (ball){neutral(&disturbances[i]), HUGE_VAL};
+        s->registers[disturbances[i].place] = (ball){(double)NAN, HUGE_VAL};
     if (BY_PLANS && (!waits || ASSUMPTIONS > 0))
         run_before(s->registers, s->hints, 0.0);
     if (!waits || ASSUMPTIONS > 0)
