@@ -58,8 +58,8 @@ pub(super) fn synth(common: &Common, args: &ShieldArgs, output: &Path) -> Result
     Ok(0)
 }
 
-/// The shield that the arguments ask for: the file under `load`, SPEC if that is a saved shield, or a new one.
-fn obtain(common: &Common, args: &ShieldArgs, load: Option<&Path>) -> Result<Shield> {
+/// The saved shield that the arguments name, if any: the file under `load`, or else SPEC.
+fn saved(common: &Common, args: &ShieldArgs, load: Option<&Path>) -> Result<Option<Shield>> {
     let saved = if let Some(path) = load {
         let shield = Shield::load(path)?;
         shield.require_spec(&common.load()?.0)?;
@@ -72,7 +72,7 @@ fn obtain(common: &Common, args: &ShieldArgs, load: Option<&Path>) -> Result<Shi
         }
         shield
     } else {
-        return synthesise(common, args);
+        return Ok(None);
     };
     for warning in saved.warnings() {
         note(&format!("warning: {warning}"));
@@ -83,7 +83,7 @@ fn obtain(common: &Common, args: &ShieldArgs, load: Option<&Path>) -> Result<Shi
             "the saved shield is proved for a smaller margin; give the margin to `windbreak synth`",
         ));
     }
-    Ok(saved)
+    Ok(Some(saved))
 }
 
 pub(super) fn compile(
@@ -92,11 +92,14 @@ pub(super) fn compile(
     prefix: &str,
     folder: &Path,
 ) -> Result<u8> {
-    let shield = obtain(common, args, None)?;
-    if saved_shield(&common.spec)?.is_some() {
-        // Loading proves nothing, and the header says that the shield is proved.
-        solving(&common.options(), |options| shield.verify_promise(options))?;
-    }
+    let shield = match saved(common, args, None)? {
+        Some(shield) => {
+            // Loading proves nothing, and the header says that the shield is proved.
+            solving(&common.options(), |options| shield.verify_promise(options))?;
+            shield
+        }
+        None => synthesise(common, args)?,
+    };
     let compiled = shield.to_c(prefix)?;
     files::make_folder(folder)?;
     files::write_atomic(&folder.join("shield.h"), compiled.header.as_bytes())?;
@@ -114,7 +117,7 @@ pub(super) fn filter(
     load: Option<&Path>,
     reserve: Option<usize>,
 ) -> Result<u8> {
-    let mut shield = obtain(common, args, load)?;
+    let mut shield = saved(common, args, load)?.map_or_else(|| synthesise(common, args), Ok)?;
     if !shield.is_realizable() && !args.best_effort {
         return Err(Error::Unrealizable(
             "this is a best-effort shield; give --best-effort to use it".into(),
