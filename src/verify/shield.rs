@@ -38,6 +38,7 @@ impl Shield {
     }
 
     /// Proves that it keeps the guarantees. What it says of the states that it does not cover is left unproved.
+    #[cfg(feature = "cli")]
     pub(crate) fn verify_promise(&self, options: &Options) -> Result<()> {
         self.require_promise()?;
         Run::start(options, |run| self.prove_promise(run))

@@ -80,6 +80,7 @@ impl Grid {
     }
 
     /// The centres of the cells that are hazards.
+    #[cfg(feature = "window")]
     pub fn hazards(&self) -> impl Iterator<Item = Vec2> {
         (0..SIDE * SIDE)
             .filter(|&cell| self.clearance[cell] == 0.0)
