@@ -13,6 +13,12 @@ pub(crate) trait Scalar: Clone + PartialOrd + Default {
     fn rounded_down(&self) -> Self;
 }
 
+pub(crate) fn squared_distance<S: Scalar>(left: &[S], right: &[S]) -> S {
+    left.iter().zip(right).fold(S::default(), |sum, (a, b)| {
+        sum.plus(&a.minus(b).times(&a.minus(b)))
+    })
+}
+
 macro_rules! scalar {
     ($kind:ty, $noise:expr, $whole:expr) => {
         impl Scalar for $kind {

@@ -124,12 +124,7 @@ impl Circuit {
     }
 
     pub fn new(spec: &Spec) -> Circuit {
-        let vars = spec
-            .parts
-            .variables
-            .iter()
-            .map(|variable| variable.var)
-            .chain(spec.monitors.bits.iter().map(|bit| bit.var));
+        let vars = spec.vars_and_bits().into_iter();
         let (exprs, answers): (Vec<Expr>, _) = vars
             .map(|var| (var.expr(), spec.role(var) == crate::Role::Output))
             .unzip();

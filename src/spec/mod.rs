@@ -184,6 +184,14 @@ impl Spec {
         self.variables(role).map(|variable| variable.var).collect()
     }
 
+    /// The declared variables and then the monitors' bits, each at the place of its index.
+    pub(crate) fn vars_and_bits(&self) -> Vec<Var> {
+        let declared = self.parts.variables.iter().map(|variable| variable.var);
+        declared
+            .chain(self.monitors.bits.iter().map(|bit| bit.var))
+            .collect()
+    }
+
     /// The declared variable, which a monitor's bit is not.
     pub(crate) fn variable(&self, var: Var) -> Option<&Variable> {
         self.parts.variables.get(var.index as usize)

@@ -3,6 +3,7 @@
 
 use super::Planner;
 use super::seeker::{Effort, Seeker};
+use crate::logic::nearest::squared_distance;
 use crate::plan::keeper::Keeper;
 use crate::plan::rollout::Checked;
 
@@ -49,10 +50,6 @@ impl Actions {
             aside,
         }
     }
-}
-
-fn squared_distance(left: &[f64], right: &[f64]) -> f64 {
-    left.iter().zip(right).map(|(a, b)| (a - b).powi(2)).sum()
 }
 
 impl Correction<'_> {

@@ -1,7 +1,7 @@
 //! The nearest action outside a union of convex threats, by branch and bound: a candidate that lies in a threat must
 //! leave it through one of its faces.
 
-use crate::logic::nearest::{Projector, Rows, Scalar};
+use crate::logic::nearest::{Projector, Rows, Scalar, squared_distance};
 use crate::shield::ports::Axis;
 
 /// Candidates tried, and faces crossed on the way to one, before the search settles for what it has.
@@ -39,12 +39,6 @@ pub(super) struct Branching<S> {
     queue: Vec<(usize, S)>,
     projector: Projector<S>,
     effort: usize,
-}
-
-pub(super) fn squared_distance<S: Scalar>(left: &[S], right: &[S]) -> S {
-    left.iter().zip(right).fold(S::default(), |sum, (a, b)| {
-        sum.plus(&a.minus(b).times(&a.minus(b)))
-    })
 }
 
 impl<S: Scalar> Branching<S> {

@@ -2,12 +2,13 @@
 
 use rustc_hash::FxHashMap;
 
-use super::branch::{Branching, Finding, Threats, squared_distance};
+use super::branch::{Branching, Finding, Threats};
 use super::layout::{Group, Threat};
 use crate::Number;
 use crate::logic::eval::fixing;
 use crate::logic::implicant::implicant;
 use crate::logic::nearest::Rows;
+use crate::logic::nearest::squared_distance;
 use crate::logic::{Evaluator, Expr, Op, Point, Substitution, Type, Var};
 use crate::shield::ports::{Axis, Precision};
 
