@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Bound, Instruction, Literal, Program, Register, Sum};
 use crate::Number;
@@ -10,13 +10,18 @@ use crate::logic::{Expr, Face, Linear, Op, Type, Var};
 
 /// One instruction's bounds are a dense table, so bounds share one only if they read this few registers together.
 const NARROW: usize = 3;
-/// Terms that keep the same proportion in this many bounds are added up once. For fewer, that would save nothing.
+/// Terms that keep the same proportion in this many bounds are added up once. For fewer, that saves nothing unless
+/// their sum is at hand.
 const SHARED_BY: usize = 6;
 
 pub(crate) struct Compiler {
     program: Program,
     terms: FxHashMap<Expr, Register>,
     formulas: FxHashMap<Expr, Literal>,
+    /// Terms that are written differently may be the same sum.
+    sums: FxHashMap<Sum, Register>,
+    /// See [`Compiler::trying`].
+    tried: BTreeSet<Var>,
 }
 
 /// The bounds of a conjunction that are tested together.
@@ -52,6 +57,17 @@ impl Compiler {
             },
             terms,
             formulas: FxHashMap::default(),
+            sums: FxHashMap::default(),
+            tried: BTreeSet::new(),
+        }
+    }
+
+    /// For a program that is run with several values of these variables in turn. The comparisons that do not read them
+    /// are kept apart, so that they need to be made only once.
+    pub fn trying(self, variables: impl IntoIterator<Item = Var>) -> Compiler {
+        Compiler {
+            tried: variables.into_iter().collect(),
+            ..self
         }
     }
 
@@ -64,18 +80,28 @@ impl Compiler {
         if expr.sort() != Type::Bool {
             return self.term(expr);
         }
-        match self.formula(expr) {
-            Literal {
-                register,
-                positive: true,
-            } => register,
-            negative => self.push(Instruction::All(vec![negative], Vec::new())),
+        let literal = self.formula(expr);
+        self.register_of(literal)
+    }
+
+    fn register_of(&mut self, literal: Literal) -> Register {
+        if literal.positive {
+            literal.register
+        } else {
+            self.all(vec![literal], Vec::new()).register
         }
     }
 
     fn push(&mut self, instruction: Instruction) -> Register {
+        let register = self.program.registers();
+        if let Instruction::Sum(sum) = &instruction {
+            let known = *self.sums.entry(sum.clone()).or_insert(register);
+            if known < register {
+                return known;
+            }
+        }
         self.program.code.push(instruction);
-        self.program.registers() - 1
+        register
     }
 
     fn all(&mut self, literals: Vec<Literal>, bounds: Vec<Bound>) -> Literal {
@@ -94,6 +120,18 @@ impl Compiler {
             terms: terms.collect(),
             constant: linear.constant.clone(),
         }
+    }
+
+    /// Whether a register holds this sum already.
+    fn has_sum(&self, linear: &Linear) -> bool {
+        let term = |(base, factor): &(Expr, Number)| Some((*self.terms.get(base)?, factor.clone()));
+        let terms: Option<Vec<_>> = linear.terms.iter().map(term).collect();
+        terms.is_some_and(|terms| {
+            self.sums.contains_key(&Sum {
+                terms,
+                constant: linear.constant.clone(),
+            })
+        })
     }
 
     fn term(&mut self, term: &Expr) -> Register {
@@ -155,11 +193,7 @@ impl Compiler {
                 ..self.all(Vec::new(), Vec::new())
             },
             Op::And | Op::Or if (*atom.op() == Op::Or) == positive => {
-                let failures = args
-                    .iter()
-                    .map(|arg| self.formula(&arg.signed(positive)).negated())
-                    .collect();
-                self.all(failures, Vec::new()).negated()
+                self.disjunction(args.iter().map(|arg| arg.signed(positive)).collect())
             }
             _ => self.conjunction(formula),
         };
@@ -167,10 +201,32 @@ impl Compiler {
         literal
     }
 
-    /// The register that holds whether `formula` fails. Its comparisons keep the direction that they have in it.
+    /// The register that holds whether `formula` fails. Those of its comparisons that read a tried variable keep their direction.
     pub fn add_negation(&mut self, formula: &Expr) -> Register {
         let negation = self.formula(formula).negated();
-        self.all(vec![negation], Vec::new()).register
+        self.register_of(negation)
+    }
+
+    fn is_tried(&self, formula: &Expr) -> bool {
+        !self.tried.is_empty() && !formula.vars().is_disjoint(&self.tried)
+    }
+
+    fn disjunction(&mut self, parts: Vec<Expr>) -> Literal {
+        let (sides, mut others): (Vec<Expr>, _) = parts
+            .into_iter()
+            .partition(|part| face_of(part).is_some() && !self.is_tried(part));
+        let mut failures = Vec::new();
+        // Being outside a box or a polygon takes one table, and not one for each side.
+        if sides.len() > 1 && are_narrow(&sides) {
+            failures.push(self.conjunction(&Expr::all(sides.iter().map(Expr::not))));
+        } else {
+            others.extend(sides);
+        }
+        failures.extend(others.iter().map(|part| self.formula(part).negated()));
+        match failures[..] {
+            [only] => only.negated(),
+            _ => self.all(failures, Vec::new()).negated(),
+        }
     }
 
     fn conjunction(&mut self, formula: &Expr) -> Literal {
@@ -178,8 +234,13 @@ impl Compiler {
         let mut tables: Vec<Table> = Vec::new();
         let mut comparisons = Vec::new();
         let mut faces = Vec::new();
-        for part in formula.conjuncts() {
-            match face_of(&part) {
+        let parts = formula.conjuncts();
+
+        let has_tried = parts
+            .iter()
+            .any(|part| self.is_tried(part) && face_of(part).is_some());
+        for part in parts {
+            match face_of(&part).filter(|_| !has_tried || self.is_tried(&part)) {
                 Some(face) => {
                     faces.push(face);
                     comparisons.push(part);
@@ -187,7 +248,7 @@ impl Compiler {
                 None => others.push(part),
             }
         }
-        share_sums(&mut faces);
+        share_sums(&mut faces, |sum| self.has_sum(sum));
         for (part, face) in comparisons.into_iter().zip(faces) {
             let bound = Bound {
                 sum: self.sum(&face.linear),
@@ -226,6 +287,16 @@ impl Compiler {
     }
 }
 
+/// Whether these inequalities read few enough terms to be one table.
+fn are_narrow(inequalities: &[Expr]) -> bool {
+    let faces = inequalities.iter().filter_map(face_of);
+    let bases: FxHashSet<Expr> = faces
+        .flat_map(|face| face.linear.terms)
+        .map(|(base, _)| base)
+        .collect();
+    bases.len() <= NARROW
+}
+
 /// `None` unless the formula is an inequality, or the negation of one.
 fn face_of(formula: &Expr) -> Option<Face> {
     let positive = *formula.op() != Op::Not;
@@ -239,10 +310,10 @@ fn face_of(formula: &Expr) -> Option<Face> {
 
 /// Makes one term of the real terms that every face has in the same proportion. A polygon over the next state has its
 /// updates multiplied out, and so gets its two columns back.
-fn share_sums(faces: &mut [Face]) {
+fn share_sums(faces: &mut [Face], is_known: impl Fn(&Linear) -> bool) {
     let mut bases: Vec<Expr> = Vec::new();
     for (base, _) in faces.iter().flat_map(|face| &face.linear.terms) {
-        if faces.len() >= SHARED_BY && base.sort() == Type::Real && !bases.contains(base) {
+        if base.sort() == Type::Real && !bases.contains(base) {
             bases.push(base.clone());
         }
     }
@@ -250,11 +321,7 @@ fn share_sums(faces: &mut [Face]) {
     let mut columns: Vec<(Vec<Number>, Linear)> = Vec::new();
     for base in bases {
         let factors = || faces.iter().map(|face| face.linear.coefficient(&base));
-        let Some(first) = factors()
-            .flatten()
-            .next()
-            .filter(|_| factors().flatten().count() >= SHARED_BY)
-        else {
+        let Some(first) = factors().flatten().next() else {
             continue;
         };
         let column: Vec<Number> = factors()
@@ -272,7 +339,13 @@ fn share_sums(faces: &mut [Face]) {
             .max_by_key(|factor| factor.abs())
             .cloned()
             .unwrap_or(Number::ONE);
-        let shared = Linear::base(sum.scaled(&(Number::ONE / &largest)).expr());
+        let scaled = sum.scaled(&(Number::ONE / &largest));
+        let readers = column.iter().filter(|factor| !factor.is_zero()).count();
+        // Two variables that are compared with each other must stay as they are, for floats to do that exactly.
+        if readers < SHARED_BY && (sum.terms.len() == 2 || !is_known(&scaled)) {
+            continue;
+        }
+        let shared = Linear::base(scaled.expr());
         for (face, factor) in faces.iter_mut().zip(column) {
             face.linear = face
                 .linear

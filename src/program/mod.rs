@@ -21,7 +21,7 @@ pub(crate) struct Literal {
 }
 
 /// `Σ factor · register + constant`.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub(crate) struct Sum {
     pub terms: Vec<(Register, Number)>,
     pub constant: Number,

@@ -90,12 +90,13 @@ impl Choice<Expr> {
 impl Guard {
     pub fn new(region: &Region, machine: &Machine, groups: &[Group]) -> Guard {
         let spec = &region.spec;
-        let declared = spec.parts.variables.iter().map(|variable| variable.var);
-        let mut compiler = Compiler::new(
-            declared
-                .chain(spec.monitors.bits.iter().map(|bit| bit.var))
-                .collect(),
-        );
+        let mut compiler = Compiler::new(spec.vars_and_bits()).trying(spec.vars(Role::Output));
+        // The updates come first, so that the threats can share their sums.
+        let updates = machine
+            .state
+            .iter()
+            .map(|var| (*var, compiler.add(&machine.next[var])));
+        let next = updates.collect();
         let mut choices = Vec::new();
         for group in groups {
             let lasting = group
@@ -123,11 +124,7 @@ impl Guard {
             covered: compiler.add_negation(&lost.or(&region.invariant.not())),
             standing: compiler.add(&region.invariant),
             groups: choices,
-            next: machine
-                .state
-                .iter()
-                .map(|var| (*var, compiler.add(&machine.next[var])))
-                .collect(),
+            next,
             breaches: machine
                 .assumptions
                 .iter()
