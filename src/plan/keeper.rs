@@ -151,13 +151,10 @@ impl Keeper {
         for (variable, known) in self.now.iter().enumerate() {
             sets.ranges[variable] = known.widened(plant.errors[variable]);
         }
-        plant.run(sets);
+        plant.updating.run(sets);
 
         self.expected.resize(self.now.len(), [None; 2]);
-        for (place, &state) in plant.steered.iter().enumerate() {
-            self.expected[state] = plant.image(place, sets).ends();
-        }
-        for &(state, update) in &plant.loose {
+        for (&state, &update) in plant.states.iter().zip(&plant.updates) {
             self.expected[state] = sets.ranges[update].ends();
         }
     }

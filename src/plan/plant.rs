@@ -45,7 +45,10 @@ pub(crate) struct Plant {
     pub fails: Register,
     pub guarantees: Vec<Register>,
     pub routine: SetRoutine,
-    /// What each of its registers holds.
+    /// For each of the `states`, its update, and a routine that works out only those, on intervals.
+    pub updates: Vec<Register>,
+    pub updating: SetRoutine,
+    /// What each of the routines' registers holds.
     pub meanings: Vec<Expr>,
 }
 
@@ -130,10 +133,7 @@ pub(crate) fn remainder(update: &Expr, row: &[(usize, f64)], variables: &[Var]) 
 impl Plant {
     pub fn new(spec: &Spec, margin: &Margin, blueprint: &Blueprint) -> Result<Plant> {
         let machine = Machine::exact(spec);
-        let declared = spec.parts.variables.iter().map(|variable| variable.var);
-        let variables: Vec<Var> = declared
-            .chain(spec.monitors.bits.iter().map(|bit| bit.var))
-            .collect();
+        let variables = spec.vars_and_bits();
         let of_role = |role: Role| {
             (0..variables.len())
                 .filter(|&at| spec.role(variables[at]) == role)
@@ -181,6 +181,11 @@ impl Plant {
             .map(|(_, update)| *update)
             .chain([fails])
             .chain(guarantees.clone());
+        let states = of_role(Role::State);
+        let updates: Vec<Register> = states
+            .iter()
+            .map(|state| compiler.add(&machine.next[&variables[*state]]))
+            .collect();
         let program = compiler.finish();
         let routine = SetRoutine::new(&program, results, &remainders);
 
@@ -217,7 +222,9 @@ impl Plant {
             ranges: ranges(spec, margin, &variables, blueprint)?,
             errors: variables.iter().map(error).collect(),
             outputs: of_role(Role::Output),
-            states: of_role(Role::State),
+            states,
+            updating: SetRoutine::new(&program, updates.clone(), &[]),
+            updates,
             first_bits: spec.monitors.bits.iter().map(|bit| bit.first).collect(),
             model: blueprint.model.clone(),
             variables,
@@ -281,16 +288,6 @@ impl Plant {
         }
         (sets.len() == self.states.len() && cell.iter().all(|set| set.low <= set.high))
             .then_some(cell)
-    }
-
-    /// Where the steered state at this place is after a step that has been run.
-    pub fn image(&self, place: usize, sets: &Sets) -> Interval {
-        let mut image = sets.ranges[self.remainders[place]];
-        for &(variable, factor) in &self.model[place] {
-            let part = sets.ranges[variable].times(Interval::point(factor));
-            image = Interval::outward(image.low + part.low, image.high + part.high);
-        }
-        image
     }
 
     /// Grows the loose states' sets to hold those after a step that has been run. Says whether they did already.

@@ -463,6 +463,7 @@ pub(super) fn part(spec: &Spec, planner: &Planner) -> Result<Part> {
         "\n/* ---- The plant ---- */\n\n".into(),
         plant_tables(plant),
         sets::functions(plant, &printer),
+        sets::updates(plant, &printer),
         sets::obstacles(obstacles, &printer),
         gains(planner, horizon),
         openings(planner)?,

@@ -207,6 +207,19 @@ pub(super) fn obstacles(obstacles: Option<&Obstacles>, printer: &Printer) -> Str
     )
 }
 
+pub(super) fn updates(plant: &Plant, printer: &Printer) -> String {
+    let mut body = body(&plant.updating, &plant.meanings, printer);
+    for (state, update) in plant.states.iter().zip(&plant.updates) {
+        body += &format!("    next[{state}] = r[{update}];\n");
+    }
+    if plant.states.is_empty() {
+        body += "    (void)r, (void)next;\n";
+    }
+    format!(
+        "/* Where one step can take each state. */\nstatic void run_updates(interval *r, interval *next)\n{{\n{body}}}\n\n"
+    )
+}
+
 pub(super) fn functions(plant: &Plant, printer: &Printer) -> String {
     let body = body(&plant.routine, &plant.meanings, printer);
     let mut text = format!(

@@ -599,7 +599,7 @@ static void take_an_opening(wb_shield *s)
 /* Ends a step with this action, and works out where that can take each state. */
 static void expect(wb_shield *s, const double *action)
 {
-    wb_sets *x = &s->rollout.sets;
+    interval *r = s->rollout.sets.ranges;
     if (s->has_plan && has_switched(s)) {
         double old[VARIABLES] = {0.0};
         for (int i = 0; i < STEERED; i++)
@@ -615,17 +615,8 @@ static void expect(wb_shield *s, const double *action)
     for (int i = 0; i < WB_DISTURBANCES; i++)
         s->now[disturbances[i].place] = ranges[disturbances[i].place];
     for (int v = 0; v < VARIABLES; v++)
-        x->ranges[v] = widened(s->now[v], errors[v]);
-    begin_forms(x);
-    run_on_sets(x);
-    for (int i = 0; i < STEERED; i++) {
-        tally next = tally_from(x->ranges[remainders[i]].low, x->ranges[remainders[i]].high);
-        for (int j = 0; j < model[i].count; j++)
-            count_in(&next, model[i].entries[j].factor, x->ranges[model[i].entries[j].place]);
-        s->expected[steered[i]] = total_of(next, model[i].count);
-    }
-    for (int i = 0; i < LOOSE; i++)
-        s->expected[loose[i]] = x->ranges[loose_updates[i]];
+        r[v] = widened(s->now[v], errors[v]);
+    run_updates(r, s->expected);
 }
 
 static void forget_plans(wb_shield *s)
