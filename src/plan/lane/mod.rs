@@ -18,6 +18,7 @@ use crate::proof::plans::Advice;
 use course::common;
 pub(crate) use course::{Course, Obstacles, Wall};
 pub(crate) use glide::Aim;
+use glide::Glider;
 pub(crate) use ride::{Ride, Road};
 
 /// The most, in scales, that a haven may drift by.
@@ -60,6 +61,7 @@ pub(crate) struct Lane {
     /// For each steered state, what such a miss leaks, and the room that the floor has left for that.
     pub leaks: Vec<f64>,
     pub spare_leak: f64,
+    glider: Option<Glider>,
 }
 
 /// All of a plant's lanes.
@@ -376,7 +378,8 @@ impl Lane {
                 .collect()
         };
         let leaks = tube.leaks(&loops.gains).max(widest.leaks(&loops.gains));
-        Some(Lane {
+        let mut lane = Lane {
+            glider: None,
             spare_leak: Some(loops.floor / 2.0 - leaks * WIDER)
                 .filter(|spare| *spare > 0.0 && has_room)?,
             peaks: (0..tracked.len()).map(peaks_of).collect(),
@@ -392,6 +395,18 @@ impl Lane {
             shifts,
             drifts,
             tracked,
+        };
+        lane.glider = Glider::new(plant, &lane).filter(|_| course.slanted.is_empty());
+        Some(lane)
+    }
+
+    /// For each steered state, a miss beyond which no haven holds.
+    pub fn farthest_misses(&self) -> impl Iterator<Item = f64> {
+        (0..self.shifts.len()).map(|place| {
+            let tracked = self.peaks.iter().zip(&self.lasting.bounds);
+            tracked
+                .map(|(peaks, room)| room.radius() / peaks[place])
+                .fold(f64::INFINITY, f64::min)
         })
     }
 

@@ -133,10 +133,10 @@ impl Ride {
 
     /// Takes many steps at once towards the aim, where that can be done, and gives their number. Each is inside its room.
     pub fn glide(&mut self, road: Road, mut aim: Aim) -> usize {
-        let is_plain = self.step >= road.lane.whole_until.max(1) && road.course.slanted.is_empty();
-        if !is_plain || !self.is_inside || self.is_complete {
+        let may_glide = self.step > 0 && self.is_inside && !self.is_complete;
+        let Some(glider) = road.lane.glider.as_ref().filter(|_| may_glide) else {
             return 0;
-        }
+        };
         aim.most_steps = aim.most_steps.min(HORIZON.saturating_sub(self.step + 1));
         let path = Path {
             plant: road.plant,
@@ -145,7 +145,7 @@ impl Ride {
             nominal: &mut self.nominal,
             stages: &mut self.plan.stages,
         };
-        let taken = path.glide(&aim);
+        let taken = glider.glide(path, &aim);
         self.step += taken;
         taken
     }
@@ -262,5 +262,98 @@ impl Ride {
     /// The plan and the start that it is for, once it is complete.
     pub fn checked(&self) -> Option<(&Plan, &[Interval])> {
         (self.is_complete && self.is_inside).then_some((&self.plan, &self.start))
+    }
+}
+
+#[cfg(test)]
+#[cfg(feature = "solver")]
+mod tests {
+    use rand::{RngExt, SeedableRng};
+    use rand_chacha::ChaCha8Rng;
+
+    use super::*;
+    use crate::plan::search::Planner;
+    use crate::{Options, Source};
+
+    #[test]
+    fn each_step_of_a_glide_is_one_that_would_be_taken_singly() {
+        for name in ["gym-cartpole", "steering"] {
+            let spec = Source::file(format!("specs/plants/{name}.wb"))
+                .unwrap()
+                .parse()
+                .unwrap();
+            let shield = crate::synthesise(&spec, &Options::default()).unwrap();
+            let planner = Planner::new(shield.plans().unwrap()).unwrap();
+            let (plant, advice) = (&planner.loops.plant, &planner.advice);
+            let lanes = planner.lanes.as_ref().unwrap();
+            let road = Road {
+                plant,
+                course: &lanes.course,
+                lane: &lanes.all[0],
+            };
+            let (mut glided, mut stopped) = (0, 0);
+            for seed in 0..300 {
+                let rng = &mut ChaCha8Rng::seed_from_u64(seed);
+                let mut start: Vec<Interval> = road
+                    .lane
+                    .calm
+                    .iter()
+                    .map(|calm| Interval::point(*calm))
+                    .collect();
+                for (&state, room) in plant.steered.iter().zip(&road.lane.room(0).bounds) {
+                    start[state] = Interval::point(
+                        room.middle() + room.radius() * rng.random_range(-1.0_f64..1.0).powi(3),
+                    );
+                }
+                let first: Vec<f64> = plant
+                    .outputs
+                    .iter()
+                    .map(|own| advice.rest[*own].round())
+                    .collect();
+                let mut single = Ride::new(road.course);
+                single.begin(road, &start);
+                single.advance(road, &first);
+                let mut ride = single.clone();
+                let aim = Aim {
+                    feedback: &advice.homing[rng.random_range(0..advice.homing.len())],
+                    haven: &advice.rest,
+                    free: &[],
+                    scales: &advice.scales,
+                    near: 0.0,
+                    most_steps: 100,
+                };
+                let taken = ride.glide(road, aim);
+                let agree =
+                    |a: &[f64], b: &[f64]| a.iter().zip(b).all(|(a, b)| (a - b).abs() < 1e-10);
+                for step in 1..=taken {
+                    let action: Vec<f64> = plant
+                        .outputs
+                        .iter()
+                        .map(|own| ride.stage(step)[*own])
+                        .collect();
+                    assert!(
+                        single.advance(road, &action),
+                        "{name}, seed {seed}, step {step}"
+                    );
+                    assert!(
+                        agree(single.stage(step), ride.stage(step)),
+                        "{name}, seed {seed}"
+                    );
+                }
+                assert_eq!(ride.plan.stages.len(), single.plan.stages.len());
+                assert!(
+                    plant
+                        .steered
+                        .iter()
+                        .all(|own| (ride.nominal[*own] - single.nominal[*own]).abs() < 1e-10)
+                );
+                glided += taken;
+                stopped += usize::from(taken < 100);
+            }
+            assert!(
+                glided > 3_000 && stopped > 10,
+                "{name}: {glided}, {stopped}"
+            );
+        }
     }
 }
