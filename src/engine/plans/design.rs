@@ -1,6 +1,5 @@
 //! The gains and the steering laws for a plant, around one resting point.
 
-use super::regulator::{Matrix, System, columns, rows};
 use super::rest::Rest;
 use super::tune::{Aim, Weather};
 use super::{give_up, no_haven};
@@ -8,6 +7,7 @@ use crate::error::Result;
 use crate::logic::Cube;
 use crate::plan::gain::{Gain, HORIZON};
 use crate::plan::plant::Plant;
+use crate::plan::search::regulator::{Matrix, System, columns, rows};
 use crate::proof::Plans;
 use crate::proof::plans::{Advice, Blueprint};
 use crate::smt::Run;

@@ -2,7 +2,6 @@
 
 mod design;
 
-mod regulator;
 mod rest;
 mod starts;
 mod tune;

@@ -2,10 +2,10 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::regulator::{noise, tidy};
 use crate::error::Result;
 use crate::logic::Type;
 use crate::plan::plant::Plant;
+use crate::plan::search::regulator::{noise, tidy};
 use crate::program::affine::Sets;
 use crate::program::interval::Interval;
 use crate::proof::Plans;

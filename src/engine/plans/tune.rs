@@ -1,9 +1,9 @@
 //! Tuning feedback so that a haven's tube takes up as little room as it can.
 
-use super::regulator::{Matrix, System, columns, noise};
 use super::rest::Rest;
 use crate::error::Result;
 use crate::plan::plant::{Plant, dot};
+use crate::plan::search::regulator::{Matrix, System, columns, noise};
 use crate::program::interval::Interval;
 use crate::smt::Run;
 

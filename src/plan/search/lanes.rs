@@ -1,7 +1,7 @@
 //! Choosing a plant's lanes, and whether they are wide enough to be all that a step searches.
 
 use super::Planner;
-use super::cuts::Cutter;
+use super::rider::Rider;
 use super::seeker::{Effort, Seeker};
 use crate::plan::lane::{Course, Lane, Lanes};
 use crate::program::interval::Interval;
@@ -37,14 +37,14 @@ fn moved(planner: &Planner, state: usize, by: f64) -> Vec<Interval> {
 
 /// For each steered state, up and down, how many scales it can be from rest and have a plan in the lanes.
 fn measure(planner: &Planner, lanes: &Lanes) -> Vec<(usize, f64)> {
-    let mut cutter = Cutter::new(lanes);
+    let mut rider = Rider::new(lanes);
     let mut widths = Vec::new();
     for &state in &planner.loops.plant.steered {
         for sign in [1.0, -1.0] {
             let mut width = 0.0;
             for halving in 0..HALVINGS {
                 let wider = width + sign * WIDEST / f64::from(2 << halving);
-                if cutter.covers(planner, lanes, &moved(planner, state, wider)) {
+                if rider.covers(planner, lanes, &moved(planner, state, wider)) {
                     width = wider;
                 }
             }

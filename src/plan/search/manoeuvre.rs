@@ -56,15 +56,11 @@ pub(super) struct Flight {
 }
 
 impl Planner {
-    /// Moves `haven` to where the law leads from `nominal`, and says how far that is.
+    /// Moves `haven` to where a brake, or else a homing law, leads from `nominal`, and says how far that is.
     #[inline]
-    pub(super) fn choose_haven(&self, law: Law, nominal: &[f64], haven: &mut [f64]) -> f64 {
+    pub(super) fn choose_haven(&self, is_braking: bool, nominal: &[f64], haven: &mut [f64]) -> f64 {
         let advice = &self.advice;
-        let anchor = if law < advice.brakes.len() {
-            nominal
-        } else {
-            &advice.rest
-        };
+        let anchor = if is_braking { nominal } else { &advice.rest };
         for &state in &advice.floating {
             haven[state] = anchor[state];
         }
@@ -154,7 +150,11 @@ impl Flight {
     }
 
     fn distance(&mut self, planner: &Planner, law: Law) -> f64 {
-        planner.choose_haven(law, &self.rollout.nominal, &mut self.haven)
+        planner.choose_haven(
+            law < planner.advice.brakes.len(),
+            &self.rollout.nominal,
+            &mut self.haven,
+        )
     }
 
     fn steer(&mut self, planner: &Planner, guide: &[f64], manoeuvre: &Manoeuvre) {

@@ -2,11 +2,14 @@
 
 pub(crate) mod convex;
 mod cuts;
+mod finisher;
 mod lanes;
 pub(crate) mod library;
 pub(crate) mod manoeuvre;
 pub(crate) mod nearest;
 mod optimise;
+pub(crate) mod regulator;
+mod rider;
 pub(crate) mod seeker;
 
 use super::gain::HORIZON;
@@ -19,6 +22,7 @@ use crate::error::Result;
 use crate::program::interval::Interval;
 use crate::proof::plans::{Advice, Plans, Route, Start};
 use crate::spec::machine::Machine;
+use finisher::Finisher;
 
 /// What never changes in a shield by plans.
 pub(crate) struct Planner {
@@ -27,6 +31,8 @@ pub(crate) struct Planner {
     /// Each with a set for every variable.
     pub starts: Vec<(Vec<Interval>, Route)>,
     pub lanes: Option<Lanes>,
+    /// For each lane.
+    finishers: Vec<Option<Finisher>>,
     walls: Vec<optimise::Wall>,
     pub library: library::Library,
 }
@@ -43,6 +49,9 @@ impl Planner {
         )?;
         let course = Course::new(&Machine::exact(&plans.spec), &planner.loops.plant);
         planner.lanes = course.and_then(|course| lanes::choose(&planner, course));
+        planner.finishers = planner.lanes.as_ref().map_or(Vec::new(), |lanes| {
+            finisher::for_each(&planner.loops.plant, &planner.advice, lanes)
+        });
         Ok(planner)
     }
 
@@ -79,6 +88,7 @@ impl Planner {
             walls: optimise::walls(spec),
             library: Default::default(),
             lanes: None,
+            finishers: Vec::new(),
             loops,
             advice,
             starts,

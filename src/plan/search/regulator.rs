@@ -5,31 +5,31 @@ use nalgebra::DMatrix;
 use crate::plan::plant::Plant;
 use crate::proof::plans::Rows;
 
-pub(super) type Matrix = DMatrix<f64>;
+pub(crate) type Matrix = DMatrix<f64>;
 
 /// Each doubling looks twice as far ahead.
 const DOUBLINGS: usize = 40;
 
 /// `next = a · state + b · action`.
 #[derive(Clone)]
-pub(super) struct System {
+pub(crate) struct System {
     pub a: Matrix,
     pub b: Matrix,
 }
 
 /// The nearest number of twelve digits, which is the spec's own where a slope is a short decimal.
-pub(super) fn tidy(value: f64) -> f64 {
+pub(crate) fn tidy(value: f64) -> f64 {
     format!("{value:.11e}").parse().unwrap_or(value)
 }
 
 /// A number between -1 and 1 that looks random, and is the same in every run.
-pub(super) fn noise(seed: u64, place: usize) -> f64 {
+pub(crate) fn noise(seed: u64, place: usize) -> f64 {
     let bits = xxhash_rust::xxh3::xxh3_64_with_seed(&(place as u64).to_le_bytes(), seed);
     bits as f64 / (u64::MAX as f64 / 2.0) - 1.0
 }
 
 /// The model's slopes for these variables, in scales.
-pub(super) fn columns(plant: &Plant, scales: &[f64], variables: &[usize]) -> Matrix {
+pub(crate) fn columns(plant: &Plant, scales: &[f64], variables: &[usize]) -> Matrix {
     Matrix::from_fn(plant.steered.len(), variables.len(), |row, column| {
         let variable = variables[column];
         let entry = plant.model[row].iter().find(|(own, _)| *own == variable);
@@ -40,7 +40,7 @@ pub(super) fn columns(plant: &Plant, scales: &[f64], variables: &[usize]) -> Mat
 }
 
 /// Gains in scales, each with the variables that it reads, as rows in the spec's own units.
-pub(super) fn rows(plant: &Plant, scales: &[f64], parts: &[(&Matrix, &[usize])]) -> Rows {
+pub(crate) fn rows(plant: &Plant, scales: &[f64], parts: &[(&Matrix, &[usize])]) -> Rows {
     let mut rows = vec![Vec::new(); plant.outputs.len()];
     for (place, row) in rows.iter_mut().enumerate() {
         for (matrix, variables) in parts {
