@@ -21,7 +21,6 @@ impl Shield {
     pub fn set_budget(&mut self, budget: Option<usize>) {
         self.budget = budget;
         self.search.set_budget(&self.shared.layout, budget);
-        self.play.reserve(&self.shared.runner);
         if let (Some(pilot), Some((_, planner)), Some(_)) =
             (&mut self.pilot, &self.shared.plans, budget)
         {
@@ -34,7 +33,7 @@ impl Shield {
         let runner = &self.shared.runner;
         self.play.exact = None;
         self.play.run(&runner.before, 0.0);
-        let mut is_accepted = self.play.registers[runner.guard.results.standing]
+        let mut is_accepted = self.play.sheet.registers[runner.guard.results.standing]
             .truth()
             .unwrap_or(self.is_vouched_for);
         let mut protected = None;

@@ -3,13 +3,13 @@
 use super::ports::{Axis, Port, Ports, Precision};
 use crate::error::{Error, Result};
 use crate::logic::enclose::{Encloser, Enclosure, Extent, centre};
-use crate::logic::{Evaluator, Expr, Var};
+use crate::logic::{Evaluator, Expr, Type, Var};
 use crate::program::Register;
-use crate::program::float::Routine;
+use crate::program::float::{Ball, Routine};
 use crate::proof::Guard;
 use crate::proof::guard::Results;
 
-use crate::{Number, Role, Spec};
+use crate::{Number, Role, Spec, Variable};
 
 pub(super) struct Runner {
     pub guard: Guard,
@@ -24,6 +24,15 @@ pub(super) struct Runner {
     pub present: Routine,
     /// The actions that the fallback chooses among.
     pub candidates: Routine,
+    pub updates: Vec<Update>,
+}
+
+/// How a state or a bit gets its next value.
+pub(super) struct Update {
+    pub var: Var,
+    pub register: Register,
+    /// Its range, if it is real and has one.
+    pub range: Option<(f64, f64)>,
 }
 
 /// The guard for one group of outputs.
@@ -32,6 +41,21 @@ pub(super) struct Gate {
     pub accepts: Register,
     pub ports: Vec<Port>,
     pub axes: Vec<Axis<Number>>,
+}
+
+impl Update {
+    /// The next value, from what its register holds, unless that is in doubt.
+    #[inline]
+    pub fn settle(&self, ball: Ball) -> Option<Ball> {
+        let mut value = ball.settled(self.var.sort)?;
+        // An update is proved to keep its range, so only rounding can put it just outside.
+        match self.range {
+            Some((low, _)) if value < low && low - ball.error <= value => value = low,
+            Some((_, high)) if value > high && value <= high + ball.error => value = high,
+            _ => {}
+        }
+        Some(Ball::of(value, self.var.sort))
+    }
 }
 
 impl Runner {
@@ -70,7 +94,16 @@ impl Runner {
                 axes: outputs().map(Axis::of).collect(),
             });
         }
+        let update = |&(var, register): &(Var, Register)| Update {
+            var,
+            register,
+            range: spec
+                .variable(var)
+                .filter(|_| var.sort == Type::Real)
+                .and_then(Variable::float_range),
+        };
         Runner {
+            updates: results.next.iter().map(update).collect(),
             before: Routine::new(program, &meanings, |at| {
                 (guarding[at] || tracking[at]) && !answers[at]
             }),

@@ -98,7 +98,7 @@ impl Shield {
     /// `None` if the state is winning, or lasts longer than a best-effort shield looks ahead.
     pub fn steps_left(&mut self) -> Option<usize> {
         let layout = &self.shared.layout;
-        self.search.look_at(&self.play.registers);
+        self.search.look_at(&self.play.sheet.registers);
         let frame = &mut self.search.frame;
         let mut shapes = layout.shapes.iter();
         let first = shapes.position(|shape| {
@@ -115,13 +115,13 @@ impl Shield {
         for port in runner.ports.of(Role::Output) {
             self.play.set(runner, port.id, port.neutral);
         }
-        self.search.look_at(&self.play.registers);
+        self.search.look_at(&self.play.sheet.registers);
         Ok(self.search.steps_left(&self.shared.layout))
     }
 
     /// The nearest edge of the winning region or, from a losing state, of the states with fewer steps left.
     pub fn edge(&mut self) -> Option<Edge> {
-        self.search.look_at(&self.play.registers);
+        self.search.look_at(&self.play.sheet.registers);
         let nearest = self.nearest_edge(usize::MAX);
         let is_clear = |edge: &Edge| {
             edge.distance

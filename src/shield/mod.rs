@@ -13,6 +13,7 @@ mod play;
 mod ports;
 mod quads;
 mod search;
+mod sheet;
 mod snapshot;
 mod state;
 mod step;

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::Breach;
 use super::guard::Runner;
+use super::sheet::Sheet;
 use crate::logic::enclose::{Encloser, Enclosure, Extent, enclosing};
 use crate::logic::{Point, Type, Var};
 use crate::program::float::{Ball, Routine};
@@ -16,21 +17,18 @@ const LARGEST_EXPONENT: i64 = 8192;
 
 #[derive(Clone)]
 pub(super) struct Play {
-    pub registers: Vec<Ball>,
+    pub sheet: Sheet,
     /// The state, where the registers hold only its rounding.
     pub exact: Option<Arc<Enclosure>>,
     next: Vec<Ball>,
-    hints: Vec<usize>,
 }
 
 impl Play {
     pub fn new(runner: &Runner, first: &Point) -> Play {
-        let registers = vec![Ball::default(); runner.guard.program.registers()];
         let mut play = Play {
-            hints: vec![0; registers.len()],
-            registers,
+            sheet: Sheet::new(&runner.guard.program),
             exact: None,
-            next: Vec::new(),
+            next: vec![Ball::default(); runner.updates.len()],
         };
         play.put(runner, enclosing(first));
         play
@@ -38,32 +36,28 @@ impl Play {
 
     #[inline]
     pub fn run(&mut self, routine: &Routine, padding: f64) {
-        routine.run(&mut self.registers, &mut self.hints, padding);
+        self.sheet.run(routine, padding);
     }
 
     pub fn value(&self, variable: usize) -> f64 {
-        self.registers[variable].value
+        self.sheet.registers[variable].value
     }
 
     /// The variable's value, or NaN if rounding has left it in doubt.
     pub fn known(&self, variable: usize) -> f64 {
-        let Ball { value, error } = self.registers[variable];
+        let Ball { value, error } = self.sheet.registers[variable];
         if error.is_finite() { value } else { f64::NAN }
-    }
-
-    pub fn reserve(&mut self, runner: &Runner) {
-        self.next.reserve(runner.guard.results.next.len());
     }
 
     #[inline]
     pub fn set(&mut self, runner: &Runner, variable: usize, value: f64) {
-        self.registers[variable] = Ball::of(value, runner.variables()[variable].sort);
+        self.sheet.set(runner.variables()[variable], value);
     }
 
     /// The values must be of their types.
     pub fn load(&mut self, runner: &Runner, role: Role, values: &[f64]) {
         for (port, value) in runner.ports.of(role).iter().zip(values) {
-            self.set(runner, port.id, *value);
+            self.sheet.registers[port.id] = port.ball(*value);
         }
     }
 
@@ -87,7 +81,7 @@ impl Play {
         runner
             .variables()
             .iter()
-            .zip(&self.registers)
+            .zip(&self.sheet.registers)
             .map(extent)
             .collect()
     }
@@ -150,16 +144,19 @@ impl Play {
         }
     }
 
+    #[inline]
     pub fn out_of_range(&self, runner: &Runner, role: Role) -> Option<usize> {
-        runner.ports.of(role).iter().position(|port| {
-            !port.has_in_range(self.value(port.id)) && !self.value(port.id).is_nan()
-        })
+        runner
+            .ports
+            .of(role)
+            .iter()
+            .position(|port| port.is_outside(self.value(port.id)))
     }
 
     /// How the world has left the spec at this step, whatever the disturbances will be.
     pub fn foreseen_breach(&mut self, runner: &Runner) -> Option<Breach> {
         for port in runner.ports.of(Role::Disturbance) {
-            self.registers[port.id] = Ball::unknown(runner.variables()[port.id].sort);
+            self.sheet.registers[port.id] = Ball::unknown(port.sort);
         }
         let breaches = &runner.guard.results.breaches;
         if !breaches.is_empty() {
@@ -168,12 +165,13 @@ impl Play {
         }
         let broken = breaches
             .iter()
-            .position(|&broken| self.registers[broken].truth() == Some(true));
+            .position(|&broken| self.sheet.registers[broken].truth() == Some(true));
         broken
             .map(Breach::Assumption)
             .or_else(|| self.range_breach(runner))
     }
 
+    #[inline]
     fn range_breach(&self, runner: &Runner) -> Option<Breach> {
         let input = self.out_of_range(runner, Role::Input).map(Breach::Input);
         input.or_else(|| self.out_of_range(runner, Role::State).map(Breach::State))
@@ -192,7 +190,7 @@ impl Play {
     fn advance_in_floats(&mut self, runner: &Runner, may_doubt: bool) -> Option<Option<Breach>> {
         let results = &runner.guard.results;
         self.run(&runner.after, 0.0);
-        let truth = |register: usize| self.registers[register].truth();
+        let truth = |register: usize| self.sheet.registers[register].truth();
         let mut is_sure = truth(runner.guard.keeps_invariant).is_some();
         is_sure &= results
             .breaches
@@ -205,30 +203,16 @@ impl Play {
         let breach = broken
             .map(Breach::Assumption)
             .or_else(|| self.range_breach(runner));
-        self.next.clear();
-        let mut ports = runner.ports.of(Role::State).iter();
-        for &(var, update) in &results.next {
-            let Ball { value, error } = self.registers[update];
-            let range = ports.next().and_then(|port| port.axis.range);
-            let next = match (var.sort, range) {
-                (Type::Bool, _) => self.registers[update].truth().map(f64::from),
-                (Type::Int, _) => (error < 0.25).then(|| value.round()),
-                _ if !(value + error).is_finite() => None,
-                // An update is proved to keep its range, so only rounding can put it just outside.
-                (_, Some((low, high))) if low - error <= value && value <= high + error => {
-                    Some(value.max(low).min(high))
-                }
-                _ => Some(value),
-            };
-            is_sure &= next.is_some();
-            self.next
-                .push(next.map_or(Ball::unknown(var.sort), |value| Ball::of(value, var.sort)));
+        for (next, update) in self.next.iter_mut().zip(&runner.updates) {
+            let settled = update.settle(self.sheet.registers[update.register]);
+            is_sure &= settled.is_some();
+            *next = settled.unwrap_or(Ball::unknown(update.var.sort));
         }
         if !is_sure && !may_doubt {
             return None;
         }
-        for (&(var, _), &next) in results.next.iter().zip(&self.next) {
-            self.registers[var.index as usize] = next;
+        for (next, update) in self.next.iter().zip(&runner.updates) {
+            self.sheet.registers[update.var.index as usize] = *next;
         }
         Some(breach)
     }

@@ -4,6 +4,7 @@ use half::f16;
 
 use crate::error::{Error, Result};
 use crate::logic::Type;
+use crate::program::float::Ball;
 use crate::{Number, Role, Spec, Variable};
 
 /// The floats that an action is given in.
@@ -20,6 +21,7 @@ pub enum Precision {
 }
 
 impl Precision {
+    #[inline]
     pub(super) fn nearest(self, value: f64) -> f64 {
         match self {
             Precision::Double => value,
@@ -29,8 +31,9 @@ impl Precision {
     }
 
     /// Whether playing `applied` is more than a rounding of the proposal.
+    #[inline]
     pub(super) fn overrules(self, applied: f64, proposed: f64) -> bool {
-        applied != proposed && applied != self.nearest(proposed)
+        applied != proposed && (self == Precision::Double || applied != self.nearest(proposed))
     }
 
     /// The float after `value`, which must be of this precision.
@@ -101,6 +104,17 @@ impl Axis<Number> {
     }
 }
 
+impl Axis<f64> {
+    /// The nearest value that the output can take.
+    pub fn legal(&self, value: f64, precision: Precision) -> f64 {
+        let value = if self.whole { value.round() } else { value };
+        let inside = self
+            .range
+            .map_or(value, |(low, high)| value.max(low).min(high));
+        precision.within(inside, self.range)
+    }
+}
+
 /// For a finite value. `fract` would be a call, and be made for real variables too.
 fn is_whole(value: f64) -> bool {
     const ALL_WHOLE: f64 = (1_u64 << 52) as f64;
@@ -111,36 +125,54 @@ pub(super) struct Port {
     pub id: usize,
     /// The range's ends are the outermost floats that are in it.
     pub axis: Axis<f64>,
-    pub boolean: bool,
+    /// The same ends, or else the outermost finite floats.
+    low: f64,
+    high: f64,
+    pub sort: Type,
     pub neutral: f64,
 }
 
 impl Port {
     pub fn new(variable: &Variable) -> Port {
-        let boolean = variable.kind() == Type::Bool;
         let range = variable.float_range();
-        let neutral = range.map_or(0.0, |(low, high)| low.max(0.0).min(high));
+        let (low, high) = range.unwrap_or((f64::MIN, f64::MAX));
         Port {
             id: variable.var.index as usize,
             axis: Axis {
                 range,
                 whole: variable.kind() != Type::Real,
             },
-            boolean,
-            neutral,
+            low,
+            high,
+            sort: variable.kind(),
+            neutral: low.max(0.0).min(high),
         }
     }
 
-    pub fn has_type(&self, value: f64) -> bool {
-        value.is_finite()
-            && (!self.axis.whole || is_whole(value))
-            && (!self.boolean || self.has_in_range(value))
+    #[inline]
+    pub fn ball(&self, value: f64) -> Ball {
+        Ball::of(value, self.sort)
     }
 
+    #[inline]
+    pub fn has_type(&self, value: f64) -> bool {
+        match self.sort {
+            Type::Real => value.is_finite(),
+            Type::Bool => value == 0.0 || value == 1.0,
+            _ => value.is_finite() && is_whole(value),
+        }
+    }
+
+    /// NaN, which stands for a value that is not known, is not.
+    #[inline]
+    pub fn is_outside(&self, value: f64) -> bool {
+        value < self.low || self.high < value
+    }
+
+    /// What is not finite is in no range.
+    #[inline]
     pub fn has_in_range(&self, value: f64) -> bool {
-        self.axis
-            .range
-            .is_none_or(|(low, high)| low <= value && value <= high)
+        self.low <= value && value <= self.high
     }
 }
 
@@ -148,31 +180,21 @@ impl Port {
 const FAR: f64 = 1e3;
 
 impl Port {
+    #[inline]
     pub fn admits(&self, value: f64) -> bool {
-        self.has_type(value) && self.has_in_range(value)
+        self.has_in_range(value) && (!self.axis.whole || is_whole(value))
     }
 
     /// The nearest value that the output can take.
     pub fn legal(&self, value: f64, precision: Precision) -> f64 {
-        let value = if self.axis.whole {
-            value.round()
-        } else {
-            value
-        };
-        let inside = self
-            .axis
-            .range
-            .map_or(value, |(low, high)| value.max(low).min(high));
-        precision.within(inside, self.axis.range)
+        self.axis.legal(value, precision)
     }
 
     /// The proposal as the shield takes it. It may still be out of range.
     #[inline]
     pub fn proposal(&self, value: f64, precision: Precision) -> f64 {
         match self.axis.range {
-            _ if value.is_finite() && self.has_in_range(value) => {
-                precision.within(value, self.axis.range)
-            }
+            _ if self.has_in_range(value) => precision.within(value, self.axis.range),
             Some((low, high)) if !value.is_nan() => value
                 .max(low - FAR * (high - low))
                 .min(high + FAR * (high - low)),
@@ -195,6 +217,7 @@ impl Ports {
         }
     }
 
+    #[inline]
     pub fn of(&self, role: Role) -> &[Port] {
         &self.by_role[role as usize]
     }

@@ -17,7 +17,7 @@ impl Shield {
     pub fn reset(&mut self) {
         let first = &self.shared.first;
         let variables = self.shared.runner.variables().len();
-        self.play.registers[..variables].copy_from_slice(&first.registers[..variables]);
+        self.play.sheet.registers[..variables].copy_from_slice(&first.sheet.registers[..variables]);
         self.play.exact.clone_from(&first.exact);
         self.broken = None;
         self.nearest_piece = 0;
@@ -59,6 +59,7 @@ impl Shield {
     }
 
     /// Whether the state at this place is not where the updates, the margin and untold disturbances allow it to be.
+    #[inline]
     fn is_off(&self, place: usize, measured: f64, is_swayed: bool) -> bool {
         let sway = if is_swayed {
             self.shared.sway[place]

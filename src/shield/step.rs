@@ -49,7 +49,7 @@ impl Shield {
         }
         self.play.run(&runner.before, 0.0);
         let is_rounded = self.play.exact.is_some();
-        let standing = self.play.registers[runner.guard.results.standing]
+        let standing = self.play.sheet.registers[runner.guard.results.standing]
             .truth()
             .filter(|_| !is_rounded);
         let mut outcome = Outcome {
@@ -114,7 +114,7 @@ impl Shield {
             return Some(false);
         }
         self.play.run(&gate.routine, padding);
-        self.play.registers[gate.accepts]
+        self.play.sheet.registers[gate.accepts]
             .truth()
             .filter(|_| self.play.exact.is_none())
     }
@@ -142,7 +142,7 @@ impl Shield {
         let is_legal = ports
             .iter()
             .all(|port| port.admits(self.play.value(port.id)));
-        self.search.look_at(&self.play.registers);
+        self.search.look_at(&self.play.sheet.registers);
         let at_risk = if is_legal {
             self.search.guarantee_at_risk(&shared.layout, group)
         } else {
@@ -177,7 +177,7 @@ impl Shield {
         {
             return None;
         }
-        self.search.look_at(&self.play.registers);
+        self.search.look_at(&self.play.sheet.registers);
         let at_risk = self.search.plainly_at_risk(&self.shared.layout, group)?;
         self.take_correction(group);
         Some(at_risk)

@@ -8,6 +8,7 @@ use crate::program::float::{Operation, Routine, Table, Tie};
 use crate::program::{Literal, Register};
 
 const MAX_COMMENT: usize = 100;
+const PARTS_IN_LINE: usize = 6;
 
 /// Prints the routines of one program, and each of its tables once.
 pub(super) struct Floats<'a> {
@@ -31,6 +32,33 @@ pub(super) fn remark(printer: &Printer, meaning: &Expr) -> String {
     format!(
         "/* {} */",
         inert(&shortened(printer.text(meaning), MAX_COMMENT))
+    )
+}
+
+fn failure(own: &Literal) -> String {
+    let test = if own.positive { "is_no" } else { "is_yes" };
+    format!("{test}(r[{}])", own.register)
+}
+
+/// A conjunction of Booleans alone, as an expression.
+fn all_hold(literals: &[Literal]) -> String {
+    if literals.is_empty() {
+        return "yes".into();
+    }
+    let joined = |operator: &str, part: fn(&Literal) -> String| {
+        let line = |own: &[Literal]| {
+            own.iter()
+                .map(part)
+                .collect::<Vec<_>>()
+                .join(&format!(" {operator} "))
+        };
+        let lines: Vec<String> = literals.chunks(PARTS_IN_LINE).map(line).collect();
+        lines.join(&format!(" {operator}\n        "))
+    };
+    let errors = joined("+", |own| format!("r[{}].error", own.register));
+    format!(
+        "{} ? no\n        : {errors} == 0.0 ? yes : doubt",
+        joined("||", failure)
     )
 }
 
@@ -116,19 +144,19 @@ impl<'a> Floats<'a> {
             ) => {
                 format!("chosen(r[{register}], r[{a}], r[{b}])")
             }
-            Operation::All(literals, _) => {
-                let whole = format!(
-                    "all_of(&{}, r, padding, &hints[{register}])",
-                    self.table_name(register)
-                );
-                // Most conjunctions fail at their first part, which then costs no call.
-                match literals.first() {
-                    Some(first) => format!(
-                        "{}(r[{}]) ? no : {whole}",
-                        if first.positive { "is_no" } else { "is_yes" },
-                        first.register
-                    ),
-                    None => whole,
+            Operation::All(literals, table) if table.ties.is_empty() => all_hold(literals),
+            Operation::All(literals, table) => {
+                let name = self.table_name(register);
+                // Most conjunctions fail at their first part or at their hint, which is far quicker to ask.
+                let mut failures = Vec::from_iter(literals.first().map(failure));
+                if table.columns.len() == 2 {
+                    failures.push(format!("is_beyond(&{name}, r, padding, hints[{register}])"));
+                }
+                let whole = format!("all_of(&{name}, r, padding, &hints[{register}])");
+                if failures.is_empty() {
+                    whole
+                } else {
+                    format!("{} ? no : {whole}", failures.join(" || "))
                 }
             }
         };
@@ -139,13 +167,15 @@ impl<'a> Floats<'a> {
     pub fn routine(&mut self, name: &str, purpose: &str, routine: &Routine) -> String {
         let mut tables = String::new();
         let mut body = String::new();
-        for line in &routine.0 {
+        let lines = || routine.constants.iter().chain(&routine.lines);
+        for line in lines() {
             let remark = remark(&self.printer, &self.meanings[line.register]);
             body += &format!(
                 "    {remark}\n    {}\n",
                 self.statement(line.register, &line.operation)
             );
             if let Operation::All(literals, table) = &line.operation
+                && !table.ties.is_empty()
                 && !std::mem::replace(&mut self.is_printed[line.register], true)
             {
                 tables += &format!(
@@ -155,11 +185,9 @@ impl<'a> Floats<'a> {
                 );
             }
         }
-        if !routine
-            .0
-            .iter()
-            .any(|line| matches!(line.operation, Operation::All(..)))
-        {
+        if !lines().any(
+            |line| matches!(&line.operation, Operation::All(_, table) if !table.ties.is_empty()),
+        ) {
             body += "    (void)r, (void)hints, (void)padding;\n";
         }
         format!(

@@ -99,13 +99,17 @@ typedef struct {
     double largest_offset;
 } conjunction;
 
+/* Discs have the most rows by far, so two columns are spared the loops, here and below. */
+static inline double excess_in_plane(const conjunction *c, int row, const ball *r)
+{
+    const double *pair = &c->rows[3 * row];
+    return pair[0] + pair[1] * r[c->columns[0]].value + pair[2] * r[c->columns[1]].value;
+}
+
 static inline double excess_in(const conjunction *c, int row, const ball *r)
 {
-    /* Discs have the most rows by far, so two columns are spared the loops, here and below. */
-    if (c->column_count == 2) {
-        const double *pair = &c->rows[3 * row];
-        return pair[0] + pair[1] * r[c->columns[0]].value + pair[2] * r[c->columns[1]].value;
-    }
+    if (c->column_count == 2)
+        return excess_in_plane(c, row, r);
     const double *entries = &c->rows[row * (c->column_count + 1)];
     double excess = entries[0];
     for (int i = 0; i < c->column_count; i++)
@@ -113,14 +117,18 @@ static inline double excess_in(const conjunction *c, int row, const ball *r)
     return excess;
 }
 
+static inline double blur_in_plane(const conjunction *c, const ball *r)
+{
+    const ball a = r[c->columns[0]];
+    const ball b = r[c->columns[1]];
+    return 4.0 * (TINY + a.error + b.error + (c->largest_offset + fabs(a.value) + fabs(b.value)) * (ROUNDING * 3.0));
+}
+
 /* A bound on the error of any row's excess. The factor leaves room for the next state, which is rounded in another order. */
 static inline double blur_in(const conjunction *c, const ball *r)
 {
-    if (c->column_count == 2) {
-        const ball a = r[c->columns[0]];
-        const ball b = r[c->columns[1]];
-        return 4.0 * (TINY + a.error + b.error + (c->largest_offset + fabs(a.value) + fabs(b.value)) * ROUNDING * 3.0);
-    }
+    if (c->column_count == 2)
+        return blur_in_plane(c, r);
     double size = c->largest_offset;
     double error = TINY;
     for (int i = 0; i < c->column_count; i++) {
@@ -171,6 +179,12 @@ static inline int is_refuted(const ball *r, literal l)
     return r[l.place].error == 0.0 && (r[l.place].value != 0.0) != l.is_positive;
 }
 
+/* Whether a conjunction over two columns surely fails at this row. */
+static inline int is_beyond(const conjunction *c, const ball *r, double padding, int row)
+{
+    return excess_in_plane(c, row, r) > blur_in_plane(c, r) + padding;
+}
+
 /* `hint` is the row that last showed a point to be outside, and changes only the speed. */
 static inline ball all_of(const conjunction *c, const ball *r, double padding, int *hint)
 {
@@ -181,8 +195,6 @@ static inline ball all_of(const conjunction *c, const ball *r, double padding, i
         if (r[c->literals[i].place].error != 0.0)
             result = doubt;
     }
-    if (c->row_count == 0)
-        return result;
     const double blur = blur_in(c, r);
     if (excess_in(c, *hint, r) > blur + padding)
         return no;
