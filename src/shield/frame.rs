@@ -21,8 +21,6 @@ struct Slot {
 pub(super) struct Frame {
     /// The variables and bits, by place.
     pub values: Vec<f64>,
-    /// Whether something was computed exactly since the last [`Frame::begin`].
-    pub doubted: bool,
     /// Whether what floats leave in doubt is guessed, and not computed exactly.
     pub guesses: bool,
     /// The values that [`Frame::load`] read last.
@@ -38,7 +36,6 @@ impl Frame {
     pub fn new(circuit: &Circuit) -> Frame {
         Frame {
             values: vec![0.0; circuit.variables],
-            doubted: false,
             guesses: false,
             bases: Vec::new(),
             hints: vec![0; circuit.polytopes],
@@ -50,18 +47,11 @@ impl Frame {
     /// To be called when any value has changed.
     pub fn begin(&mut self) {
         self.now = self.now.map(|stamp| stamp + 1);
-        self.doubted = false;
     }
 
     /// To be called when the outputs, or the padding in use, have changed.
     pub fn retry(&mut self) {
         self.now[1] += 1;
-    }
-
-    pub fn mode(&self, spec: &crate::Spec) -> impl Iterator<Item = bool> + use<'_> {
-        self.values[spec.parts.variables.len()..]
-            .iter()
-            .map(|bit| *bit != 0.0)
     }
 
     pub fn point(&self, circuit: &Circuit) -> Point {
@@ -72,12 +62,11 @@ impl Frame {
     }
 
     #[cold]
-    fn exactly<T>(&mut self, circuit: &Circuit, read: impl FnOnce(&mut Evaluator) -> T) -> T {
-        self.doubted = true;
+    fn exactly<T>(&self, circuit: &Circuit, read: impl FnOnce(&mut Evaluator) -> T) -> T {
         read(&mut Evaluator::new(&self.point(circuit)))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn value(&mut self, circuit: &Circuit, id: Id) -> f64 {
         self.term(circuit, id).0
     }

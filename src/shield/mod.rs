@@ -3,6 +3,7 @@
 mod bounded;
 mod c;
 mod circuit;
+mod condition;
 mod file;
 mod frame;
 mod guard;
@@ -23,8 +24,9 @@ use std::fmt;
 use std::sync::{Arc, OnceLock};
 
 pub use c::CSource;
+pub use condition::Condition;
 pub use inspect::{Allowed, Edge};
-pub use monitor::{Condition, Monitor};
+pub use monitor::Monitor;
 pub use ports::Precision;
 
 use crate::error::Result;

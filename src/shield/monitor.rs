@@ -4,11 +4,13 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::Breach;
-use super::circuit::{Circuit, Id};
-use super::frame::Frame;
 use super::ports::Ports;
-use crate::error::{Error, Result};
-use crate::logic::{Evaluator, Expr, Point, Type};
+use super::sheet::Sheet;
+use crate::error::Result;
+use crate::logic::{Evaluator, Expr, Point, Var};
+use crate::program::Register;
+use crate::program::compile::Compiler;
+use crate::program::float::{Ball, Routine};
 use crate::spec::machine::Machine;
 use crate::{Role, Spec};
 
@@ -16,86 +18,93 @@ use crate::{Role, Spec};
 #[derive(Clone)]
 pub struct Monitor {
     wiring: Arc<Wiring>,
-    frame: Frame,
-    next: Vec<f64>,
+    sheet: Sheet,
+    next: Vec<Ball>,
     violated: Vec<usize>,
     breach: Option<Breach>,
 }
 
 struct Wiring {
     machine: Machine,
-    circuit: Circuit,
+    variables: Vec<Var>,
     ports: Ports,
-    /// For each of the machine's states, its update.
-    updates: Vec<Id>,
-    assumptions: Vec<Id>,
-    guarantees: Vec<Id>,
+    /// All that a step needs, and what the assumptions need.
+    stepping: Routine,
+    assuming: Routine,
+    /// Each of the machine's states, and its update.
+    updates: Vec<(Var, Register)>,
+    /// For each formula, that it is broken.
+    assumptions: Vec<Register>,
+    guarantees: Vec<Register>,
     /// That a guarantee is broken in a way that no output or disturbance has a part in.
-    doomed: Id,
+    doomed: Expr,
 }
 
 impl Monitor {
     /// A monitor at step 0.
     pub fn new(spec: &Spec) -> Monitor {
         let machine = Machine::exact(spec);
-        let mut circuit = Circuit::new(spec);
         let is_given = |failure: &Expr| {
             let mut roles = failure.vars().into_iter().map(|var| spec.role(var));
             roles.all(|role| matches!(role, Role::State | Role::Input))
         };
-        let doomed = Expr::any(machine.broken().disjuncts().into_iter().filter(is_given));
-        let wiring = Wiring {
-            doomed: circuit.add(&doomed),
-            ports: Ports::new(spec),
-            updates: machine
-                .state
-                .iter()
-                .map(|var| circuit.add(&machine.next[var]))
-                .collect(),
-            assumptions: machine
-                .assumptions
-                .iter()
-                .map(|broken| circuit.add(broken))
-                .collect(),
-            guarantees: machine
-                .guarantees
-                .iter()
-                .map(|broken| circuit.add(broken))
-                .collect(),
-            circuit,
-            machine,
-        };
-        let first = wiring.machine.begin(&Point::default());
+        let mut compiler = Compiler::new(spec.vars_and_bits());
+        let updates = machine
+            .state
+            .iter()
+            .map(|var| (*var, compiler.add(&machine.next[var])))
+            .collect();
+        let [assumptions, guarantees] =
+            [&machine.assumptions, &machine.guarantees].map(|formulas| {
+                formulas
+                    .iter()
+                    .map(|broken| compiler.add(broken))
+                    .collect::<Vec<_>>()
+            });
+        let program = compiler.finish();
+        let meanings = program.meanings();
+        let is_assumed = program.needed_by(assumptions.iter().copied());
+        let first = machine.begin(&Point::default());
         let mut monitor = Monitor {
-            frame: Frame::new(&wiring.circuit),
-            wiring: Arc::new(wiring),
-            next: Vec::new(),
+            sheet: Sheet::new(&program),
+            next: vec![Ball::default(); machine.state.len()],
+            wiring: Arc::new(Wiring {
+                doomed: Expr::any(machine.broken().disjuncts().into_iter().filter(is_given)),
+                ports: Ports::new(spec),
+                stepping: Routine::new(&program, &meanings, |_| true),
+                assuming: Routine::new(&program, &meanings, |at| is_assumed[at]),
+                variables: program.variables,
+                updates,
+                assumptions,
+                guarantees,
+                machine,
+            }),
+
             violated: Vec::new(),
             breach: None,
         };
         monitor.put(&first);
-        monitor.put(
-            &spec
-                .variables(Role::Disturbance)
-                .map(|own| (own.var, own.neutral()))
-                .collect(),
-        );
+        let calm = spec
+            .variables(Role::Disturbance)
+            .map(|own| (own.var, own.neutral()));
+        monitor.put(&calm.collect());
         monitor
     }
 
     fn put(&mut self, state: &Point) {
         for (var, value) in state {
-            self.frame.values[var.index as Id] = value.to_f64().clamp(f64::MIN, f64::MAX);
+            self.sheet
+                .set(*var, value.to_f64().clamp(f64::MIN, f64::MAX));
         }
-        self.frame.begin();
     }
 
+    #[inline(always)]
     fn load(&mut self, role: Role, values: &[f64]) -> Result<()> {
-        self.wiring.ports.check(role, values)?;
-        for (port, value) in self.wiring.ports.of(role).iter().zip(values) {
-            self.frame.values[port.id] = *value;
+        let wiring = &*self.wiring;
+        wiring.ports.check(role, values)?;
+        for (port, value) in wiring.ports.of(role).iter().zip(values) {
+            self.sheet.registers[port.id] = port.ball(*value);
         }
-        self.frame.begin();
         Ok(())
     }
 
@@ -115,76 +124,81 @@ impl Monitor {
             .ports
             .of(Role::State)
             .iter()
-            .map(|port| self.frame.values[port.id])
+            .map(|port| self.sheet.registers[port.id].value)
     }
 
     /// Which duties are pending.
     pub fn mode(&self) -> impl Iterator<Item = bool> {
-        self.frame.mode(&self.wiring.machine.spec)
+        let declared = self.wiring.machine.spec.parts.variables.len();
+        self.values().skip(declared).map(|bit| bit != 0.0)
     }
 
     /// What these inputs would break of the environment's promises, with the outputs of the step before.
     pub fn would_breach(&mut self, inputs: &[f64]) -> Result<Option<Breach>> {
         self.load(Role::Input, inputs)?;
-        let Wiring {
-            circuit,
-            assumptions,
-            ports,
-            ..
-        } = &*self.wiring;
-        let broken = assumptions
-            .iter()
-            .position(|&broken| self.frame.holds(circuit, broken));
-        let mut inputs = ports.of(Role::Input).iter().zip(inputs);
-        let outside = inputs.position(|(port, value)| !port.has_in_range(*value));
-        let stray = ports
-            .of(Role::Disturbance)
-            .iter()
-            .position(|port| !port.has_in_range(self.frame.values[port.id]));
-        Ok(broken
+        self.sheet.run(&self.wiring.assuming, 0.0);
+        let wiring = &*self.wiring;
+        let is_broken = |(&register, broken): (&Register, &Expr)| {
+            let truth = self.sheet.registers[register].truth();
+            truth.unwrap_or_else(|| broken.holds_at(&self.point()))
+        };
+        let mut assumptions = wiring.assumptions.iter().zip(&wiring.machine.assumptions);
+        Ok(self.breach_with(assumptions.position(is_broken)))
+    }
+
+    /// This assumption, or else the first of the environment's values that is out of its range.
+    #[inline]
+    fn breach_with(&self, broken: Option<usize>) -> Option<Breach> {
+        let outside = |role: Role| {
+            let mut ports = self.wiring.ports.of(role).iter();
+            ports.position(|port| !port.has_in_range(self.sheet.registers[port.id].value))
+        };
+        broken
             .map(Breach::Assumption)
-            .or(outside.map(Breach::Input))
-            .or(stray.map(Breach::Disturbance)))
+            .or_else(|| outside(Role::Input).map(Breach::Input))
+            .or_else(|| outside(Role::Disturbance).map(Breach::Disturbance))
     }
 
     /// Judges a step, and moves on to the next state.
     pub fn step(&mut self, inputs: &[f64], outputs: &[f64]) -> Result<()> {
         self.load(Role::Output, outputs)?;
-        let breach = self.would_breach(inputs)?;
-        self.breach = self.breach.or(breach);
-        self.violated.clear();
-        for (at, &broken) in self.wiring.guarantees.iter().enumerate() {
-            if self.frame.holds(&self.wiring.circuit, broken) {
-                self.violated.push(at);
-            }
-        }
+        self.load(Role::Input, inputs)?;
         self.advance();
         Ok(())
     }
 
-    /// A step that came near a face is worked out exactly, and then rounded.
+    /// Judges the step in the registers. One that floats leave in doubt is worked out exactly, and then rounded.
     fn advance(&mut self) {
-        let Wiring {
-            machine,
-            circuit,
-            updates,
-            ..
-        } = &*self.wiring;
-        self.next.clear();
-        for (state, &update) in machine.state.iter().zip(updates) {
-            self.next.push(match state.sort {
-                Type::Bool => f64::from(self.frame.holds(circuit, update)),
-                _ => self.frame.value(circuit, update),
-            });
+        if self.advance_in_floats().is_none() {
+            self.step_exactly(&self.point());
         }
-        if self.frame.doubted {
-            let next = machine.successor(&self.frame.point(circuit));
-            return self.put(&next);
+    }
+
+    /// After `None`, the state and the breach are as they were.
+    fn advance_in_floats(&mut self) -> Option<()> {
+        let wiring = &*self.wiring;
+        self.sheet.run(&wiring.stepping, 0.0);
+        let registers = &self.sheet.registers;
+        let mut broken = None;
+        for (at, &register) in wiring.assumptions.iter().enumerate() {
+            if registers[register].truth()? {
+                broken = broken.or(Some(at));
+            }
         }
-        for (state, value) in machine.state.iter().zip(&self.next) {
-            self.frame.values[state.index as Id] = value.clamp(f64::MIN, f64::MAX);
+        self.violated.clear();
+        for (at, &register) in wiring.guarantees.iter().enumerate() {
+            if registers[register].truth()? {
+                self.violated.push(at);
+            }
         }
-        self.frame.begin();
+        for (next, &(state, update)) in self.next.iter_mut().zip(&wiring.updates) {
+            *next = Ball::of(registers[update].settled(state.sort)?, state.sort);
+        }
+        self.breach = self.breach.or(self.breach_with(broken));
+        for (next, (state, _)) in self.next.iter().zip(&wiring.updates) {
+            self.sheet.registers[state.index as usize] = *next;
+        }
+        Some(())
     }
 
     /// The places in [`Spec::guarantees`] of those that the last step broke.
@@ -201,20 +215,30 @@ impl Monitor {
 /// What campaigns need.
 impl Monitor {
     /// A float for every variable, and then for every bit.
-    pub(crate) fn values(&self) -> &[f64] {
-        &self.frame.values
+    pub(crate) fn values(&self) -> impl ExactSizeIterator<Item = f64> {
+        let variables = &self.sheet.registers[..self.wiring.variables.len()];
+        variables.iter().map(|ball| ball.value)
     }
 
     pub(crate) fn point(&self) -> Point {
-        self.frame.point(&self.wiring.circuit)
+        self.sheet.point(&self.wiring.variables)
     }
 
-    /// Moves on with these values, each with its variable's place, and judges nothing.
+    /// Has `tidy` round each state, which must leave it of its type, and writes them in `state`.
+    #[inline]
+    pub(crate) fn tidy_state(&mut self, tidy: impl Fn(f64) -> f64, state: &mut [f64]) {
+        for (port, value) in self.wiring.ports.of(Role::State).iter().zip(state) {
+            let register = &mut self.sheet.registers[port.id];
+            *value = tidy(register.value);
+            *register = port.ball(*value);
+        }
+    }
+
+    /// Moves on with these values, each with its variable's place.
     pub(crate) fn drift(&mut self, played: impl Iterator<Item = (usize, f64)>) {
         for (variable, value) in played {
-            self.frame.values[variable] = value;
+            self.sheet.set(self.wiring.variables[variable], value);
         }
-        self.frame.begin();
         self.advance();
     }
 
@@ -250,59 +274,7 @@ impl Monitor {
     /// Whether a step with these inputs breaks a guarantee whatever else is played.
     pub(crate) fn is_doomed(&self, inputs: &[f64]) -> bool {
         let mut trial = self.clone();
-        trial.load(Role::Input, inputs).is_ok()
-            && trial.frame.holds(&self.wiring.circuit, self.wiring.doomed)
-    }
-}
-
-/// A formula in the spec language about one step.
-#[derive(Clone)]
-pub struct Condition {
-    circuit: Arc<Circuit>,
-    root: Id,
-    frame: Frame,
-}
-
-impl Condition {
-    /// Reads a formula over the names of `spec`, its constants and definitions included.
-    pub fn parse(spec: &Spec, text: &str) -> Result<Condition> {
-        Ok(Condition::new(spec, &spec.expression(text, true)?))
-    }
-
-    /// That the state is one which a guarantee tests and would rather not see, such as a position inside a zone.
-    pub fn hazard(spec: &Spec) -> Condition {
-        let of_state = |part: &Expr| part.vars().iter().all(|&var| spec.role(var) == Role::State);
-        let wanted = spec.wanted_conditions().into_iter().filter(of_state);
-        Condition::new(spec, &Expr::all(wanted).not())
-    }
-
-    /// It may be a term too, for [`Condition::value_at`].
-    pub(crate) fn new(spec: &Spec, formula: &Expr) -> Condition {
-        let mut circuit = Circuit::new(spec);
-        Condition {
-            root: circuit.add(formula),
-            frame: Frame::new(&circuit),
-            circuit: circuit.into(),
-        }
-    }
-
-    /// Its value where the variables and bits have these. A truth is 0 or 1.
-    pub(crate) fn value_at(&mut self, values: &[f64]) -> f64 {
-        self.frame.values.copy_from_slice(values);
-        self.frame.begin();
-        self.frame.value(&self.circuit, self.root)
-    }
-
-    /// Whether it holds of a monitor's state, and of the inputs and outputs that the monitor saw last.
-    pub fn holds(&mut self, monitor: &Monitor) -> Result<bool> {
-        if monitor.frame.values.len() != self.frame.values.len() {
-            return Err(Error::input(
-                "the condition and the monitor are for different specs",
-            ));
-        }
-        self.frame.values.copy_from_slice(&monitor.frame.values);
-        self.frame.begin();
-        Ok(self.frame.holds(&self.circuit, self.root))
+        trial.load(Role::Input, inputs).is_ok() && self.wiring.doomed.holds_at(&trial.point())
     }
 }
 
@@ -312,11 +284,5 @@ impl fmt::Debug for Monitor {
             .field("violated", &self.violated)
             .field("breach", &self.breach)
             .finish_non_exhaustive()
-    }
-}
-
-impl fmt::Debug for Condition {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Condition").finish_non_exhaustive()
     }
 }

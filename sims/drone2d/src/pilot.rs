@@ -109,10 +109,9 @@ impl Pilot for Graze {
     fn propose(&mut self, episode: &mut Episode, action: &mut [f64]) -> Result<()> {
         let position = self.arena.position_in(episode.state());
         let zones = self.arena.zones_at(episode.state(), episode.inputs());
-        let nearest = zones
-            .iter()
-            .min_by(|a, b| a.distance(position).total_cmp(&b.distance(position)));
-        let aim = nearest.map_or_else(|| self.arena.goal_of(episode), |zone| zone.centre);
+        let distances = zones.iter().map(|zone| (zone.distance(position), zone));
+        let nearest = distances.min_by(|a, b| a.0.total_cmp(&b.0));
+        let aim = nearest.map_or_else(|| self.arena.goal_of(episode), |(_, zone)| zone.centre);
         head_for(
             &self.arena,
             episode,

@@ -34,8 +34,8 @@ pub struct Steering {
     /// How far a unit of each output, and of each move, takes the drone in that time.
     thrusts: Vec<Vec2>,
     pushes: Vec<Vec2>,
-    /// Whether the thrusts are the same in every state.
-    is_steady: bool,
+    /// If the thrusts are the same in every state, their [`mixer`].
+    steady_mixer: Option<Matrix2<f64>>,
     /// How far full thrust takes the drone in that time, along one axis.
     pub stride: f64,
 }
@@ -61,7 +61,11 @@ fn neutrals(levers: &[Lever]) -> Vec<f64> {
 
 impl Lever {
     fn legal(&self, value: f64) -> f64 {
-        let value = if self.is_whole { value.round() } else { value };
+        if self.is_whole {
+            // Without this hint, every value is rounded and the result is thrown away.
+            std::hint::cold_path();
+            return value.round().max(self.low).min(self.high);
+        }
         value.max(self.low).min(self.high)
     }
 
@@ -83,7 +87,7 @@ impl Steering {
             horizon: 1,
             thrusts: Vec::new(),
             pushes: Vec::new(),
-            is_steady: false,
+            steady_mixer: None,
             stride: 0.0,
         };
         let placed = |point: Vec2, shift: f64| {
@@ -125,8 +129,8 @@ impl Steering {
         steering.pushes = effects(&steering.moves, |moves| {
             steering.hold(&centre, moves, &action)
         });
-        steering.is_steady =
-            steering.thrusts == steering.measure_thrusts(&placed(bounds.at(0.4, 0.55), 0.37));
+        let elsewhere = steering.measure_thrusts(&placed(bounds.at(0.4, 0.55), 0.37));
+        steering.steady_mixer = (steering.thrusts == elsewhere).then(|| mixer(&elsewhere));
         steering
     }
 
@@ -185,23 +189,12 @@ impl Steering {
         action: &mut [f64],
     ) {
         let measured;
-        let thrusts = if self.is_steady {
-            &self.thrusts
+        let (thrusts, weights) = if let Some(mixer) = &self.steady_mixer {
+            (&self.thrusts, mixer * displacement)
         } else {
             measured = self.measure_thrusts(from);
-            &measured
+            (&measured, mixer(&measured) * displacement)
         };
-        let gram: Matrix2<f64> = thrusts
-            .iter()
-            .map(|thrust| thrust * thrust.transpose())
-            .sum();
-        // Where the outputs cannot move the drone both ways, they do what they can.
-        let is_flat = gram.determinant() <= 1e-6 * gram.trace().powi(2);
-        let damping = if is_flat { 1e-3 * gram.trace() } else { 0.0 };
-        let weights = (gram + Matrix2::identity() * damping)
-            .try_inverse()
-            .unwrap_or_default()
-            * displacement;
         let mut excess = 1.0_f64;
         for ((value, thrust), lever) in action.iter_mut().zip(thrusts).zip(&self.outputs) {
             *value = thrust.dot(&weights);
@@ -233,6 +226,20 @@ impl Steering {
         }
         actions
     }
+}
+
+/// Turns a displacement into weights. Each thrust's product with those is its output's share of the least action.
+fn mixer(thrusts: &[Vec2]) -> Matrix2<f64> {
+    let gram: Matrix2<f64> = thrusts
+        .iter()
+        .map(|thrust| thrust * thrust.transpose())
+        .sum();
+    // Where the outputs cannot move the drone both ways, they do what they can.
+    let is_flat = gram.determinant() <= 1e-6 * gram.trace().powi(2);
+    let damping = if is_flat { 1e-3 * gram.trace() } else { 0.0 };
+    (gram + Matrix2::identity() * damping)
+        .try_inverse()
+        .unwrap_or_default()
 }
 
 /// For each lever, how far a unit of it moves what `landing` gives.

@@ -45,7 +45,7 @@ impl Gauges {
         let mut nearest = f64::INFINITY;
         let mut slopes = vec![0.0; states.len()];
         for gauge in &mut self.0 {
-            let slack = gauge.value_at(values);
+            let slack = gauge.value_at(values.iter().copied());
             let mut per_span = 0.0;
             for (slope, state) in slopes.iter_mut().zip(states) {
                 if state.var.sort == Type::Bool || state.width() == 0.0 {
@@ -54,7 +54,7 @@ impl Gauges {
                 let own = values[state.index()];
                 let nudge = PROBE * state.width();
                 values[state.index()] = own + nudge;
-                *slope = (slack - gauge.value_at(values)) / nudge;
+                *slope = (slack - gauge.value_at(values.iter().copied())) / nudge;
                 values[state.index()] = own;
                 per_span += (*slope * state.width()).powi(2);
             }
@@ -94,8 +94,13 @@ fn slack(formula: &Expr, known: &mut FxHashMap<Expr, Expr>) -> Expr {
     term
 }
 
-/// For each number of steps that one variable is held, how far a unit of it moves each state.
-pub(in crate::campaign) struct Response(Vec<Vec<f64>>);
+/// What a unit of one variable does.
+pub(in crate::campaign) struct Response {
+    /// For each number of steps that it is held, how far it moves each state.
+    steps: Vec<Vec<f64>>,
+    /// How far it moves the state in one step.
+    pub reach: f64,
+}
 
 impl Response {
     /// Measured from the monitor's state, with all else neutral.
@@ -107,7 +112,7 @@ impl Response {
         };
         let ends = [own.neutral - nudge, own.neutral + nudge].map(|value| own.legal(value));
         let mut plays = [monitor.clone(), monitor.clone()];
-        let mut steps = Vec::new();
+        let mut steps: Vec<Vec<f64>> = Vec::new();
         for _ in 0..HORIZON {
             for (play, end) in plays.iter_mut().zip(ends) {
                 let value = |slot: &Slot| {
@@ -123,12 +128,16 @@ impl Response {
             let pairs = plays[0].state().zip(plays[1].state());
             steps.push(pairs.map(|(low, high)| (high - low) / gap).collect());
         }
-        Response(steps)
+        let squares = steps[0].iter().map(|effect| effect * effect);
+        Response {
+            reach: squares.sum::<f64>().sqrt(),
+            steps,
+        }
     }
 
     /// How fast raising the variable closes in on the danger, at the first step at which it does anything to it.
     pub fn gain(&self, bearing: &Bearing) -> f64 {
-        for effects in &self.0 {
+        for effects in &self.steps {
             let parts = effects.iter().zip(&bearing.slopes);
             let gain: f64 = parts.map(|(effect, slope)| effect * slope).sum();
             if gain.abs() > 1e-9 {
@@ -136,14 +145,5 @@ impl Response {
             }
         }
         0.0
-    }
-
-    /// How far a unit of it moves the state in one step.
-    pub fn reach(&self) -> f64 {
-        self.0[0]
-            .iter()
-            .map(|effect| effect * effect)
-            .sum::<f64>()
-            .sqrt()
     }
 }

@@ -60,7 +60,7 @@ impl Hazard {
         for (axis, value) in self.plane.iter().zip(point) {
             self.values[axis.index()] = value;
         }
-        self.condition.value_at(&self.values) == 0.0
+        self.condition.value_at(self.values.iter().copied()) == 0.0
     }
 
     /// The round discs that it speaks of.

@@ -126,7 +126,7 @@ impl Model {
     /// A first state with the `given` values, each with its place. Where the spec lets the environment pick another
     /// state, it is drawn for this seed and episode, often on the edge of what `init` allows.
     pub fn start(&self, given: &[(usize, f64)], seed: u64, episode: u64) -> Result<Vec<f64>> {
-        let mut values = self.monitor.values().to_vec();
+        let mut values = self.monitor.values().collect::<Vec<f64>>();
         let mut open = Vec::new();
         for (place, (slot, state)) in self
             .states

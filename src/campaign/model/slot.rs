@@ -61,6 +61,7 @@ impl Slot {
     }
 
     /// The nearest value of its type, in range or not.
+    #[inline]
     pub fn typed(&self, value: f64) -> f64 {
         match self.var.sort {
             Type::Real => value,
@@ -70,10 +71,14 @@ impl Slot {
     }
 
     /// The nearest value of its type and in its range.
+    #[inline]
     pub fn legal(&self, value: f64) -> f64 {
         let value = self.typed(value);
-        self.range
-            .map_or(value, |(low, high)| value.max(low).min(high))
+        match self.range {
+            Some((low, high)) if low <= value && value <= high => value,
+            Some((low, high)) => value.max(low).min(high),
+            None => value,
+        }
     }
 
     /// Any value between these two, each as likely as the next.
@@ -132,7 +137,8 @@ impl Slot {
 
 /// The decimal of twelve places that this float misses only by rounding, or else the float. It makes decimals add up exactly.
 pub(in crate::campaign) fn without_noise(value: f64) -> f64 {
-    let decimal = (value * 1e12).round() / 1e12;
+    // A cast rounds with no call.
+    let decimal = (value * 1e12 + 0.5_f64.copysign(value)) as i64 as f64 / 1e12;
     if value.abs() < 1e3 && (decimal - value).abs() <= 1e-14 * value.abs().max(1.0) {
         decimal + 0.0
     } else {

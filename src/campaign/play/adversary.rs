@@ -18,15 +18,15 @@ const GUESSES: usize = 24;
 const NEAR: f64 = 0.125;
 
 pub(super) fn press(
+    model: &Model,
     situation: &mut Situation,
     moves: &mut [f64],
     rng: &mut impl Rng,
 ) -> Result<()> {
-    let model = situation.model.clone();
     let bearing = situation.bearing();
     let reaches = model.move_responses.iter().zip(&model.moves);
     let reach = reaches
-        .map(|(response, slot)| response.reach() * slot.width())
+        .map(|(response, slot)| response.reach * slot.width())
         .fold(0.0, f64::max);
     // A gust that must be paid for with a lull is saved until the edge is near.
     let first = usize::from(bearing.distance > NEAR * reach);
@@ -37,14 +37,14 @@ pub(super) fn press(
         .skip(first)
         .chain(&model.strengths[..first])
     {
-        push(&model, situation, strength, moves, rng);
+        push(model, situation, strength, moves, rng);
         is_legal = situation.allows(moves, None);
         if is_legal {
             break;
         }
     }
     if !is_legal {
-        push(&model, situation, &model.strengths[0], moves, rng);
+        push(model, situation, &model.strengths[0], moves, rng);
         situation.make_legal(moves, None);
     }
     if model.inputs > 0 && situation.is_losing() {
@@ -95,7 +95,7 @@ fn push(
         let wish = match response.gain(bearing) {
             gain if gain > 0.0 => high,
             gain if gain < 0.0 => low,
-            _ if is_aimless || response.reach() == 0.0 => slot.extreme(rng),
+            _ if is_aimless || response.reach == 0.0 => slot.extreme(rng),
             _ => slot.neutral,
         };
         moves[place] = slot.legal(wish.max(low).min(high));

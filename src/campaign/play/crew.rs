@@ -92,7 +92,11 @@ impl Setup {
             .as_ref()
             .filter(|guide| rules.is_guarded || !guide.works_by_plans());
         let situation = Situation::new(&self.model, start, guide.cloned())?;
-        let weather = Weather::new(&self.script, stream(self.seed, number, Purpose::Wind));
+        let weather = Weather::new(
+            &self.model,
+            &self.script,
+            stream(self.seed, number, Purpose::Wind),
+        );
         Episode::new(situation, weather, self.goal.clone().or(goal), rules)
     }
 

@@ -162,7 +162,10 @@ impl Situation {
             return true;
         }
         self.load(moves, action);
-        self.promises[stage].condition.value_at(&self.trial) != 0.0
+        self.promises[stage]
+            .condition
+            .value_at(self.trial.iter().copied())
+            != 0.0
     }
 
     /// Changes the moves as little as it takes to keep the assumptions, if that is found. Once there is an `action`,
@@ -188,7 +191,9 @@ impl Situation {
     /// Plays the row's moves and action, and writes in it what they break.
     pub fn advance(&mut self, row: &mut Row, exact_action: Option<&Values>) -> Result<()> {
         let (inputs, disturbances) = row.moves.split_at(self.model.inputs);
-        self.monitor.set_disturbances(disturbances)?;
+        if !disturbances.is_empty() {
+            self.monitor.set_disturbances(disturbances)?;
+        }
         if self.exact.is_some() || exact_action.is_some() {
             self.advance_exactly(row, exact_action)?;
             for (own, tracked) in self.state.iter_mut().zip(self.monitor.state()) {
@@ -196,10 +201,7 @@ impl Situation {
             }
         } else {
             self.monitor.step(inputs, &row.action)?;
-            for (own, tracked) in self.state.iter_mut().zip(self.monitor.state()) {
-                *own = without_noise(tracked);
-            }
-            self.monitor.measure(&self.state)?;
+            self.monitor.tidy_state(without_noise, &mut self.state);
         }
         row.broken = self.monitor.violated().first().copied();
         row.breach = self.monitor.breach();

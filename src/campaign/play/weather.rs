@@ -1,5 +1,7 @@
 //! A script being played.
 
+use std::sync::Arc;
+
 use rand::RngExt;
 use windbreak_support::random::Stream;
 
@@ -16,6 +18,7 @@ const UNIFORM_TRIES: usize = 20;
 const FICKLENESS: [f64; 4] = [0.02, 0.1, 0.3, 0.7];
 
 pub(super) struct Weather {
+    model: Arc<Model>,
     script: Script,
     /// The place of the stretch that is blowing, and the steps played in it.
     stretch: usize,
@@ -35,8 +38,9 @@ fn calm(model: &Model, moves: &mut [f64]) {
 }
 
 impl Weather {
-    pub fn new(script: &Script, rng: Stream) -> Weather {
+    pub fn new(model: &Arc<Model>, script: &Script, rng: Stream) -> Weather {
         Weather {
+            model: model.clone(),
             script: script.clone(),
             stretch: 0,
             age: 0,
@@ -87,7 +91,7 @@ impl Weather {
 
     /// Chooses this step's moves. [`Weather::answer`] may yet change the disturbances among them.
     pub fn blow(&mut self, situation: &mut Situation, moves: &mut [f64]) -> Result<()> {
-        calm(&situation.model, moves);
+        calm(&self.model, moves);
         self.is_calm = !self.find_stretch(situation)?;
         if self.is_calm {
             return Ok(());
@@ -115,8 +119,7 @@ impl Weather {
                 }
             }
             Blow::Within(ends) => {
-                for ((value, slot), ends) in moves.iter_mut().zip(&situation.model.moves).zip(ends)
-                {
+                for ((value, slot), ends) in moves.iter_mut().zip(&self.model.moves).zip(ends) {
                     *value = slot.between(*ends, &mut self.rng);
                 }
             }
@@ -126,30 +129,30 @@ impl Weather {
                 let opponent = self.opponent.get_or_insert_with(|| witness.opponent());
                 opponent.measure(&situation.exact_state())?;
                 read_named(
-                    &situation.model.moves,
+                    &self.model.moves,
                     &opponent.inputs().unwrap_or_default(),
                     moves,
                 );
-                round_into_range(&situation.model, moves);
+                round_into_range(&self.model, moves);
                 situation.make_legal(moves, None);
             }
             Blow::Adversary(excess) => {
-                adversary::press(situation, moves, &mut self.rng)?;
+                adversary::press(&self.model, situation, moves, &mut self.rng)?;
                 for value in moves.iter_mut() {
                     *value *= 1.0 + excess;
                 }
             }
         }
-        for (value, slot) in moves.iter_mut().zip(&situation.model.moves) {
+        for (value, slot) in moves.iter_mut().zip(&self.model.moves) {
             *value = slot.typed(*value);
         }
         Ok(())
     }
 
     fn uniform(&mut self, situation: &mut Situation, moves: &mut [f64]) {
-        let boxes = situation.model.strengths.len();
+        let boxes = self.model.strengths.len();
         for attempt in 0..UNIFORM_TRIES * boxes {
-            let model = &situation.model;
+            let model = &self.model;
             for (place, slot) in model.moves.iter().enumerate() {
                 moves[place] = slot
                     .legal(slot.between(model.strengths[attempt % boxes][place], &mut self.rng));
@@ -166,7 +169,7 @@ impl Weather {
             self.fickleness = FICKLENESS[self.rng.random_range(0..FICKLENESS.len())];
             self.wishes.resize(moves.len(), 0.0);
         }
-        for (wish, slot) in self.wishes.iter_mut().zip(&situation.model.moves) {
+        for (wish, slot) in self.wishes.iter_mut().zip(&self.model.moves) {
             if age == 0 || self.rng.random_bool(self.fickleness) {
                 *wish = slot.extreme(&mut self.rng);
             }
@@ -183,7 +186,7 @@ impl Weather {
         action: &[f64],
     ) -> Result<()> {
         if let Some(opponent) = &mut self.opponent {
-            let model = &situation.model;
+            let model = &self.model;
             opponent.reply(&named(&model.outputs, action))?;
             read_named(
                 &model.moves,
@@ -192,7 +195,7 @@ impl Weather {
             );
             round_into_range(model, moves);
         }
-        if self.is_calm || !situation.model.has_disturbances() {
+        if self.is_calm || !self.model.has_disturbances() {
             return Ok(());
         }
         match self.script.stretches[self.stretch].blow {
