@@ -123,6 +123,18 @@ impl Circuit {
         gates
     }
 
+    /// The formulas that together are the one at this node.
+    pub fn conjuncts(&self, formula: Id) -> Vec<Expr> {
+        match &self.nodes[formula] {
+            Node::All(parts) => parts
+                .iter()
+                .flat_map(|&part| self.conjuncts(part))
+                .collect(),
+            Node::Inside(polytope) => polytope.rows.iter().map(|row| row.face.expr()).collect(),
+            _ => vec![self.exprs[formula].clone()],
+        }
+    }
+
     pub fn new(spec: &Spec) -> Circuit {
         let vars = spec.vars_and_bits().into_iter();
         let (exprs, answers): (Vec<Expr>, _) = vars

@@ -221,31 +221,6 @@ impl Frame {
         error + size * ROUNDING * (polytope.bases.len() + 1) as f64
     }
 
-    /// The row that the point is farthest beyond, and how far. `None` if that is `limit` or more.
-    pub fn farthest(
-        &mut self,
-        circuit: &Circuit,
-        polytope: &Polytope,
-        limit: f64,
-    ) -> Option<(usize, f64)> {
-        self.load(circuit, polytope);
-        let hint = self.hint(polytope);
-        if polytope.rows.is_empty() || polytope.excess(&self.bases, hint) >= limit {
-            return None;
-        }
-        // Few rows are farther than the last farthest, so the test is seldom true.
-        let mut best = (hint, polytope.excess(&self.bases, hint));
-        polytope.find_near(&self.bases, best.1, |row| {
-            let excess = polytope.excess(&self.bases, row);
-            if excess > best.1 || (excess == best.1 && row < best.0) {
-                best = (row, excess);
-            }
-            false
-        });
-        self.set_hint(polytope, best.0);
-        Some(best).filter(|(_, excess)| *excess < limit)
-    }
-
     /// The row that last showed a point to be outside.
     pub fn hint(&self, polytope: &Polytope) -> usize {
         self.hints[polytope.number]

@@ -99,12 +99,7 @@ impl Shield {
     pub fn steps_left(&mut self) -> Option<usize> {
         let layout = &self.shared.layout;
         self.search.look_at(&self.play.sheet.registers);
-        let frame = &mut self.search.frame;
-        let mut shapes = layout.shapes.iter();
-        let first = shapes.position(|shape| {
-            shape.is_in_mode(frame) && frame.is_inside(&layout.circuit, &shape.polytope, 0.0)
-        });
-        first.map(|at| self.shared.region.pieces[at].level)
+        layout.shapes.level(&layout.circuit, &mut self.search.frame)
     }
 
     /// As [`Shield::steps_left`], once the environment has played these inputs. The state stays as it is.
@@ -124,12 +119,8 @@ impl Shield {
         self.search.look_at(&self.play.sheet.registers);
         let nearest = self.nearest_edge(usize::MAX);
         let is_clear = |edge: &Edge| {
-            edge.distance
-                > CLEAR
-                    * self.shared.layout.shapes[edge.piece]
-                        .polytope
-                        .extent
-                        .max(1.0)
+            let polytope = self.shared.layout.shapes.polytope(edge.piece);
+            polytope.is_some_and(|own| edge.distance > CLEAR * own.extent.max(1.0))
         };
         if nearest.as_ref().is_some_and(is_clear) {
             return nearest;
@@ -141,37 +132,25 @@ impl Shield {
     /// Among the pieces of the levels `below` this one.
     fn nearest_edge(&mut self, below: usize) -> Option<Edge> {
         let layout = &self.shared.layout;
-        let mut nearest: Option<Edge> = None;
-        // The piece that was nearest last time mostly rules the others out at their first row.
-        for piece in (self.nearest_piece..layout.shapes.len()).chain(0..self.nearest_piece) {
-            let (shape, own) = (&layout.shapes[piece], &self.shared.region.pieces[piece]);
-            if own.level < below
-                && own.superseded.is_none_or(|level| level >= below)
-                && shape.is_in_mode(&self.search.frame)
-            {
-                let farthest = self.search.frame.farthest(
-                    &layout.circuit,
-                    &shape.polytope,
-                    nearest.map_or(f64::MAX, |edge| edge.distance),
-                );
-                nearest = farthest
-                    .map(|(row, distance)| Edge {
-                        distance,
-                        is_winning: below == usize::MAX,
-                        piece,
-                        row,
-                    })
-                    .or(nearest);
-            }
-        }
-        self.nearest_piece = nearest.map_or(0, |edge| edge.piece);
-        nearest
+        let nearest = layout.shapes.nearest(
+            &layout.circuit,
+            &mut self.search.frame,
+            below,
+            self.nearest_piece,
+        );
+        self.nearest_piece = nearest.map_or(0, |beyond| beyond.piece);
+        nearest.map(|beyond| Edge {
+            distance: beyond.distance,
+            is_winning: below == usize::MAX,
+            piece: beyond.piece,
+            row: beyond.row,
+        })
     }
 
     /// How fast the distance to one of this shield's edges grows with the state at this place in [`Spec::variables`].
     pub fn slope(&self, edge: &Edge, state: usize) -> f64 {
         let slope = || {
-            let polytope = &self.shared.layout.shapes.get(edge.piece)?.polytope;
+            let polytope = self.shared.layout.shapes.polytope(edge.piece)?;
             let port = self.shared.runner.ports.of(Role::State).get(state)?;
             polytope
                 .slopes

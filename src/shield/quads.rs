@@ -3,6 +3,7 @@
 const ABREAST: usize = 4;
 
 #[derive(Clone, Copy)]
+#[repr(align(32))]
 struct Quad {
     offsets: [f64; ABREAST],
     across: [f64; ABREAST],

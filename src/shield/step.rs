@@ -6,7 +6,8 @@ use super::{Breach, Shield, Status, Step};
 use crate::error::Result;
 use crate::logic::Point;
 use crate::logic::enclose::{Encloser, Enclosure, enclosing};
-use crate::{Number, Role, Value, Values};
+use crate::program::float::Ball;
+use crate::{Number, Role, Type, Value, Values};
 
 /// What the groups of a step have come to so far.
 struct Outcome {
@@ -34,8 +35,7 @@ impl Shield {
         }
         self.play.load(runner, Role::Input, inputs);
         for (port, &value) in runner.ports.of(Role::Output).iter().zip(&*action) {
-            self.play
-                .set(runner, port.id, port.proposal(value, self.precision));
+            self.play.sheet.registers[port.id] = port.ball(port.proposal(value, self.precision));
         }
         if let Some(step) = self.step_by_plans(action) {
             return Ok(step);
@@ -60,7 +60,6 @@ impl Shield {
         for group in 0..runner.groups.len() {
             if let Some(at_risk) = self.correct_again(group) {
                 outcome.protected = outcome.protected.or(Some(at_risk));
-                self.accept_or_fall_back(group, &mut outcome)?;
             } else if self.accepts_in_floats(group, PADDING) != Some(true) {
                 self.correct_in_floats(group, &mut outcome)?;
             }
@@ -84,6 +83,7 @@ impl Shield {
     }
 
     /// Replaces the proposal by the action in the registers, and says whether that is an intervention.
+    #[inline]
     pub(super) fn hand_over(&self, action: &mut [f64]) -> bool {
         let mut intervened = false;
         for (port, value) in self.shared.runner.ports.of(Role::Output).iter().zip(action) {
@@ -149,46 +149,48 @@ impl Shield {
             None
         };
         if at_risk.is_some() || !is_legal {
-            self.take_correction(group);
+            self.search
+                .correct(&shared.layout, group, self.precision, self.reserve);
+            for port in ports {
+                self.play
+                    .set(&shared.runner, port.id, self.search.value(port.id));
+            }
         }
         at_risk
     }
 
-    /// The search must have looked at the registers.
-    fn take_correction(&mut self, group: usize) {
-        let shared = &*self.shared;
-        self.search
-            .correct(&shared.layout, group, self.precision, self.reserve);
-        for port in &shared.runner.groups[group].ports {
-            self.play
-                .set(&shared.runner, port.id, self.search.value(port.id));
-        }
-    }
-
-    /// One correction mostly follows another. So after one, a proposal that is plainly unsafe is spared the guard, and
-    /// is corrected at once. Gives the guarantee at risk if so.
+    /// One correction mostly follows another. So after one, a proposal that is plainly unsafe is spared the guard, which
+    /// is shown its correction at once. Gives the guarantee at risk if the guard accepts that.
     fn correct_again(&mut self, group: usize) -> Option<usize> {
-        let ports = &self.shared.runner.groups[group].ports;
-        if !self.is_pressed
-            || ports.is_empty()
-            || !ports
-                .iter()
-                .all(|port| port.admits(self.play.value(port.id)))
-        {
+        let [first, second] = &self.shared.runner.groups[group].ports[..] else {
+            return None;
+        };
+        let places = [first.id, second.id];
+        let proposal = [self.play.value(first.id), self.play.value(second.id)];
+        if !(self.is_pressed && first.admits(proposal[0]) && second.admits(proposal[1])) {
             return None;
         }
         self.search.look_at(&self.play.sheet.registers);
-        let at_risk = self.search.plainly_at_risk(&self.shared.layout, group)?;
-        self.take_correction(group);
-        Some(at_risk)
+        let (at_risk, action) =
+            self.search
+                .look_up(&self.shared.layout, group, self.precision, self.reserve)?;
+        self.put_action(places, action);
+        if self.accepts_in_floats(group, PADDING) == Some(true) {
+            return Some(at_risk);
+        }
+        self.put_action(places, proposal);
+        None
+    }
+
+    #[inline]
+    fn put_action(&mut self, places: [usize; 2], action: [f64; 2]) {
+        for (place, value) in places.into_iter().zip(action) {
+            self.play.sheet.registers[place] = Ball::of(value, Type::Real);
+        }
     }
 
     fn correct_in_floats(&mut self, group: usize, outcome: &mut Outcome) -> Result<()> {
         outcome.protected = outcome.protected.or(self.search_in_floats(group));
-        self.accept_or_fall_back(group, outcome)
-    }
-
-    fn accept_or_fall_back(&mut self, group: usize, outcome: &mut Outcome) -> Result<()> {
         if self.accepts(group, outcome) {
             return Ok(());
         }

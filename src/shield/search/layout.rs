@@ -2,14 +2,17 @@
 
 use std::ops::Range;
 
-use super::polygon::Polygon;
+use super::atlas::Atlas;
+use super::line::{Pair, Rectangle};
+use super::polygon::{Polygon, walls};
+use super::shapes::Shapes;
 use crate::Number;
 use crate::logic::{Expr, Var};
 use crate::proof::guard::Results;
 use crate::proof::{Region, region};
-use crate::shield::circuit::{Circuit, Gate, Id, Polytope};
-use crate::shield::frame::Frame;
-use crate::shield::ports::{Axis, Port};
+use crate::shield::circuit::{Circuit, Gate, Id};
+
+use crate::shield::ports::{Axis, Port, Precision};
 use crate::spec::machine::Machine;
 
 pub(super) struct Threat {
@@ -39,26 +42,16 @@ pub(super) struct Group {
     pub is_closed: bool,
     /// Whether it has one or two real outputs, and every threat is a polygon in their plane.
     pub is_plane: bool,
-}
-
-/// One of the region's pieces, over the present state.
-pub(in crate::shield) struct Shape {
-    bits: Vec<(Id, bool)>,
-    pub polytope: Polytope,
+    /// The ranges of its first two outputs.
+    pub walls: Rectangle,
+    /// Only a group whose highest level is the top may have one.
+    pub atlas: Option<Atlas>,
 }
 
 pub(in crate::shield) struct Layout {
     pub circuit: Circuit,
     pub(super) groups: Vec<Group>,
-    pub shapes: Vec<Shape>,
-}
-
-impl Shape {
-    pub fn is_in_mode(&self, frame: &Frame) -> bool {
-        self.bits
-            .iter()
-            .all(|&(bit, set)| (frame.values[bit] != 0.0) == set)
-    }
+    pub shapes: Shapes,
 }
 
 impl Threat {
@@ -139,8 +132,10 @@ impl Group {
         for threat in threats.iter_mut().filter(|_| fits_a_plane) {
             threat.polygon = Polygon::of(circuit, threat.node, &group.outputs, &axes);
         }
-        Group {
+        let mut whole = Group {
             is_closed,
+            walls: walls(&axes),
+            atlas: None,
             is_plane: fits_a_plane && threats.iter().all(|threat| threat.polygon.is_some()),
             outputs: group.outputs.clone(),
             axes,
@@ -150,7 +145,15 @@ impl Group {
             threats,
             top,
             highest,
-        }
+        };
+        let polygons = whole
+            .at(top)
+            .map(|threat| Some((threat.polygon.as_ref()?, threat.guarantee)));
+        let polygons: Option<Vec<_>> = polygons.collect();
+        whole.atlas = polygons
+            .filter(|_| highest == top)
+            .and_then(|polygons| Atlas::new(circuit, &polygons, &whole.outputs, &whole.walls));
+        whole
     }
 
     pub fn at(&self, level: usize) -> impl Iterator<Item = &Threat> {
@@ -162,6 +165,15 @@ impl Group {
         self.threats[..count]
             .iter()
             .filter(move |threat| threat.levels.contains(&level))
+    }
+
+    /// An action in its plane, as floats of this precision hold it.
+    #[inline]
+    pub fn rounded(&self, mut action: Pair, precision: Precision) -> Pair {
+        for (value, axis) in action.iter_mut().zip(&self.axes) {
+            *value = precision.within(*value, axis.range);
+        }
+        action
     }
 
     pub fn admits(&self, action: &[Number]) -> bool {
@@ -178,6 +190,11 @@ impl Group {
             .collect()
     }
 
+    /// Whether an action of the top level is worth more than one that lasts for the `reserve`.
+    pub fn wants_top(&self, reserve: Option<usize>) -> bool {
+        self.is_closed || reserve.is_none_or(|enough| enough >= self.top)
+    }
+
     /// The highest level that `attempt` can keep, which is also the last at which it succeeded. Of the levels that
     /// promise nothing, none above the `reserve` is tried.
     pub fn highest_level(
@@ -186,7 +203,7 @@ impl Group {
         mut attempt: impl FnMut(usize) -> bool,
     ) -> Option<usize> {
         let enough = reserve.unwrap_or(usize::MAX);
-        if self.is_closed || enough >= self.top {
+        if self.wants_top(reserve) {
             let mut lasting = (self.top..=self.highest).rev();
             if let Some(level) = lasting.find(|&level| attempt(level)) {
                 return Some(level);
@@ -208,6 +225,11 @@ impl Group {
 }
 
 impl Layout {
+    /// For each group.
+    pub fn atlases(&self) -> impl Iterator<Item = Option<&Atlas>> {
+        self.groups.iter().map(|group| group.atlas.as_ref())
+    }
+
     /// Whether a piece that the group's outputs cannot move has taken the place of some that they can. Once a play is
     /// in that piece, the group's guard accepts actions that lose sooner than they need to.
     pub fn is_outranked(&self, group: usize) -> bool {
@@ -236,22 +258,10 @@ impl Layout {
                 )
             })
             .collect();
-        let mut shapes = Vec::new();
-        for piece in &region.pieces {
-            shapes.push(Shape {
-                bits: piece
-                    .cube
-                    .bits
-                    .iter()
-                    .map(|(var, bit)| (var.index as Id, *bit))
-                    .collect(),
-                polytope: circuit.polytope(&piece.cube.faces),
-            });
-        }
         Layout {
+            shapes: Shapes::new(&mut circuit, region),
             circuit,
             groups,
-            shapes,
         }
     }
 }

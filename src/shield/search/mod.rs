@@ -1,13 +1,20 @@
 //! The search for the safe action that is nearest to a proposal. Nobody trusts it: what it finds goes to the guard.
 
+mod atlas;
 mod branch;
 mod exact;
 mod exits;
 mod layout;
+mod line;
+mod outline;
+mod page;
 mod plane;
 mod polygon;
+mod shapes;
 
+pub(super) use atlas::Atlas;
 pub(super) use layout::Layout;
+pub(super) use outline::Segment;
 
 use super::circuit::Node;
 use super::frame::Frame;
@@ -20,14 +27,17 @@ use branch::Branching;
 use exact::{BISECTIONS, GRID, Situation};
 use exits::{Exits, Slopes};
 use layout::Group;
+use line::Pair;
+
 use plane::Plane;
+use polygon::GAP;
 
 /// How far a float correction stays from a threat. The first that is possible is used. The last three are for actions
 /// so large, or floats so coarse, that rounding eats the others.
-const GAPS: [f64; 6] = [1e-6, 5e-7, 3e-8, 2e-5, 5e-4, 1e-2];
+const GAPS: [f64; 6] = [GAP, 5e-7, 3e-8, 2e-5, 5e-4, 1e-2];
 /// A float proposal must clear a strict bound by this much. It is the second gap, so a wind that exactly matches the
 /// motors can be held off there for ever, whatever the rounding.
-pub(super) const PADDING: f64 = GAPS[0] / 2.0;
+pub(super) const PADDING: f64 = GAP / 2.0;
 
 /// Its buffers are reused, so that a correction allocates nothing.
 #[derive(Clone)]
@@ -88,6 +98,7 @@ impl Search {
     }
 
     /// Takes the variables' values from the first registers.
+    #[inline]
     pub fn look_at(&mut self, registers: &[Ball]) {
         for (own, register) in self.frame.values.iter_mut().zip(registers) {
             *own = register.value;
@@ -103,8 +114,8 @@ impl Search {
     }
 
     pub fn guarantee_at_risk(&mut self, layout: &Layout, group: usize) -> Option<usize> {
+        let group = &layout.groups[group];
         self.plainly_at_risk(layout, group).or_else(|| {
-            let group = &layout.groups[group];
             Some(
                 group
                     .met(&layout.circuit, &mut self.frame, group.top, PADDING)?
@@ -113,17 +124,77 @@ impl Search {
         })
     }
 
-    /// The guarantee of a polygon that the action is well inside. A correction needs the polygons anyway.
-    pub fn plainly_at_risk(&mut self, layout: &Layout, group: usize) -> Option<usize> {
-        let group = Some(&layout.groups[group]).filter(|group| group.is_plane)?;
-        let places = [0, 1].map(|axis| group.outputs.get(axis).map(|output| output.index as usize));
-        let action = places.map(|place| place.map_or(0.0, |place| self.frame.values[place]));
-        self.gather(layout, group, group.top, GAPS[0]);
-        for (place, value) in places.into_iter().flatten().zip(action) {
-            self.frame.values[place] = value;
+    /// The guarantee of a polygon that the action, which must be in range, is well inside.
+    fn plainly_at_risk(&mut self, layout: &Layout, group: &Group) -> Option<usize> {
+        if !group.is_plane {
+            return None;
+        }
+        let action = self.action(group);
+        if let Some(atlas) = &group.atlas {
+            return atlas.view(&layout.circuit, &mut self.frame).deep_in(action);
+        }
+        // A correction needs the polygons anyway.
+        self.gather(layout, group, group.top, GAP);
+        self.set_action(group, action);
+        self.plane.deep_in(action, GAP)
+    }
+
+    /// For an action in range that an atlas shows to be plainly unsafe: the guarantee at risk, and the nearest action on
+    /// the outline. Rounding may have put that too near to a threat.
+    #[inline]
+    pub fn look_up(
+        &mut self,
+        layout: &Layout,
+        group: usize,
+        precision: Precision,
+        reserve: Option<usize>,
+    ) -> Option<(usize, Pair)> {
+        let group = &layout.groups[group];
+        let atlas = group.atlas.as_ref().filter(|_| group.wants_top(reserve))?;
+        let view = atlas.view(&layout.circuit, &mut self.frame);
+        let target = self.action(group);
+        let at_risk = view.deep_in(target)?;
+        Some((
+            at_risk,
+            group.rounded(view.nearest(target, &group.walls)?, precision),
+        ))
+    }
+
+    /// The action of a group in a plane.
+    #[inline]
+    fn action(&self, group: &Group) -> Pair {
+        let value = |axis: usize| {
+            group
+                .outputs
+                .get(axis)
+                .map_or(0.0, |output| self.frame.values[output.index as usize])
+        };
+        [value(0), value(1)]
+    }
+
+    #[inline]
+    fn set_action(&mut self, group: &Group, action: Pair) {
+        for (output, value) in group.outputs.iter().zip(action) {
+            self.frame.values[output.index as usize] = value;
         }
         self.frame.retry();
-        self.plane.deep_in(action, GAPS[0])
+    }
+
+    /// The nearest action of the top level, if the group has an atlas and there is room for the whole gap.
+    fn nearest_in_atlas(
+        &mut self,
+        layout: &Layout,
+        group: &Group,
+        target: Pair,
+        precision: Precision,
+    ) -> Option<Pair> {
+        let view = group.atlas.as_ref()?.view(&layout.circuit, &mut self.frame);
+        let if_clear = |action: Pair| {
+            Some(group.rounded(action, precision))
+                .filter(|held| view.at_risk(*held, PADDING).is_none())
+        };
+        if_clear(group.walls.nearest(target))
+            .or_else(|| if_clear(view.nearest(target, &group.walls)?))
     }
 
     /// The steps in which the environment can force a violation, after the best action of any group.
@@ -154,11 +225,7 @@ impl Search {
         let level =
             group.highest_level(reserve, |level| self.reach(layout, group, level, precision));
         for ((output, axis), &found) in group.outputs.iter().zip(&group.axes).zip(&self.found) {
-            let value = if axis.whole { found.round() } else { found };
-            let value = axis
-                .range
-                .map_or(value, |(low, high)| value.max(low).min(high));
-            self.frame.values[output.index as usize] = precision.within(value, axis.range);
+            self.frame.values[output.index as usize] = axis.legal(found, precision);
         }
         self.frame.retry();
         level
@@ -205,6 +272,10 @@ impl Search {
     fn gather(&mut self, layout: &Layout, group: &Group, level: usize, reach: f64) {
         let wanted = Some((group.outputs[0], level, reach));
         if std::mem::replace(&mut self.gathered, wanted) != wanted {
+            for output in &group.outputs {
+                self.frame.values[output.index as usize] = 0.0;
+            }
+            self.frame.retry();
             self.plane
                 .gather(&layout.circuit, &mut self.frame, group, level, reach);
         }
@@ -223,13 +294,21 @@ impl Search {
             if !self.branching.spend() {
                 return false;
             }
-            self.gather(layout, group, level, gap.max(GAPS[0]));
-            let Some(mut action) = self.plane.nearest(target, gap) else {
+            if gap == GAP && level == group.top && group.atlas.is_some() {
+                if let Some(action) = self.nearest_in_atlas(layout, group, target, precision) {
+                    self.found.copy_from_slice(&action);
+                    return true;
+                }
+                // What promises nothing has only this one try, so the atlas is not its last word.
+                if group.is_closed {
+                    continue;
+                }
+            }
+            self.gather(layout, group, level, gap.max(GAP));
+            let Some(action) = self.plane.nearest(target, gap) else {
                 continue;
             };
-            for (value, axis) in action.iter_mut().zip(&group.axes) {
-                *value = precision.within(*value, axis.range);
-            }
+            let action = group.rounded(action, precision);
             if self.plane.at_risk(action, gap / 2.0).is_none() {
                 self.found.copy_from_slice(&action[..group.axes.len()]);
                 return true;

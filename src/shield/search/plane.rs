@@ -5,86 +5,23 @@
 use std::ops::Range;
 
 use super::layout::Group;
-use super::polygon::{FAR, Face, Pair, dot, walls};
+use super::line::{
+    Line, Pair, Rectangle, WHOLE, clamped, dot, greater, lesser, minus, squared_length,
+};
+use super::polygon::{FAR, Face, GIVE};
 use crate::shield::circuit::Circuit;
 use crate::shield::frame::Frame;
 
-/// A wall may be missed by this share of the gap, so that a wind which exactly matches the motors is held off for ever.
-const GIVE: f64 = 1e-3;
 /// Squared distances that differ by less than this share differ by rounding alone.
 const SAME: f64 = 1e-12;
-const WHOLE: (f64, f64) = (f64::NEG_INFINITY, f64::INFINITY);
 
 /// The polygons that some action can meet. Its buffers are reused, so that a correction allocates nothing.
 #[derive(Clone, Default)]
 pub(super) struct Plane {
-    walls: [Pair; 2],
+    walls: Rectangle,
     faces: Vec<Face>,
     /// Each polygon's faces, and the guarantee that it puts at risk.
     polygons: Vec<(Range<usize>, usize)>,
-}
-
-/// The points `foot + t · direction`.
-struct Line {
-    foot: Pair,
-    direction: Pair,
-}
-
-impl Line {
-    /// Where `normal · action + offset` is zero, with its foot nearest to the target.
-    fn new(normal: Pair, offset: f64, target: Pair) -> Line {
-        let shift = (dot(normal, target) + offset) / dot(normal, normal);
-        Line {
-            foot: [target[0] - shift * normal[0], target[1] - shift * normal[1]],
-            direction: [-normal[1], normal[0]],
-        }
-    }
-
-    fn at(&self, t: f64) -> Pair {
-        [
-            self.foot[0] + t * self.direction[0],
-            self.foot[1] + t * self.direction[1],
-        ]
-    }
-
-    /// Narrows a stretch to where one output is between two values.
-    fn within(&self, (first, last): (f64, f64), axis: usize, low: f64, high: f64) -> (f64, f64) {
-        let (foot, pace) = (self.foot[axis], self.direction[axis]);
-        if pace == 0.0 {
-            return if low < foot && foot < high {
-                (first, last)
-            } else {
-                (f64::INFINITY, f64::NEG_INFINITY)
-            };
-        }
-        let [a, b] = [(low - foot) / pace, (high - foot) / pace];
-        (greater(lesser(a, b), first), lesser(greater(a, b), last))
-    }
-
-    /// Narrows a stretch to where `normal · action + offset` is below zero. It is empty once its ends have crossed.
-    fn clip(&self, (first, last): (f64, f64), normal: Pair, offset: f64) -> (f64, f64) {
-        let value = dot(normal, self.foot) + offset;
-        match dot(normal, self.direction) {
-            slope if slope > 0.0 => (first, lesser(-value / slope, last)),
-            slope if slope < 0.0 => (greater(-value / slope, first), last),
-            _ if value < 0.0 => (first, last),
-            _ => (f64::INFINITY, f64::NEG_INFINITY),
-        }
-    }
-}
-
-/// Unlike `f64::min`, it is one instruction. It gives `b` if either is NaN.
-fn lesser(a: f64, b: f64) -> f64 {
-    if a < b { a } else { b }
-}
-
-fn greater(a: f64, b: f64) -> f64 {
-    if a > b { a } else { b }
-}
-
-fn squared_distance(left: Pair, right: Pair) -> f64 {
-    let gap = [left[0] - right[0], left[1] - right[1]];
-    dot(gap, gap)
 }
 
 impl Plane {
@@ -93,7 +30,7 @@ impl Plane {
         self.polygons.reserve(faces);
     }
 
-    /// Finds the level's polygons for the frame's state and inputs. It sets the group's outputs in the frame to zero.
+    /// Finds the level's polygons for the frame's state and inputs. The group's outputs in the frame must be zero.
     pub fn gather(
         &mut self,
         circuit: &Circuit,
@@ -102,14 +39,7 @@ impl Plane {
         level: usize,
         reach: f64,
     ) {
-        let mut has_changed = false;
-        for output in &group.outputs {
-            has_changed |= std::mem::take(&mut frame.values[output.index as usize]) != 0.0;
-        }
-        if has_changed {
-            frame.retry();
-        }
-        self.walls = walls(&group.axes);
+        self.walls = group.walls;
         self.faces.clear();
         self.polygons.clear();
         for threat in group.at(level) {
@@ -129,14 +59,7 @@ impl Plane {
 
     /// The guarantee of the first polygon that holds the action, once its closed faces are pushed out by `padding`.
     pub fn at_risk(&self, action: Pair, padding: f64) -> Option<usize> {
-        let is_behind = |face: &Face| {
-            let excess = dot(face.normal, action) + face.offset;
-            if face.is_strict {
-                excess < 0.0
-            } else {
-                excess <= padding
-            }
-        };
+        let is_behind = |face: &Face| face.holds(action, padding);
         let mut polygons = self.polygons.iter();
         let (_, guarantee) =
             polygons.find(|(faces, _)| self.faces[faces.clone()].iter().all(is_behind))?;
@@ -152,14 +75,9 @@ impl Plane {
             .map(|(_, guarantee)| *guarantee)
     }
 
-    fn clamped(&self, action: Pair) -> Pair {
-        let [low, high] = self.walls;
-        [0, 1].map(|axis| action[axis].max(low[axis]).min(high[axis]))
-    }
-
     /// The nearest action in range that clears every polygon by `gap`. The target needs only half of that.
     pub fn nearest(&self, target: Pair, gap: f64) -> Option<Pair> {
-        let inside = self.clamped(target);
+        let inside = self.walls.nearest(target);
         if self.at_risk(inside, gap / 2.0).is_none() {
             return Some(inside);
         }
@@ -222,7 +140,7 @@ impl Quest<'_> {
     }
 
     fn try_walls(&mut self) {
-        let [low, high] = self.plane.walls;
+        let Rectangle { low, high } = self.plane.walls;
         for (axis, normal) in [[1.0, 0.0], [0.0, 1.0]].into_iter().enumerate() {
             let count = if low[axis] < high[axis] { 2 } else { 1 };
             for end in [low[axis], high[axis]].into_iter().take(count) {
@@ -241,26 +159,20 @@ impl Quest<'_> {
 
     /// Takes the line's nearest clear point, if that is the nearest so far. The line is clear of its `owner`.
     fn try_line(&mut self, line: &Line, owner: Option<usize>) {
-        let give = self.gap * GIVE;
-        let [low, high] = self.plane.walls;
-        let mut stretch = WHOLE;
-        for axis in 0..2 {
-            stretch = line.within(stretch, axis, low[axis] - give, high[axis] + give);
-        }
-        let (first, last) = stretch;
-        let start = greater(lesser(0.0, last), first);
+        let (first, last) = line.within(WHOLE, &self.plane.walls.widened(self.gap * GIVE));
+        let start = clamped(0.0, (first, last));
         if first > last || !self.is_nearer(line.at(start)) {
             return;
         }
         let is_hopeful = |t: f64| first <= t && t <= last && self.is_nearer(line.at(t));
         if let Some(t) = self.walk(line, owner, start, is_hopeful) {
-            self.least = squared_distance(line.at(t), self.target);
-            self.best = Some(self.plane.clamped(line.at(t)));
+            self.least = squared_length(minus(line.at(t), self.target));
+            self.best = Some(self.plane.walls.nearest(line.at(t)));
         }
     }
 
     fn is_nearer(&self, action: Pair) -> bool {
-        squared_distance(action, self.target) < self.least
+        squared_length(minus(action, self.target)) < self.least
     }
 
     /// The hopeful point nearest to the line's foot that clears every polygon. None is nearer than `start`.

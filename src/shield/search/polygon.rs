@@ -1,5 +1,6 @@
 //! A threat to one or two real outputs, as a convex polygon in their plane. The state moves its faces, and never turns them.
 
+use super::line::{Pair, Rectangle, dot};
 use crate::logic::Var;
 use crate::shield::circuit::{Circuit, Gate, Id, Node, Polytope};
 use crate::shield::frame::Frame;
@@ -8,20 +9,21 @@ use crate::shield::quads::Quads;
 
 /// An output with no range is taken to stay within this.
 pub(super) const FAR: f64 = 1e150;
-
-pub(super) type Pair = [f64; 2];
-
-pub(super) fn dot(left: Pair, right: Pair) -> f64 {
-    left[0] * right[0] + left[1] * right[1]
-}
+/// How far a correction stays from a threat, if it can.
+pub(super) const GAP: f64 = 1e-6;
+/// A wall may be missed by this share of the gap, so that a wind which exactly matches the motors is held off for ever.
+pub(super) const GIVE: f64 = 1e-3;
 
 /// The least and greatest action. A missing second output is always zero.
-pub(super) fn walls(axes: &[Axis<f64>]) -> [Pair; 2] {
+pub(super) fn walls(axes: &[Axis<f64>]) -> Rectangle {
     let range = |at: usize| {
         axes.get(at)
             .map_or((0.0, 0.0), |axis| axis.range.unwrap_or((-FAR, FAR)))
     };
-    [[range(0).0, range(1).0], [range(0).1, range(1).1]]
+    Rectangle {
+        low: [range(0).0, range(1).0],
+        high: [range(0).1, range(1).1],
+    }
 }
 
 /// An action is inside where `normal · action + offset` is below zero or, unless the face is strict, zero.
@@ -34,6 +36,18 @@ pub(super) struct Face {
     pub flatness: f64,
     /// The most that an action in range adds to the offset.
     pub most: f64,
+}
+
+impl Face {
+    /// Whether the action is behind it, once it is pushed out by `padding` if it is closed.
+    pub fn holds(&self, action: Pair, padding: f64) -> bool {
+        let excess = dot(self.normal, action) + self.offset;
+        if self.is_strict {
+            excess < 0.0
+        } else {
+            excess <= padding
+        }
+    }
 }
 
 /// A row of a polytope, and the least that an action adds to its excess.
@@ -56,6 +70,13 @@ struct Part {
 }
 
 impl Part {
+    fn polytope<'a>(&self, circuit: &'a Circuit) -> &'a Polytope {
+        match &circuit.nodes[self.polytope] {
+            Node::Inside(polytope) => polytope,
+            _ => unreachable!("a part is made from a polytope"),
+        }
+    }
+
     fn new(id: Id, polytope: &Polytope, rows: Vec<Row>) -> Part {
         let slopes = |row: &Row| [0, 1].map(|base| polytope.slopes[2 * row.place + base]);
         let angle = |row: &Row| slopes(row)[1].atan2(slopes(row)[0]);
@@ -85,12 +106,12 @@ pub(super) struct Polygon {
     /// Each shuts it out for every action.
     gates: Vec<Gate>,
     /// Formulas that no output moves, all of which it needs.
-    conditions: Vec<Id>,
+    pub conditions: Vec<Id>,
     parts: Vec<Part>,
 }
 
 /// How a term grows with each output, if that is the same everywhere.
-fn slopes(circuit: &Circuit, term: Id, outputs: &[Var]) -> Option<Pair> {
+pub(super) fn slopes(circuit: &Circuit, term: Id, outputs: &[Var]) -> Option<Pair> {
     let mut total = [0.0; 2];
     match &circuit.nodes[term] {
         _ if !circuit.answers[term] => {}
@@ -132,7 +153,7 @@ impl Polygon {
         circuit: &Circuit,
         formula: Id,
         outputs: &[Var],
-        [low, high]: [Pair; 2],
+        walls: Rectangle,
     ) -> Option<()> {
         let polytope = match &circuit.nodes[formula] {
             _ if !circuit.answers[formula] => {
@@ -142,7 +163,7 @@ impl Polygon {
             Node::All(parts) => {
                 return parts
                     .iter()
-                    .try_for_each(|&part| self.add(circuit, part, outputs, [low, high]));
+                    .try_for_each(|&part| self.add(circuit, part, outputs, walls));
             }
             Node::Inside(polytope) => polytope,
             _ => return None,
@@ -162,17 +183,16 @@ impl Polygon {
                     .sum::<f64>()
             };
             let normal = [along(0), along(1)];
-            let ends = |axis: usize| [normal[axis] * low[axis], normal[axis] * high[axis]];
-            let [[a, b], [c, d]] = [ends(0), ends(1)];
+            let [least, most] = walls.span(normal);
             let row = Row {
                 face: Face {
                     normal,
                     offset: 0.0,
                     is_strict: polytope.rows[at].strict,
                     flatness: dot(normal, normal).recip(),
-                    most: a.max(b) + c.max(d),
+                    most,
                 },
-                least: a.min(b) + c.min(d),
+                least,
                 place: at,
             };
             let mut used = factors
@@ -190,6 +210,27 @@ impl Polygon {
         }
         self.parts.push(Part::new(formula, polytope, rows));
         Some(())
+    }
+
+    /// The terms that its faces read.
+    pub fn bases(&self, circuit: &Circuit) -> Vec<Id> {
+        let polytopes = self.parts.iter().map(|part| part.polytope(circuit));
+        polytopes
+            .flat_map(|polytope| polytope.bases.clone())
+            .collect()
+    }
+
+    /// Its faces, where the state and the inputs add nothing to those terms.
+    pub fn faces_at_rest(&self, circuit: &Circuit) -> Vec<Face> {
+        let mut faces = Vec::new();
+        for part in &self.parts {
+            let offsets = &part.polytope(circuit).offsets;
+            faces.extend(part.rows.iter().map(|row| Face {
+                offset: offsets[row.place],
+                ..row.face
+            }));
+        }
+        faces
     }
 
     /// Adds the faces that some action comes within `reach` of. `false` if no action comes that near to the polygon; some
@@ -211,9 +252,7 @@ impl Polygon {
         }
         for part in &self.parts {
             let rows = &part.rows;
-            let Node::Inside(polytope) = &circuit.nodes[part.polytope] else {
-                return false;
-            };
+            let polytope = part.polytope(circuit);
             frame.load(circuit, polytope);
             let hint = frame.hint(polytope);
             if rows
