@@ -4,7 +4,7 @@ use windbreak::{Error, Margin, Shield, Spec, Status};
 
 use crate::compiled::{CORTEX_M, Compiled, GCC, build, printed, run};
 use crate::flight::{Guardian, first_state, fly};
-use crate::{load, options, spec};
+use crate::{load, options, spec, values};
 
 pub const SANITISED: [&str; 2] = [
     "gcc -O1 -fsanitize=address,undefined -fno-sanitize-recover=all",
@@ -126,6 +126,53 @@ fn it_corrects_as_the_rust_shield_does() {
         corrected += usize::from(in_c > 0.0);
     }
     assert!(corrected > 100);
+}
+
+/// Its polygons are over the next position, which the outputs move askew. One is endless, and counts only at times.
+const GATED: &str = "input shut: bool  input w: real in [-0.2, 0.2]  output u: real in [-1, 1]  output v: real in [-0.5, 2]
+    state x, y: real = 0  next x = x + u + v / 2 + w  next y = y - v
+    guarantee rock: G !(abs(x - 2) + abs(y) <= 1)  guarantee reef: G !(1 < x < 2 & 0.5 < y < 1.5)
+    guarantee gate: G (shut -> X (x + y <= 2.5))";
+
+#[test]
+fn corrections_from_an_atlas_are_as_near_as_exact_ones() {
+    let mut shield = shield(&spec(GATED));
+    let mut exact = shield.clone();
+    let mut compiled = Compiled::new(&shield, SANITISED[0]);
+    assert!(shield.to_c("wb").unwrap().source.contains("&(const atlas)"));
+    let mut corrected = 0;
+    for trial in 0..600 {
+        let [x, y, w, u, v] = [2.0, 3.0, 5.0, 7.0, 11.0]
+            .map(|own: f64| (1e3 * (f64::from(trial) * own.sqrt()).fract()).round() / 1e3);
+        let state = [4.0 * x - 1.0, 4.0 * y - 1.0];
+        if !shield.covers(&state).unwrap() {
+            continue;
+        }
+        let shut = trial % 2 == 0;
+        let inputs = [f64::from(shut), (w - 0.5) / 4.0];
+        let [u, v] = [2.5 * u - 1.0, 2.5 * v - 0.5];
+        exact.reset();
+        exact.measure(&state).unwrap();
+        let named = values(&format!("shut={shut} w={}", inputs[1]));
+        let (nearest, _) = exact
+            .step_exact(&named, &values(&format!("u={u} v={v}")))
+            .unwrap();
+        let least = (nearest["u"].to_f64() - u).hypot(nearest["v"].to_f64() - v);
+        let guardians: [&mut dyn Guardian; 2] = [&mut shield, &mut compiled];
+        for guardian in guardians {
+            let mut action = [u, v];
+            guardian.reset();
+            guardian.measure(&state);
+            assert_eq!(guardian.step(&inputs, &mut action), Status::Safe);
+            let distance = (action[0] - u).hypot(action[1] - v);
+            assert!(
+                (distance - least).abs() < 1e-4,
+                "{distance} for {least} in trial {trial}"
+            );
+        }
+        corrected += usize::from(least > 0.0 && u <= 1.0);
+    }
+    assert!(corrected > 50, "{corrected}");
 }
 
 #[test]

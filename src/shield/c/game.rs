@@ -1,14 +1,14 @@
 //! The tables of a shield by the game: its groups of outputs, their guards and fallbacks, and their threats as polygons.
 
 use super::floats::{Floats, literal};
-use super::text::{array, braced, defines, filled, number, unnamed};
-use super::{Part, Shared};
+use super::text::{array, braced, defines, number, unnamed};
+use super::{Part, Shared, atlas, declarations};
 use crate::error::Result;
 use crate::logic::{Expr, Type, Var};
 use crate::program::compile::Compiler;
 use crate::program::float::Routine;
 use crate::program::{Instruction, Literal, Program, Register, Sum};
-use crate::{Number, Role};
+use crate::{Number, Role, Spec};
 
 /// The guard's answers that one step's search may ask for.
 const BUDGET: usize = 400;
@@ -42,6 +42,7 @@ typedef struct {
     const int *candidates; /* For each, a register for each output. */
     int polygon_count;     /* 0 unless every threat is a polygon. */
     const polygon *polygons;
+    const atlas *atlas; /* Null if it has none. */
 } group;
 
 ";
@@ -212,17 +213,59 @@ fn polygon_text(polygon: &Polygon, floats: &Floats) -> String {
     ])
 }
 
-/// A program that says, for each group that can, whether its action breaks an assumption or leads into a dead end.
-fn scruples(shared: &Shared) -> Result<(Program, Vec<Option<Register>>)> {
-    let mut compiler = Compiler::new(shared.runner.variables().to_vec());
-    let mut results = Vec::new();
-    for group in shared.region.groups(&shared.region.machine()?) {
-        let any = Expr::any(group.breach.into_iter().chain(group.dead_ends));
-        results.push(
-            (any.as_truth().is_none() && !group.outputs.is_empty()).then(|| compiler.add(&any)),
-        );
+/// What the search works out for itself, in a program apart from the guard's.
+struct Asides {
+    program: Program,
+    /// For each group that can, whether its action breaks an assumption or leads into a dead end.
+    scruples: Vec<Option<Register>>,
+    atlases: Vec<Option<atlas::Table>>,
+}
+
+impl Asides {
+    fn new(shared: &Shared) -> Result<Asides> {
+        let mut compiler = Compiler::new(shared.runner.variables().to_vec());
+        let mut scruples = Vec::new();
+        for group in shared.region.groups(&shared.region.machine()?) {
+            let any = Expr::any(group.breach.into_iter().chain(group.dead_ends));
+            scruples.push(
+                (any.as_truth().is_none() && !group.outputs.is_empty()).then(|| compiler.add(&any)),
+            );
+        }
+        let layout = &shared.layout;
+        let atlases = layout
+            .atlases()
+            .map(|own| Some(atlas::table(own?, &layout.circuit, &mut compiler)));
+        Ok(Asides {
+            atlases: atlases.collect(),
+            program: compiler.finish(),
+            scruples,
+        })
     }
-    Ok((compiler.finish(), results))
+
+    fn routines(&self, spec: &Spec) -> String {
+        let meanings = self.program.meanings();
+        let routine = |results: Vec<Register>| {
+            let is_needed = self.program.needed_by(results);
+            Routine::new(&self.program, &meanings, |at| is_needed[at])
+        };
+        let scruples = routine(self.scruples.iter().flatten().copied().collect());
+        let located = self
+            .atlases
+            .iter()
+            .flatten()
+            .flat_map(|own| own.registers.clone());
+        let locating = routine(located.collect());
+        let mut floats = Floats::new(spec, meanings, "aside");
+        floats.routine(
+            "run_scruples",
+            "What a correction would rather not do.",
+            &scruples,
+        ) + &floats.routine(
+            "run_atlases",
+            "Where the state is in each atlas.",
+            &locating,
+        )
+    }
 }
 
 pub(super) fn part(shared: &Shared, floats: &mut Floats) -> Result<Part> {
@@ -232,9 +275,9 @@ pub(super) fn part(shared: &Shared, floats: &mut Floats) -> Result<Part> {
     let results = &runner.guard.results;
     let is_moved = program.moved_by(|var| spec.role(var) == Role::Output);
     let outputs = spec.vars(Role::Output);
-    let (scrupulous, scruples) = scruples(shared)?;
+    let asides = Asides::new(shared)?;
 
-    let mut tables = SHAPES.to_owned();
+    let mut tables = atlas::TYPES.to_owned() + SHAPES;
     let mut cases = String::new();
     let mut groups = Vec::new();
     let mut polygons = Vec::new();
@@ -264,7 +307,7 @@ pub(super) fn part(shared: &Shared, floats: &mut Floats) -> Result<Part> {
             format!(
                 "{}, {}",
                 group.accepts,
-                scruples[number].map_or("-1".into(), |register| register.to_string())
+                asides.scruples[number].map_or("-1".into(), |register| register.to_string())
             ),
             format!(
                 "{}, {}",
@@ -279,6 +322,9 @@ pub(super) fn part(shared: &Shared, floats: &mut Floats) -> Result<Part> {
                     own.iter().map(|polygon| polygon_text(polygon, floats))
                 )
             ),
+            asides.atlases[number]
+                .as_ref()
+                .map_or("0".into(), |table| table.text.clone()),
         ]));
         polygons.extend(own);
     }
@@ -313,12 +359,7 @@ pub(super) fn part(shared: &Shared, floats: &mut Floats) -> Result<Part> {
         "The sums that the polygons' rows read, with no clamps.",
         &columns,
     );
-    let routine = Routine::new(&scrupulous, &scrupulous.meanings(), |_| true);
-    tables += &Floats::new(spec, scrupulous.meanings(), "scruple").routine(
-        "run_scruples",
-        "What a correction would rather not do.",
-        &routine,
-    );
+    tables += &asides.routines(spec);
     let widest = results
         .groups
         .iter()
@@ -335,17 +376,15 @@ pub(super) fn part(shared: &Shared, floats: &mut Floats) -> Result<Part> {
     let sizes: [(&str, &dyn ToString); 3] = [
         ("FACES", &faces.clamp(1, MOST_FACES)),
         ("POLYGONS", &polygons.len().clamp(1, MOST_POLYGONS)),
-        ("SCRUPLES", &scrupulous.registers().max(1)),
+        ("ASIDES", &asides.program.registers().max(1)),
     ];
-    let (types, members) = include_str!("templates/game.h")
-        .split_once("@MEMBERS@\n")
-        .unwrap_or_default();
+    let (types, members) = declarations(include_str!("templates/game.h"), &sizes);
     Ok(Part {
-        types: filled(types, &sizes),
-        members: filled(members, &sizes),
+        types,
+        members,
         bytes: 48
             + 24 * faces.clamp(1, MOST_FACES)
-            + 20 * (polygons.len().clamp(1, MOST_POLYGONS) + scrupulous.registers()),
+            + 20 * (polygons.len().clamp(1, MOST_POLYGONS) + asides.program.registers()),
         budget: BUDGET,
         budget_is: "The most actions that one step's search puts to the guard.",
         source: tables + include_str!("templates/game.c"),

@@ -1,6 +1,7 @@
 //! A proved shield as C99. The guard and the fallback are printed from the very program, or the very plans, that the
 //! checker has proved. The arithmetic that runs them, and the search, are in `templates`.
 
+mod atlas;
 mod floats;
 mod game;
 mod header;
@@ -15,7 +16,7 @@ use crate::error::{Error, Result};
 use crate::logic::{Type, Var};
 use crate::spec::limits::on_deep_stack;
 use floats::Floats;
-use text::{array, defines, inert, is_in_identifier, number, prefixed, without_unused};
+use text::{array, defines, filled, inert, is_in_identifier, number, prefixed, without_unused};
 
 /// The two files of a compiled shield.
 #[derive(Debug, Clone)]
@@ -37,6 +38,12 @@ struct Part {
     budget_is: &'static str,
     /// It defines `choose` and `forget_plans`.
     source: String,
+}
+
+/// The types and the members of a header's template, with its sizes filled in.
+fn declarations(template: &str, sizes: &[(&str, &dyn ToString)]) -> (String, String) {
+    let (types, members) = template.split_once("@MEMBERS@\n").unwrap_or_default();
+    (filled(types, sizes), filled(members, sizes))
 }
 
 fn port(shared: &Shared, var: Var) -> String {

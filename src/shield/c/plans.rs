@@ -1,9 +1,9 @@
 //! The tables of a shield by plans: its plant, its gains, the plans for its starts, and what helps to find more.
 
-use super::Part;
+use super::{Part, declarations};
 
 use super::sets::{self, entries};
-use super::text::{array, braced, defines, filled, interval, number, numbers, unnamed};
+use super::text::{array, braced, defines, interval, number, numbers, unnamed};
 use crate::Spec;
 use crate::error::Result;
 use crate::plan::follow::Plan;
@@ -514,12 +514,10 @@ pub(super) fn part(spec: &Spec, planner: &Planner) -> Result<Part> {
     ];
     let rollout =
         16 * plant.routine.registers + 8 * forms * (symbols + 3) + 48 * most_sources(variables);
-    let (types, members) = include_str!("templates/plans.h")
-        .split_once("@MEMBERS@\n")
-        .unwrap_or_default();
+    let (types, members) = declarations(include_str!("templates/plans.h"), &sizes);
     Ok(Part {
-        types: filled(types, &sizes),
-        members: filled(members, &sizes),
+        types,
+        members,
         bytes: 128 + rollout + (16 * (horizon + 1) + 96) * variables + 16 * sides * (outputs + 4),
         budget: BUDGET.max(BUDGET_IN_PLANS * horizon),
         budget_is: "The most steps of plans that one step checks.",

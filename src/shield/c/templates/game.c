@@ -24,15 +24,20 @@ static ball verdict(wb_shield *s, const group *g, const double *action, double p
     return s->registers[g->accepts];
 }
 
+static void copy_aside(wb_shield *s)
+{
+    for (int i = 0; i < VARIABLES; i++)
+        s->asides[i] = s->registers[i];
+}
+
 /* Whether the action in the registers breaks an assumption, or leads to where one must be broken. */
 static int has_scruples(wb_shield *s, const group *g)
 {
     if (g->scruples < 0)
         return 0;
-    for (int i = 0; i < VARIABLES; i++)
-        s->scruples[i] = s->registers[i];
-    run_scruples(s->scruples, s->scruple_hints, 0.0);
-    return !is_no(s->scruples[g->scruples]);
+    copy_aside(s);
+    run_scruples(s->asides, s->aside_hints, 0.0);
+    return !is_no(s->asides[g->scruples]);
 }
 
 /* Writes a candidate, with each of its first outputs moved down, up or not at all as the digits of `pattern` say. */
@@ -307,6 +312,69 @@ static int correct_in_the_plane(wb_shield *s, const group *g, const double *wish
     return 0;
 }
 
+/* Writes the segment's point within the walls that is nearest to the target, or else its point that comes nearest to them. */
+static void nearest_on(const segment *e, const interval *walls, const double *target, double *point)
+{
+    const line l = {{e->from[0], e->from[1]}, {e->to[0] - e->from[0], e->to[1] - e->from[1]}};
+    interval open = {0.0, 1.0};
+    double along = 0.0;
+    for (int axis = 0; axis < 2; axis++) {
+        if (l.direction[axis] == 0.0)
+            continue;
+        const double a = (walls[axis].low - l.foot[axis]) / l.direction[axis];
+        const double b = (walls[axis].high - l.foot[axis]) / l.direction[axis];
+        open = (interval){greater(lesser(a, b), open.low), lesser(greater(a, b), open.high)};
+        along += (target[axis] - l.foot[axis]) * l.direction[axis];
+    }
+    along /= greater(squared_distance(e->from, e->to, 2), TINY);
+    const double t = open.low <= open.high ? clamped(along, open.low, open.high) : clamped(0.5 * (open.low + open.high), 0.0, 1.0);
+    for (int axis = 0; axis < 2; axis++)
+        point[axis] = l.foot[axis] + t * l.direction[axis];
+}
+
+static inline int overlaps(double a, double b, interval wall)
+{
+    const double give = gaps[0] / 1e3;
+    return greater(a, b) >= wall.low - give && lesser(a, b) <= wall.high + give;
+}
+
+/* Writes the nearest action on the outline in the group's atlas, and says whether the guard accepts it. */
+static int look_up(wb_shield *s, const group *g, const double *wish, double *best)
+{
+    const atlas *a = g->atlas;
+    interval walls[2];
+    double shift[2], target[2], point[2];
+    double nearest = HUGE_VAL;
+    int pattern = 0;
+    copy_aside(s);
+    run_atlases(s->asides, s->aside_hints, 0.0);
+    for (int i = 0; i < a->condition_count; i++)
+        pattern |= is_yes(s->asides[a->conditions[i]]) << i;
+    for (int axis = 0; axis < 2; axis++) {
+        shift[axis] = s->asides[a->shift[axis]].value;
+        target[axis] = wish[axis] + shift[axis];
+        walls[axis] = (interval){output_of(g, axis)->low + shift[axis], output_of(g, axis)->high + shift[axis]};
+    }
+    const int page = a->pages[pattern];
+    for (int at = a->starts[page]; at < a->starts[page + 1]; at++) {
+        const segment *e = &a->segments[at];
+        if (e->to[0] < walls[0].low - gaps[0])
+            continue;
+        if (e->from[0] > walls[0].high + gaps[0])
+            break;
+        if (!overlaps(e->from[1], e->to[1], walls[1]))
+            continue;
+        nearest_on(e, walls, target, point);
+        const double distance = squared_distance(point, target, 2);
+        if (distance < nearest && overlaps(point[0], point[0], walls[0]) && overlaps(point[1], point[1], walls[1])) {
+            nearest = distance;
+            for (int axis = 0; axis < 2; axis++)
+                best[axis] = legal(output_of(g, axis), point[axis] - shift[axis]);
+        }
+    }
+    return nearest < HUGE_VAL && is_yes(verdict(s, g, best, PADDING));
+}
+
 /* For a play that has left the shield's promise. */
 static void make_the_best_of_it(wb_shield *s, const group *g, const double *wish, double *best)
 {
@@ -336,6 +404,8 @@ static int choose_for(wb_shield *s, const group *g, const double *proposal)
         return is_yes(answer) || (!is_no(answer) && s->is_vouched_for);
     }
     if (is_yes(verdict(s, g, goal, PADDING)) && (are_equal(goal, wish, g->output_count) || !has_scruples(s, g)))
+        return 1;
+    if (g->atlas != 0 && s->fuel-- > 0 && look_up(s, g, wish, best))
         return 1;
     if (g->polygon_count > 0 && correct_in_the_plane(s, g, wish, best))
         return 1;

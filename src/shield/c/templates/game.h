@@ -10,6 +10,6 @@ typedef struct {
     int face_count, polygon_count;
 } wb_plane;
 @MEMBERS@
-    wb_ball scruples[@SCRUPLES@];
+    wb_ball asides[@ASIDES@];
     wb_plane plane;
-    int scruple_hints[@SCRUPLES@];
+    int aside_hints[@ASIDES@];
