@@ -44,7 +44,7 @@ const SPECS: [(&str, &str); 18] = [
 const EPISODE: usize = 2_000;
 /// So many steps of a flight are played again with no plant in between, and each is given its least time.
 const TIMED: usize = 10_000;
-const REPLAYS: usize = 3;
+const REPLAYS: usize = 5;
 
 /// Notes the calls that a shield gets.
 struct Recorder<'a, G> {
@@ -102,24 +102,26 @@ fn record(shield: &mut impl Guardian, steps: usize) -> Vec<(Call, Vec<f64>)> {
     recorder.calls
 }
 
-/// The mean and the slowest step, in µs.
-fn summary(mut replay: impl FnMut() -> Vec<f64>) -> (f64, f64) {
-    let mut least = replay();
+/// The mean and the slowest step in Rust, and then in C, in µs. They take turns, so that both meet the same load.
+fn summaries(mut replays: [&mut dyn FnMut() -> Vec<f64>; 2]) -> [(f64, f64); 2] {
+    let mut least = replays.each_mut().map(|replay| replay());
     for _ in 1..REPLAYS {
-        for (own, again) in least.iter_mut().zip(replay()) {
-            *own = own.min(again);
+        for (least, replay) in least.iter_mut().zip(&mut replays) {
+            for (own, again) in least.iter_mut().zip(replay()) {
+                *own = own.min(again);
+            }
         }
     }
-    (
-        1e6 * least.iter().sum::<f64>() / least.len() as f64,
-        1e6 * least.into_iter().fold(0.0, f64::max),
-    )
+    least.map(|times| {
+        let mean = times.iter().sum::<f64>() / times.len() as f64;
+        (1e6 * mean, 1e6 * times.into_iter().fold(0.0, f64::max))
+    })
 }
 
-fn time_in_rust(shield: &mut Shield, steps: usize) -> (f64, f64) {
+fn replay_in_rust(shield: &mut Shield, steps: usize) -> impl FnMut() -> Vec<f64> {
     let calls = record(shield, steps);
     let inputs = shield.spec().variables(Role::Input).count();
-    summary(|| {
+    move || {
         let mut times = Vec::new();
         for (call, mut values) in calls.clone() {
             match call {
@@ -136,10 +138,10 @@ fn time_in_rust(shield: &mut Shield, steps: usize) -> (f64, f64) {
             }
         }
         times
-    })
+    }
 }
 
-fn time_in_c(shield: &mut Compiled, steps: usize) -> (f64, f64) {
+fn replay_in_c(shield: &mut Compiled, steps: usize) -> impl FnMut() -> Vec<f64> {
     let calls: Vec<u8> = record(shield, steps)
         .iter()
         .flat_map(|(call, values)| compiled::encode(*call, values))
@@ -147,7 +149,7 @@ fn time_in_c(shield: &mut Compiled, steps: usize) -> (f64, f64) {
     let folder = shield.folder.path();
     std::fs::write(folder.join("calls"), calls).unwrap();
     let width = 2 + shield.shield().spec().variables(Role::Output).count();
-    summary(|| {
+    move || {
         let output = compiled::command("./harness", folder)
             .stdin(File::open(folder.join("calls")).unwrap())
             .output();
@@ -156,7 +158,7 @@ fn time_in_c(shield: &mut Compiled, steps: usize) -> (f64, f64) {
             .step_by(width)
             .copied()
             .collect()
-    })
+    }
 }
 
 /// On a Cortex-M4, in KB: the code with its tables, the shield's memory, and the deepest its stack can be.
@@ -196,8 +198,10 @@ fn main() {
             windbreak::synthesise(&source.unwrap().parse().unwrap(), &Options::default()).unwrap();
         let mut in_c = Compiled::new(&shield, GCC);
         let [code, memory, stack] = sizes(&in_c);
-        let (in_rust, _) = time_in_rust(&mut shield, TIMED.min(steps));
-        let (mean, slowest) = time_in_c(&mut in_c, TIMED.min(steps));
+        let [(in_rust, _), (mean, slowest)] = summaries([
+            &mut replay_in_rust(&mut shield, TIMED.min(steps)),
+            &mut replay_in_c(&mut in_c, TIMED.min(steps)),
+        ]);
         let Flight {
             violations, unsure, ..
         } = fly(&mut in_c, steps);
