@@ -14,13 +14,15 @@ use crate::{InputError, raise};
 
 /// Less work than this is done before threads could be started.
 const WORTH_THREADS: Duration = Duration::from_micros(400);
-/// The rows are dealt out in this many shares, since some take far longer than others.
-const SHARES: usize = 64;
+/// Each core gets so many shares of the rows, since some take far longer than others.
+const SHARES: usize = 4;
 
 #[pyclass(module = "windbreak")]
 pub struct ShieldBatch {
     shields: Vec<Shield>,
     spec: windbreak::Spec,
+    /// Finding this out takes as long as a hundred steps.
+    cores: usize,
     /// What the last step took, on all threads together.
     work: Duration,
 }
@@ -38,6 +40,7 @@ struct Given {
     states: Option<Flat>,
     disturbances: Option<Flat>,
     precision: Precision,
+    cores: usize,
 }
 
 /// What some of them answer.
@@ -59,7 +62,12 @@ impl Given {
     /// Steps the shields of the rows from `first` on.
     fn answer(&self, first: usize, shields: &mut [Shield]) -> Result<Answers, Error> {
         let began = Instant::now();
-        let mut answers = Answers::default();
+        let mut answers = Answers {
+            actions: Vec::with_capacity(shields.len() * self.proposals.width),
+            intervened: Vec::with_capacity(shields.len()),
+            statuses: Vec::with_capacity(shields.len()),
+            work: Duration::ZERO,
+        };
         for (row, shield) in (first..).zip(shields) {
             shield.set_precision(self.precision);
             if let Some(disturbances) = &self.disturbances {
@@ -82,7 +90,7 @@ impl Given {
 
     /// The same for all rows, on all cores.
     fn answer_in_parallel(&self, shields: &mut [Shield]) -> Result<Answers, Error> {
-        let size = shields.len().div_ceil(SHARES).max(1);
+        let size = shields.len().div_ceil(SHARES * self.cores).max(1);
         let shares: Vec<_> = shields
             .chunks_mut(size)
             .map(Mutex::new)
@@ -95,7 +103,9 @@ impl Given {
                 &mut share.lock().expect("each share has one taker"),
             )
         };
-        in_parallel(&shares, None, answer, |place, part| parts[place] = part);
+        in_parallel(&shares, Some(self.cores), answer, |place, part| {
+            parts[place] = part
+        });
         let mut all = Answers::default();
         for part in parts {
             let part = part?;
@@ -127,6 +137,7 @@ impl ShieldBatch {
         Ok(ShieldBatch {
             shields,
             spec: shield.spec().clone(),
+            cores: std::thread::available_parallelism().map_or(1, usize::from),
             work: Duration::MAX,
         })
     }
@@ -213,10 +224,11 @@ impl ShieldBatch {
                 .map(|table| self.flat(Role::Disturbance, &table))
                 .transpose()?,
             precision: narrow_dtype.as_ref().map(precision).unwrap_or_default(),
+            cores: self.cores,
         };
         let answers = py
             .detach(|| {
-                if self.work < WORTH_THREADS {
+                if self.work < WORTH_THREADS || self.cores == 1 {
                     given.answer(0, &mut self.shields)
                 } else {
                     given.answer_in_parallel(&mut self.shields)
