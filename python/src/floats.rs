@@ -3,7 +3,7 @@
 use numpy::prelude::*;
 use numpy::{PyArray1, PyArrayDescr, PyUntypedArray};
 use pyo3::prelude::*;
-use pyo3::types::{PyDict, PyList};
+use pyo3::types::{PyDict, PyList, PyTuple};
 use windbreak::{Precision, Role};
 
 use crate::InputError;
@@ -46,6 +46,24 @@ pub fn floats(spec: &windbreak::Spec, role: Role, values: &Bound<'_, PyAny>) -> 
                 .extract()
         })
         .collect()
+}
+
+/// The numbers at these places of a list.
+pub fn picked(list: &Bound<'_, PyList>, places: &Bound<'_, PyTuple>) -> PyResult<Vec<f64>> {
+    let mut numbers = Vec::with_capacity(places.len());
+    for place in places.iter_borrowed() {
+        numbers.push(list.as_any().get_item(place)?.extract()?);
+    }
+    Ok(numbers)
+}
+
+/// Appends a number, or all that are in some nested lists.
+pub fn flatten(values: &Bound<'_, PyAny>, numbers: &mut Vec<f64>) -> PyResult<()> {
+    let Ok(list) = values.cast::<PyList>() else {
+        numbers.push(values.extract()?);
+        return Ok(());
+    };
+    list.iter().try_for_each(|value| flatten(&value, numbers))
 }
 
 /// The floats that a NumPy type holds. Whole numbers and wider floats take a double as it is.

@@ -4,10 +4,11 @@ use std::path::PathBuf;
 
 use numpy::{PyArray1, PyArrayDescr};
 use pyo3::prelude::*;
+use pyo3::types::{PyList, PyTuple};
 use windbreak::{Margin, Precision, Role};
 
 use crate::batch::ShieldBatch;
-use crate::floats::{dtype_of, floats, precision};
+use crate::floats::{dtype_of, flatten, floats, picked, precision};
 use crate::solve::{Spec, number};
 use crate::{raise, solving};
 
@@ -23,6 +24,30 @@ pub struct Step {
 
 #[pyclass(module = "windbreak")]
 pub struct Shield(windbreak::Shield);
+
+/// Tells the shield all that is given, and steps it.
+fn advance(
+    shield: &mut windbreak::Shield,
+    inputs: &[f64],
+    action: &mut [f64],
+    state: Option<Vec<f64>>,
+    disturbances: Option<Vec<f64>>,
+) -> Result<windbreak::Step, windbreak::Error> {
+    if let Some(disturbances) = disturbances {
+        shield.disturb(&disturbances)?;
+    }
+    if let Some(state) = state {
+        shield.measure(&state)?;
+    }
+    shield.step(inputs, action)
+}
+
+/// The places in an observation of the inputs, and of any states and disturbances.
+type Places<'py> = (
+    Bound<'py, PyTuple>,
+    Option<Bound<'py, PyTuple>>,
+    Option<Bound<'py, PyTuple>>,
+);
 
 #[pymethods]
 impl Shield {
@@ -110,15 +135,10 @@ impl Shield {
         let state = state
             .map(|state| floats(shield.spec(), Role::State, state))
             .transpose()?;
-        if let Some(disturbances) = disturbances {
-            shield
-                .disturb(&floats(shield.spec(), Role::Disturbance, disturbances)?)
-                .map_err(raise)?;
-        }
-        if let Some(state) = state {
-            shield.measure(&state).map_err(raise)?;
-        }
-        let step = shield.step(&inputs, &mut action).map_err(raise)?;
+        let disturbances = disturbances
+            .map(|own| floats(shield.spec(), Role::Disturbance, own))
+            .transpose()?;
+        let step = advance(shield, &inputs, &mut action, state, disturbances).map_err(raise)?;
         Ok(Step {
             action: PyArray1::from_slice(py, &action).unbind(),
             intervened: step.intervened,
@@ -130,6 +150,27 @@ impl Shield {
             reason: step.breach.map(|breach| breach.describe(shield.spec())),
             off_model: step.off_model,
         })
+    }
+
+    /// The wrapper's step on a flat observation. In lists it costs a fraction of what it does in arrays.
+    #[pyo3(signature = (observed, places, action, dtype, /))]
+    fn _step_picking<'py>(
+        &mut self,
+        observed: &Bound<'py, PyList>,
+        places: Places<'py>,
+        action: &Bound<'py, PyAny>,
+        dtype: &Bound<'py, PyArrayDescr>,
+    ) -> PyResult<(Vec<f64>, bool, &'static str)> {
+        let (inputs, state, disturbances) = places;
+        let inputs = picked(observed, &inputs)?;
+        let state = state.map(|own| picked(observed, &own)).transpose()?;
+        let disturbances = disturbances.map(|own| picked(observed, &own)).transpose()?;
+        let mut numbers = Vec::new();
+        flatten(action, &mut numbers)?;
+        self.0.set_precision(precision(dtype));
+        let step =
+            advance(&mut self.0, &inputs, &mut numbers, state, disturbances).map_err(raise)?;
+        Ok((numbers, step.intervened, step.status.as_str()))
     }
 
     fn batch(&self, size: usize) -> PyResult<ShieldBatch> {

@@ -1,3 +1,4 @@
+import pickle
 import runpy
 from pathlib import Path
 
@@ -103,3 +104,23 @@ def test_a_random_policy_keeps_the_pole_and_the_pendulum_up():
         assert len(example["play"](example["cartpole"], seed)) == 500
         seen = example["play"](example["pendulum"], seed, x_init=0.2, y_init=0.2)
         assert len(seen) == 200 and min(cosine for cosine, _, _ in seen) >= np.cos(1)
+
+
+def test_places_and_functions_read_alike_and_the_wrapper_pickles():
+    pole = windbreak.synthesise(windbreak.Spec.load(ROOT / "specs/plants/gym-cartpole.wb"), sensor_margin=1e-6)
+    picking = windbreak.ShieldWrapper(gymnasium.make("CartPole-v1"), pole, state=[0, 1, -2, -1])
+    reading = windbreak.ShieldWrapper(gymnasium.make("CartPole-v1"), pole, state=lambda observation: observation)
+    for env in [picking, reading]:
+        with pytest.raises(gymnasium.error.ResetNeeded):
+            env.step(0)
+        env.reset(seed=0)
+    corrections = 0
+    for step, action in enumerate([1] * 20 + [np.int64(0), np.array(0)] * 20 + [7, -1]):
+        if step == 10:
+            picking = pickle.loads(pickle.dumps(picking))
+        observation, _, has_fallen, _, info = picking.step(action)
+        assert info == reading.step(action)[4] and not has_fallen
+        assert type(info["applied_action"]) is np.int64 and info["proposed_action"] == action
+        corrections += info["intervened"]
+        observation[:] = np.nan
+    assert 10 < corrections < 50

@@ -114,6 +114,9 @@ class Shield:
         dtype: DTypeLike | None = None,
     ) -> Step:
         """Filters one action. The result survives a cast to `dtype`, which is the action's own unless it is given."""
+    def _step_picking(
+        self, observed: list[float], places: tuple[tuple[int, ...] | None, ...], action: Any, dtype: np.dtype[Any], /
+    ) -> tuple[list[float], bool, str]: ...
     def batch(self, size: int) -> ShieldBatch: ...
 
 @final

@@ -37,10 +37,10 @@ class Reading:
         self._space = space
         self._limits = limits(variables)
         is_indexed = not callable(reader) and not any(isinstance(entry, str) for entry in reader)
-        self._indices = [int(entry) for entry in reader] if is_indexed and not callable(reader) else []
+        self.places = tuple(int(entry) for entry in reader) if is_indexed and not callable(reader) else ()
         can_stray = space.dtype != np.float64 and bool(np.isfinite(self._limits).any())
         self.is_plain = is_indexed and isinstance(space, spaces.Box) and not can_stray
-        """Whether `pick` gives the values of any observation that has the space's own dtype."""
+        """Whether the values are just those at its `places`, in any observation that has the space's own dtype."""
         keys = space.spaces if isinstance(space, spaces.Dict) else {}
         for entry in () if callable(reader) else reader:
             if isinstance(entry, str) and entry not in keys:
@@ -63,10 +63,6 @@ class Reading:
     def is_rounded(self, observation: Any) -> bool:
         """Whether any value comes in floats that are narrower than doubles."""
         return any(isinstance(number, np.float32 | np.float16) for number in self._numbers(observation))
-
-    def pick(self, numbers: list[float]) -> list[float]:
-        """From a flat observation, as a list. On so few numbers, lists are far quicker than NumPy."""
-        return [numbers[at] for at in self._indices]
 
     def values(self, observation: Any) -> list[float]:
         """The values. One that only its rounding puts out of range goes back to the range's end."""

@@ -2,7 +2,6 @@
 
 import copy
 import warnings
-from collections.abc import Callable
 from typing import Any, SupportsFloat
 
 import gymnasium
@@ -12,6 +11,8 @@ from numpy.typing import NDArray
 
 from ._native import InputError, Shield
 from .observations import Reader, Reading, limits
+
+_MOST_SCALARS = 256
 
 
 def _extent(space: gymnasium.Space[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
@@ -64,10 +65,11 @@ class ShieldWrapper(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.Recor
         self._penalty = penalty
         readings = [self._inputs, self._state, self._disturbances]
         self._is_plain = all(reading is None or reading.is_plain for reading in readings)
+        self._places = tuple(None if reading is None else reading.places for reading in readings)
         self._observed_dtype = env.observation_space.dtype
-        # The latest observation, and the method of a `Reading` that takes values from it.
+        # The latest observation: as a flat list if its values can be picked from that, and otherwise as it came.
+        self._listed: list[float] | None = None
         self._observation: Any = None
-        self._read: Callable[[Reading, Any], list[float]] = Reading.values
 
         # If the environment changed an action after the shield, the proof would not be about what is applied.
         low, high = (np.ravel(end) for end in _extent(env.action_space))
@@ -75,6 +77,11 @@ class ShieldWrapper(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.Recor
             raise InputError(f"an action has {len(low)} number(s), and the spec has {len(spec.outputs)} output(s)")
         self._dtype = np.dtype(env.action_space.dtype)
         self._shape = env.action_space.shape or ()
+        # NumPy is slow to make a scalar, and a scalar never changes. So the commonest are made once.
+        self._scalars: dict[float, Any] = {}
+        if isinstance(env.action_space, spaces.Discrete):
+            values = range(int(low[0]), int(high[0]) + 1)[:_MOST_SCALARS]
+            self._scalars = {float(value): self._dtype.type(value) for value in values}
         is_float = self._dtype.kind == "f"
         for output, least, most, (own_least, own_most) in zip(
             spec.outputs, low, high, limits(spec.outputs).T.astype(self._dtype if is_float else np.float64), strict=True
@@ -85,9 +92,10 @@ class ShieldWrapper(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.Recor
     def _keep(self, observation: Any) -> None:
         """Takes a copy, since the environment or the caller may write to the observation."""
         if self._is_plain and isinstance(observation, np.ndarray) and observation.dtype == self._observed_dtype:
-            self._observation, self._read = observation.ravel().tolist(), Reading.pick
+            self._listed = (observation if observation.ndim == 1 else observation.ravel()).tolist()
         else:
-            self._observation, self._read = copy.deepcopy(observation), Reading.values
+            self._listed = None
+            self._observation = copy.deepcopy(observation)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         observation, info = self.env.reset(seed=seed, options=options)
@@ -100,23 +108,34 @@ class ShieldWrapper(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.Recor
                 warnings.warn(message, stacklevel=2)
         return observation, info
 
-    def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
+    def _step_reading(self, proposed: NDArray[Any]) -> tuple[list[float], bool, str]:
+        """Steps the shield on an observation of any kind."""
         if self._observation is None:
             raise gymnasium.error.ResetNeeded("call reset() before step()")
-        read, latest = self._read, self._observation
-        inputs = read(self._inputs, latest)
-        state = None if self._state is None else read(self._state, latest)
-        disturbances = None if self._disturbances is None else read(self._disturbances, latest)
-        proposed = np.array(action)
+        inputs = self._inputs.values(self._observation)
+        state = None if self._state is None else self._state.values(self._observation)
+        disturbances = None if self._disturbances is None else self._disturbances.values(self._observation)
         step = self.shield.step(inputs, proposed.ravel().tolist(), state, disturbances=disturbances, dtype=self._dtype)
-        flat = step.action.astype(self._dtype)
-        applied = flat.reshape(self._shape) if self._shape else flat[0]
+        return step.action.tolist(), step.intervened, step.status
+
+    def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
+        proposed = np.array(action)
+        if self._listed is None:
+            flat, intervened, status = self._step_reading(proposed)
+        else:
+            flat, intervened, status = self.shield._step_picking(
+                self._listed, self._places, proposed.tolist(), self._dtype
+            )
+        applied = self._scalars.get(flat[0]) if self._scalars else None
+        if applied is None:
+            applied = np.array(flat, self._dtype).reshape(self._shape)[()]
         observation, reward, terminated, truncated, info = self.env.step(applied)
         self._keep(observation)
-        report = {
+        info = {
+            **info,
             "proposed_action": proposed,
             "applied_action": applied,
-            "intervened": step.intervened,
-            "shield_status": step.status,
+            "intervened": intervened,
+            "shield_status": status,
         }
-        return observation, float(reward) - self._penalty * step.intervened, terminated, truncated, info | report
+        return observation, float(reward) - self._penalty * intervened, terminated, truncated, info
