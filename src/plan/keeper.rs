@@ -13,8 +13,16 @@ use crate::proof::plans::Ends;
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Keeper {
     held: Option<Plan>,
-    /// For each state, where the last step can have taken it.
+    /// For each state, where the last step can have taken it. It is out of date while `last` has anything.
     expected: Vec<Ends>,
+    /// The sets of the last step's variables, until `expected` is worked out from them.
+    #[serde(skip)]
+    last: Vec<Interval>,
+    /// For each state, a place that the last step can have taken it to, if one is known. It is off by `blur` at most.
+    #[serde(skip)]
+    foreseen: Vec<f64>,
+    #[serde(skip)]
+    blur: f64,
     /// For each variable, its measured value, and that as a set.
     #[serde(skip)]
     values: Vec<f64>,
@@ -40,11 +48,15 @@ impl Keeper {
         self.expected.reserve(plant.variables.len());
         self.values.reserve(plant.variables.len());
         self.now.reserve(plant.variables.len());
+        self.last.reserve(plant.variables.len());
+        self.foreseen.reserve(plant.variables.len());
     }
 
     pub fn reset(&mut self) {
         self.forget();
         self.expected.clear();
+        self.last.clear();
+        self.foreseen.clear();
     }
 
     pub fn forget(&mut self) {
@@ -64,7 +76,7 @@ impl Keeper {
 
     /// Takes in a step's state and inputs, NaN being a value that is not known. The held plan is dropped unless they are
     /// as it expects.
-    pub fn observe(&mut self, loops: &Loops, values: impl Iterator<Item = f64>) {
+    pub fn observe(&mut self, loops: &Loops, values: impl Iterator<Item = f64>, sets: &mut Sets) {
         let plant = &loops.plant;
         self.values.clear();
         self.values.extend(values);
@@ -81,25 +93,38 @@ impl Keeper {
             *value = plant.ranges[variable].middle();
         }
         // No bit is measured. With errors, the true play may have set other bits than the measured one has.
-        if plant.errors.iter().any(|error| *error > 0.0) {
+        if plant.declared() < plant.variables.len() && plant.errors.iter().any(|error| *error > 0.0)
+        {
+            self.expect(plant, sets);
             for (bit, ends) in self.expected.iter().enumerate().skip(plant.declared()) {
                 self.now[bit] = Interval::from_ends(*ends);
             }
         }
-        let is_expected = |state: usize| {
-            let value = self.values[state];
-            let slack = plant.errors[state] + loops.floor / 4.0 + 4.0 * ROUNDING * value.abs();
-            Interval::from_ends(self.expected[state])
-                .widened(slack)
-                .holds(self.now[state])
-        };
-
         if self.held.is_some()
-            && !(plant.states.iter().all(|state| is_expected(*state))
-                && self.has_legal_inputs(loops))
+            && !(self.has_legal_inputs(loops) && self.is_as_expected(loops, sets))
         {
             self.forget();
         }
+    }
+
+    fn is_as_expected(&mut self, loops: &Loops, sets: &mut Sets) -> bool {
+        let plant = &loops.plant;
+        let slack = |state: usize| plant.errors[state] + loops.floor / 4.0;
+        // What is that near to one place where the state can be is as near to the set of them all.
+        let is_foreseen = |(&state, foreseen): (&usize, &f64)| {
+            let Interval { low, high } = self.now[state];
+            low == high && (low - foreseen).abs() + self.blur <= slack(state)
+        };
+        if !self.foreseen.is_empty() && plant.states.iter().zip(&self.foreseen).all(is_foreseen) {
+            return true;
+        }
+        self.expect(plant, sets);
+        plant.states.iter().all(|&state| {
+            let slack = slack(state) + 4.0 * ROUNDING * self.values[state].abs();
+            Interval::from_ends(self.expected[state])
+                .widened(slack)
+                .holds(self.now[state])
+        })
     }
 
     fn has_legal_inputs(&self, loops: &Loops) -> bool {
@@ -137,7 +162,7 @@ impl Keeper {
     }
 
     /// Ends a step. If a plan is held, `applied` must be its action, rounded.
-    pub fn advance(&mut self, loops: &Loops, applied: &[f64], sets: &mut Sets) {
+    pub fn advance(&mut self, loops: &Loops, applied: &[f64]) {
         let plant = &loops.plant;
         if let Some(plan) = &mut self.held {
             plan.advance(plant);
@@ -148,12 +173,28 @@ impl Keeper {
         for &disturbance in &plant.disturbances {
             self.now[disturbance] = plant.ranges[disturbance];
         }
-        for (variable, known) in self.now.iter().enumerate() {
+        self.last.clone_from(&self.now);
+        self.foreseen.clear();
+    }
+
+    /// After [`Keeper::advance`]: for each variable, what it is after one of the plays of that step, give or take `blur`.
+    pub fn foresee(&mut self, plant: &Plant, next: impl Fn(usize) -> f64, blur: f64) {
+        self.foreseen.clear();
+        self.foreseen
+            .extend(plant.states.iter().map(|state| next(*state)));
+        self.blur = blur;
+    }
+
+    /// Works out where the last step can have taken each state, unless that is done. It must be, before saving.
+    pub fn expect(&mut self, plant: &Plant, sets: &mut Sets) {
+        if self.last.is_empty() {
+            return;
+        }
+        for (variable, known) in self.last.drain(..).enumerate() {
             sets.ranges[variable] = known.widened(plant.errors[variable]);
         }
         plant.updating.run(sets);
-
-        self.expected.resize(self.now.len(), [None; 2]);
+        self.expected.resize(plant.variables.len(), [None; 2]);
         for (&state, &update) in plant.states.iter().zip(&plant.updates) {
             self.expected[state] = sets.ranges[update].ends();
         }

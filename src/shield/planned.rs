@@ -46,6 +46,13 @@ impl Pilot {
         self.seeker.reserve(planner);
     }
 
+    /// The keeper, as it is saved.
+    pub fn saved_keeper(&self, planner: &Planner) -> Keeper {
+        let mut keeper = self.keeper.clone();
+        keeper.expect(&planner.loops.plant, &mut self.sets.clone());
+        keeper
+    }
+
     pub fn covers(&self, planner: &Planner, values: &[f64], effort: Effort) -> bool {
         let start: Vec<Interval> = values.iter().map(|value| Interval::point(*value)).collect();
         let mut seeker = self.seeker.clone();
@@ -86,6 +93,7 @@ impl Shield {
         pilot.keeper.observe(
             loops,
             (0..runner.variables().len()).map(|variable| self.play.known(variable)),
+            &mut pilot.sets,
         );
         pilot.seeker.refuel(self.budget.unwrap_or(usize::MAX));
         pilot.wish.clear();
@@ -120,13 +128,26 @@ impl Shield {
             *value = applied;
         }
         self.play.load(runner, Role::Output, action);
-        pilot.keeper.advance(loops, action, &mut pilot.sets);
+        pilot.keeper.advance(loops, action);
         let breach = if runner.ports.of(Role::Disturbance).is_empty() {
-            self.track()
+            self.track_and_foresee()
         } else {
             self.play.foreseen_breach(runner)
         };
         Some(self.conclude(is_accepted, protected, intervened, breach))
+    }
+
+    /// The tracked state is one that the step can lead to. That mostly spares the keeper working out all of them.
+    fn track_and_foresee(&mut self) -> Option<Breach> {
+        let breach = self.track();
+        if let (Some(pilot), Some((_, planner))) = (&mut self.pilot, &self.shared.plans) {
+            pilot.keeper.foresee(
+                &planner.loops.plant,
+                |state| self.play.known(state),
+                self.play.blur,
+            );
+        }
+        breach
     }
 
     /// Moves on to the next state, once all of a step's values are in the registers.

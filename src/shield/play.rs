@@ -20,6 +20,8 @@ pub(super) struct Play {
     pub sheet: Sheet,
     /// The state, where the registers hold only its rounding.
     pub exact: Option<Arc<Enclosure>>,
+    /// The most that rounding put any state off by, when the play last moved on. It is not finite if that is not known.
+    pub blur: f64,
     next: Vec<Ball>,
 }
 
@@ -28,6 +30,7 @@ impl Play {
         let mut play = Play {
             sheet: Sheet::new(&runner.guard.program),
             exact: None,
+            blur: f64::INFINITY,
             next: vec![Ball::default(); runner.updates.len()],
         };
         play.put(runner, enclosing(first));
@@ -203,14 +206,19 @@ impl Play {
         let breach = broken
             .map(Breach::Assumption)
             .or_else(|| self.range_breach(runner));
+        let mut blur = 0.0;
         for (next, update) in self.next.iter_mut().zip(&runner.updates) {
-            let settled = update.settle(self.sheet.registers[update.register]);
+            let ball = self.sheet.registers[update.register];
+            let settled = update.settle(ball);
+            // Settling moves a value by its error at most.
+            blur += 2.0 * ball.error;
             is_sure &= settled.is_some();
             *next = settled.unwrap_or(Ball::unknown(update.var.sort));
         }
         if !is_sure && !may_doubt {
             return None;
         }
+        self.blur = blur;
         for (next, update) in self.next.iter().zip(&runner.updates) {
             self.sheet.registers[update.var.index as usize] = *next;
         }
@@ -252,6 +260,7 @@ impl Play {
             next.insert(*var, shortened(extent));
         }
         self.put(runner, next);
+        self.blur = f64::INFINITY;
         breach
     }
 }

@@ -47,11 +47,11 @@ enum LateBreach {
 }
 
 #[derive(Serialize)]
-struct Whole<'a> {
+struct Whole {
     #[serde(flatten)]
     snapshot: Snapshot,
     #[serde(skip_serializing_if = "Option::is_none")]
-    plan: Option<&'a Keeper>,
+    plan: Option<Keeper>,
     #[serde(skip_serializing_if = "Option::is_none")]
     plan_of: Option<String>,
 }
@@ -100,7 +100,8 @@ impl Shield {
             vouched_for: self.is_vouched_for,
             off_model: self.off_model,
         };
-        let plan = self.pilot.as_ref().map(|pilot| &pilot.keeper);
+        let planned = self.pilot.as_ref().zip(self.shared.plans.as_ref());
+        let plan = planned.map(|(pilot, (_, planner))| pilot.saved_keeper(planner));
         stored::seal(
             FORMAT,
             VERSION,

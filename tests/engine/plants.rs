@@ -268,6 +268,34 @@ fn a_disturbance_that_is_yet_to_come_breaks_no_assumption() {
 }
 
 #[test]
+fn a_plan_is_dropped_when_the_state_is_not_where_it_can_be() {
+    let margin = Margin::new("0.001".parse().unwrap(), Default::default());
+    let mut shield =
+        windbreak::synthesise(&spec(SLOPE), &options(|options| options.margin = margin)).unwrap();
+    assert!(shield.works_by_plans());
+    shield.measure(&[0.0, 0.0]).unwrap();
+    while shield.state()["v"].to_f64() < 1.0 {
+        shield.step(&[], &mut [1.0]).unwrap();
+    }
+    let [x, v] = ["x", "v"].map(|name| shield.state()[name].to_f64());
+    // The last measurement may have been off too, so the second is where the state can be, and is not foreseen.
+    for (miss, status) in [
+        (0.0009, Status::Safe),
+        (0.0019, Status::Safe),
+        (0.0025, Status::BestEffort),
+    ] {
+        let mut restored = shield.clone();
+        restored.restore(&shield.snapshot()).unwrap();
+        for mut twin in [shield.clone(), restored] {
+            // With no search, a step is safe only by the plan that is held.
+            twin.set_budget(Some(0));
+            twin.measure(&[x, v + miss]).unwrap();
+            assert_eq!(twin.step(&[], &mut [1.0]).unwrap().status, status, "{miss}");
+        }
+    }
+}
+
+#[test]
 fn a_held_plan_survives_a_snapshot_and_every_precision() {
     let mut shield = shield(&spec(SLOPE));
     for precision in [Precision::Double, Precision::Single, Precision::Half] {
