@@ -91,7 +91,12 @@ class ShieldWrapper(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.Recor
 
     def _keep(self, observation: Any) -> None:
         """Takes a copy, since the environment or the caller may write to the observation."""
-        if self._is_plain and isinstance(observation, np.ndarray) and observation.dtype == self._observed_dtype:
+        # Comparing two dtypes is slow, and they are mostly one object.
+        if (
+            self._is_plain
+            and isinstance(observation, np.ndarray)
+            and (observation.dtype is self._observed_dtype or observation.dtype == self._observed_dtype)
+        ):
             self._listed = (observation if observation.ndim == 1 else observation.ravel()).tolist()
         else:
             self._listed = None
