@@ -29,7 +29,6 @@ batched = (time.perf_counter() - began) / (200 * ROWS)
 
 def seconds_a_step(env: gymnasium.Env[Any, Any], actions: list[Any]) -> float:
     """Only the steps are timed, and no reset."""
-    env.reset(seed=0)
     total = 0.0
     for action in actions:
         began = time.perf_counter()
@@ -42,7 +41,10 @@ def seconds_a_step(env: gymnasium.Env[Any, Any], actions: list[Any]) -> float:
 
 pole = windbreak.synthesise(windbreak.Spec.load("specs/plants/gym-cartpole.wb"), sensor_margin=1e-6)
 envs = [gymnasium.make("CartPole-v1"), windbreak.ShieldWrapper(gymnasium.make("CartPole-v1"), pole, state=range(4))]
-pushes = list(rng.integers(0, 2, 20_000))
-bare, wrapped = np.min([[seconds_a_step(env, pushes) for env in envs] for _ in range(5)], axis=0)
+for env in envs:
+    env.reset(seed=0)
+# They take short turns, so that both meet the same load.
+turns = [list(pushes) for pushes in rng.integers(0, 2, (200, 500))]
+bare, wrapped = np.mean([[seconds_a_step(env, pushes) for env in envs] for pushes in turns], axis=0)
 print(f"CartPole-v1 under a random policy: {bare * 1e6:.1f} µs a step, and {(wrapped - bare) * 1e6:.1f} more wrapped")
 print(f"one step: {single * 1e6:.2f} µs; in batches: {1e-6 / batched:.2f} million a second; {corrected:.0%} corrected")
