@@ -3,7 +3,7 @@
 use numpy::prelude::*;
 use numpy::{PyArray1, PyArrayDescr, PyUntypedArray};
 use pyo3::prelude::*;
-use pyo3::types::{PyDict, PyList, PyTuple};
+use pyo3::types::{PyDict, PyList};
 use windbreak::{Precision, Role};
 
 use crate::InputError;
@@ -46,15 +46,6 @@ pub fn floats(spec: &windbreak::Spec, role: Role, values: &Bound<'_, PyAny>) -> 
                 .extract()
         })
         .collect()
-}
-
-/// The numbers at these places of a list.
-pub fn picked(list: &Bound<'_, PyList>, places: &Bound<'_, PyTuple>) -> PyResult<Vec<f64>> {
-    let mut numbers = Vec::with_capacity(places.len());
-    for place in places.iter_borrowed() {
-        numbers.push(list.as_any().get_item(place)?.extract()?);
-    }
-    Ok(numbers)
 }
 
 /// Appends a number, or all that are in some nested lists.

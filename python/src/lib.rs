@@ -3,6 +3,7 @@
 mod batch;
 mod drone;
 mod floats;
+mod picker;
 mod shield;
 mod solve;
 
@@ -122,6 +123,7 @@ mod _native {
         InputError, InvalidError, SpecError, UnknownError, UnrealizableError, WindbreakError,
         batch::ShieldBatch,
         drone::Simulator,
+        picker::Picker,
         run_command,
         shield::{Shield, Step, synthesise},
         solve::{Explanation, Repair, Spec, Variable, Witness, check, explain, repair, vary},

@@ -4,11 +4,11 @@ use std::path::PathBuf;
 
 use numpy::{PyArray1, PyArrayDescr};
 use pyo3::prelude::*;
-use pyo3::types::{PyList, PyTuple};
+
 use windbreak::{Margin, Precision, Role};
 
 use crate::batch::ShieldBatch;
-use crate::floats::{dtype_of, flatten, floats, picked, precision};
+use crate::floats::{dtype_of, floats, precision};
 use crate::solve::{Spec, number};
 use crate::{raise, solving};
 
@@ -25,29 +25,26 @@ pub struct Step {
 #[pyclass(module = "windbreak")]
 pub struct Shield(windbreak::Shield);
 
-/// Tells the shield all that is given, and steps it.
-fn advance(
-    shield: &mut windbreak::Shield,
-    inputs: &[f64],
-    action: &mut [f64],
-    state: Option<Vec<f64>>,
-    disturbances: Option<Vec<f64>>,
-) -> Result<windbreak::Step, windbreak::Error> {
-    if let Some(disturbances) = disturbances {
-        shield.disturb(&disturbances)?;
+impl Shield {
+    /// Tells the shield all that is given, and steps it.
+    pub fn advance(
+        &mut self,
+        precision: Precision,
+        inputs: &[f64],
+        action: &mut [f64],
+        state: Option<&[f64]>,
+        disturbances: Option<&[f64]>,
+    ) -> Result<windbreak::Step, windbreak::Error> {
+        self.0.set_precision(precision);
+        if let Some(disturbances) = disturbances {
+            self.0.disturb(disturbances)?;
+        }
+        if let Some(state) = state {
+            self.0.measure(state)?;
+        }
+        self.0.step(inputs, action)
     }
-    if let Some(state) = state {
-        shield.measure(&state)?;
-    }
-    shield.step(inputs, action)
 }
-
-/// The places in an observation of the inputs, and of any states and disturbances.
-type Places<'py> = (
-    Bound<'py, PyTuple>,
-    Option<Bound<'py, PyTuple>>,
-    Option<Bound<'py, PyTuple>>,
-);
 
 #[pymethods]
 impl Shield {
@@ -124,53 +121,41 @@ impl Shield {
         dtype: Option<&Bound<'_, PyAny>>,
     ) -> PyResult<Step> {
         let py = inputs.py();
-        let shield = &mut self.0;
-        shield.set_precision(match dtype {
+        let spec = self.0.spec();
+        let precision = match dtype {
             Some(dtype) => precision(&PyArrayDescr::new(py, dtype)?),
             None if float32 => Precision::Single,
             None => dtype_of(action).as_ref().map(precision).unwrap_or_default(),
-        });
-        let inputs = floats(shield.spec(), Role::Input, inputs)?;
-        let mut action = floats(shield.spec(), Role::Output, action)?;
+        };
+        let inputs = floats(spec, Role::Input, inputs)?;
+        let mut action = floats(spec, Role::Output, action)?;
         let state = state
-            .map(|state| floats(shield.spec(), Role::State, state))
+            .map(|state| floats(spec, Role::State, state))
             .transpose()?;
         let disturbances = disturbances
-            .map(|own| floats(shield.spec(), Role::Disturbance, own))
+            .map(|own| floats(spec, Role::Disturbance, own))
             .transpose()?;
-        let step = advance(shield, &inputs, &mut action, state, disturbances).map_err(raise)?;
+        let step = self
+            .advance(
+                precision,
+                &inputs,
+                &mut action,
+                state.as_deref(),
+                disturbances.as_deref(),
+            )
+            .map_err(raise)?;
+        let spec = self.0.spec();
         Ok(Step {
             action: PyArray1::from_slice(py, &action).unbind(),
             intervened: step.intervened,
             status: step.status.as_str(),
             protected: step
                 .protected
-                .and_then(|at| shield.spec().guarantees().nth(at))
+                .and_then(|at| spec.guarantees().nth(at))
                 .map(str::to_owned),
-            reason: step.breach.map(|breach| breach.describe(shield.spec())),
+            reason: step.breach.map(|breach| breach.describe(spec)),
             off_model: step.off_model,
         })
-    }
-
-    /// The wrapper's step on a flat observation. In lists it costs a fraction of what it does in arrays.
-    #[pyo3(signature = (observed, places, action, dtype, /))]
-    fn _step_picking<'py>(
-        &mut self,
-        observed: &Bound<'py, PyList>,
-        places: Places<'py>,
-        action: &Bound<'py, PyAny>,
-        dtype: &Bound<'py, PyArrayDescr>,
-    ) -> PyResult<(Vec<f64>, bool, &'static str)> {
-        let (inputs, state, disturbances) = places;
-        let inputs = picked(observed, &inputs)?;
-        let state = state.map(|own| picked(observed, &own)).transpose()?;
-        let disturbances = disturbances.map(|own| picked(observed, &own)).transpose()?;
-        let mut numbers = Vec::new();
-        flatten(action, &mut numbers)?;
-        self.0.set_precision(precision(dtype));
-        let step =
-            advance(&mut self.0, &inputs, &mut numbers, state, disturbances).map_err(raise)?;
-        Ok((numbers, step.intervened, step.status.as_str()))
     }
 
     fn batch(&self, size: usize) -> PyResult<ShieldBatch> {

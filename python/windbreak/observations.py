@@ -36,15 +36,20 @@ class Reading:
         self._reader = reader
         self._space = space
         self._limits = limits(variables)
-        is_indexed = not callable(reader) and not any(isinstance(entry, str) for entry in reader)
-        self.places = tuple(int(entry) for entry in reader) if is_indexed and not callable(reader) else ()
-        can_stray = space.dtype != np.float64 and bool(np.isfinite(self._limits).any())
-        self.is_plain = is_indexed and isinstance(space, spaces.Box) and not can_stray
-        """Whether the values are just those at its `places`, in any observation that has the space's own dtype."""
         keys = space.spaces if isinstance(space, spaces.Dict) else {}
         for entry in () if callable(reader) else reader:
             if isinstance(entry, str) and entry not in keys:
                 raise InputError(f"the observation has no key `{entry}`; its keys are {list(keys)}")
+
+    def picks(self) -> list[tuple[int, float, float]] | None:
+        """Each variable's place in a flattened `Box`, and its limits. `None` unless the reader is just such places."""
+        if callable(self._reader) or not isinstance(self._space, spaces.Box):
+            return None
+        size = self._space.low.size
+        places = [int(entry) for entry in self._reader]
+        if len(places) != self._limits.shape[1] or not all(-size <= place < size for place in places):
+            return None
+        return [(place % size, low, high) for place, (low, high) in zip(places, self._limits.T.tolist(), strict=True)]
 
     def _numbers(self, observation: Any) -> list[Any]:
         """NumPy scalars, so that each still tells its dtype."""

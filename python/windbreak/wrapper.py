@@ -9,7 +9,7 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from ._native import InputError, Shield
+from ._native import InputError, Picker, Shield
 from .observations import Reader, Reading, limits
 
 _MOST_SCALARS = 256
@@ -63,12 +63,8 @@ class ShieldWrapper(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.Recor
         if spec.disturbances and state is None and disturbances is None:
             raise InputError("the spec has disturbances, so the wrapper needs `state` or `disturbances`")
         self._penalty = penalty
-        readings = [self._inputs, self._state, self._disturbances]
-        self._is_plain = all(reading is None or reading.is_plain for reading in readings)
-        self._places = tuple(None if reading is None else reading.places for reading in readings)
-        self._observed_dtype = env.observation_space.dtype
-        # The latest observation: as a flat list if its values can be picked from that, and otherwise as it came.
-        self._listed: list[float] | None = None
+        # Whether the picker has the latest observation's values. Otherwise that is kept whole.
+        self._is_picked = False
         self._observation: Any = None
 
         # If the environment changed an action after the shield, the proof would not be about what is applied.
@@ -77,6 +73,7 @@ class ShieldWrapper(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.Recor
             raise InputError(f"an action has {len(low)} number(s), and the spec has {len(spec.outputs)} output(s)")
         self._dtype = np.dtype(env.action_space.dtype)
         self._shape = env.action_space.shape or ()
+        self._picker = self._make_picker()
         # NumPy is slow to make a scalar, and a scalar never changes. So the commonest are made once.
         self._scalars: dict[float, Any] = {}
         if isinstance(env.action_space, spaces.Discrete):
@@ -89,17 +86,18 @@ class ShieldWrapper(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.Recor
             if own_least < least or own_most > most or (output.kind == "real" and not is_float):
                 raise InputError(f"the output `{output.name}` can take values that {env.action_space} does not hold")
 
+    def _make_picker(self) -> Picker | None:
+        picks = []
+        for reading in [self._inputs, self._state, self._disturbances]:
+            picks.append(None if reading is None else reading.picks())
+            if reading is not None and picks[-1] is None:
+                return None
+        return Picker(picks, self._dtype)
+
     def _keep(self, observation: Any) -> None:
         """Takes a copy, since the environment or the caller may write to the observation."""
-        # Comparing two dtypes is slow, and they are mostly one object.
-        if (
-            self._is_plain
-            and isinstance(observation, np.ndarray)
-            and (observation.dtype is self._observed_dtype or observation.dtype == self._observed_dtype)
-        ):
-            self._listed = (observation if observation.ndim == 1 else observation.ravel()).tolist()
-        else:
-            self._listed = None
+        self._is_picked = self._picker is not None and self._picker.pick(observation)
+        if not self._is_picked:
             self._observation = copy.deepcopy(observation)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
@@ -124,13 +122,11 @@ class ShieldWrapper(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.Recor
         return step.action.tolist(), step.intervened, step.status
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
-        proposed = np.array(action)
-        if self._listed is None:
-            flat, intervened, status = self._step_reading(proposed)
+        if self._picker is not None and self._is_picked:
+            proposed, flat, intervened, status = self._picker.step(self.shield, action)
         else:
-            flat, intervened, status = self.shield._step_picking(
-                self._listed, self._places, proposed.tolist(), self._dtype
-            )
+            proposed = np.array(action)
+            flat, intervened, status = self._step_reading(proposed)
         applied = self._scalars.get(flat[0]) if self._scalars else None
         if applied is None:
             applied = np.array(flat, self._dtype).reshape(self._shape)[()]
