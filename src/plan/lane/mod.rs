@@ -4,6 +4,7 @@
 //!
 //! The sizes of the pushes are those of `rollout`, taken over that box.
 
+mod aim;
 mod course;
 mod glide;
 mod ride;
@@ -15,10 +16,11 @@ use super::rollout::{Loops, SINGLE};
 use super::tube::Tube;
 use crate::program::interval::{Interval, ROUNDING};
 use crate::proof::plans::Advice;
+pub(crate) use aim::Aim;
 use course::common;
 pub(crate) use course::{Course, Obstacles, Wall};
-pub(crate) use glide::Aim;
 use glide::Glider;
+pub(crate) use glide::Stop;
 pub(crate) use ride::{Ride, Road};
 
 /// The most, in scales, that a haven may drift by.
@@ -62,6 +64,8 @@ pub(crate) struct Lane {
     pub leaks: Vec<f64>,
     pub spare_leak: f64,
     glider: Option<Glider>,
+    /// For each of the advice's laws, if there is a glider.
+    pub aims: Vec<Aim>,
 }
 
 /// All of a plant's lanes.
@@ -380,6 +384,7 @@ impl Lane {
         let leaks = tube.leaks(&loops.gains).max(widest.leaks(&loops.gains));
         let mut lane = Lane {
             glider: None,
+            aims: Vec::new(),
             spare_leak: Some(loops.floor / 2.0 - leaks * WIDER)
                 .filter(|spare| *spare > 0.0 && has_room)?,
             peaks: (0..tracked.len()).map(peaks_of).collect(),
@@ -396,7 +401,21 @@ impl Lane {
             drifts,
             tracked,
         };
-        lane.glider = Glider::new(plant, &lane).filter(|_| course.slanted.is_empty());
+        if course.slanted.is_empty() {
+            lane.glider = Glider::new(plant, &lane);
+        }
+        let aim = |law: usize| {
+            Aim::new(
+                plant,
+                &lane,
+                advice,
+                advice.law(law),
+                law < advice.brakes.len(),
+            )
+        };
+        lane.aims = (0..advice.brakes.len() + advice.homing.len())
+            .map_while(aim)
+            .collect();
         Some(lane)
     }
 

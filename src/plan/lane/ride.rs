@@ -1,7 +1,7 @@
 //! One plan being checked in a lane.
 
-use super::glide::{Aim, Path};
-use super::{Course, Lane, Wall};
+use super::glide::{Path, Stop};
+use super::{Aim, Course, Lane, Wall};
 use crate::plan::follow::Plan;
 use crate::plan::gain::HORIZON;
 use crate::plan::plant::{Plant, dot, reach};
@@ -132,12 +132,12 @@ impl Ride {
     }
 
     /// Takes many steps at once towards the aim, where that can be done, and gives their number. Each is inside its room.
-    pub fn glide(&mut self, road: Road, mut aim: Aim) -> usize {
+    pub fn glide(&mut self, road: Road, aim: &Aim, mut stop: Stop) -> usize {
         let may_glide = self.step > 0 && self.is_inside && !self.is_complete;
         let Some(glider) = road.lane.glider.as_ref().filter(|_| may_glide) else {
             return 0;
         };
-        aim.most_steps = aim.most_steps.min(HORIZON.saturating_sub(self.step + 1));
+        stop.until = stop.until.min(HORIZON - 1);
         let path = Path {
             plant: road.plant,
             lane: road.lane,
@@ -145,7 +145,7 @@ impl Ride {
             nominal: &mut self.nominal,
             stages: &mut self.plan.stages,
         };
-        let taken = glider.glide(path, &aim);
+        let taken = glider.glide(path, aim, stop);
         self.step += taken;
         taken
     }
@@ -314,15 +314,15 @@ mod tests {
                 single.begin(road, &start);
                 single.advance(road, &first);
                 let mut ride = single.clone();
-                let aim = Aim {
-                    feedback: &advice.homing[rng.random_range(0..advice.homing.len())],
-                    haven: &advice.rest,
-                    free: &[],
-                    scales: &advice.scales,
-                    near: 0.0,
-                    most_steps: 100,
-                };
-                let taken = ride.glide(road, aim);
+                let aim = &road.lane.aims[rng.random_range(0..road.lane.aims.len())];
+                let taken = ride.glide(
+                    road,
+                    aim,
+                    Stop {
+                        near: 0.0,
+                        until: 101,
+                    },
+                );
                 let agree =
                     |a: &[f64], b: &[f64]| a.iter().zip(b).all(|(a, b)| (a - b).abs() < 1e-10);
                 for step in 1..=taken {

@@ -6,7 +6,8 @@ use super::rider::{Attempt, Excursion, Rider, Way};
 use crate::logic::nearest::{Projector, Rows};
 use crate::plan::keeper::Keeper;
 use crate::plan::lane::Lanes;
-use crate::plan::plant::reach;
+use crate::plan::plant::{Plant, reach};
+use crate::program::interval::Interval;
 
 /// How far a cut goes past the wall in each round, in scales. Later rounds give up a little nearness to end the sooner.
 const MARGINS: [f64; 6] = [1e-5, 1e-5, 1e-4, 1e-3, 1e-3, 1e-2];
@@ -55,11 +56,43 @@ impl Cutter {
         }
     }
 
+    /// Puts in the first buffer the slopes of one side of a room over the variables. Gives their reach over the scales.
+    fn face(&mut self, attempt: Attempt, side: usize) -> f64 {
+        let plant = &attempt.planner.loops.plant;
+        let bound = plant
+            .steered
+            .get(side / 2)
+            .map(|&state| [(state, if side % 2 == 0 { 1.0 } else { -1.0 })]);
+        let row = match &bound {
+            Some(bound) => &bound[..],
+            None => &attempt.lanes.course.slanted[side - 2 * plant.steered.len()].row,
+        };
+        self.slopes[0].clear();
+        self.slopes[0].resize(attempt.start.len(), 0.0);
+        for &(variable, factor) in row {
+            self.slopes[0][variable] = factor;
+        }
+        reach(row, &attempt.planner.advice.scales)
+    }
+
+    /// Turns the slopes in the first buffer into slopes over the variables of the step before.
+    fn pull_back(&mut self, plant: &Plant) {
+        let [later, earlier] = &mut self.slopes;
+        earlier.clear();
+        earlier.resize(later.len(), 0.0);
+        for (&state, row) in plant.steered.iter().zip(&plant.model) {
+            for &(variable, factor) in row {
+                earlier[variable] += factor * later[state];
+            }
+        }
+        std::mem::swap(later, earlier);
+    }
+
     /// Turns slopes over the variables at `step`, in the first buffer, into slopes over the first action.
     fn trace_back(&mut self, attempt: Attempt, step: usize) {
         let plant = &attempt.planner.loops.plant;
-        let [later, earlier] = &mut self.slopes;
         for step in (1..=step).rev() {
+            let slopes = &mut self.slopes[0];
             let stage = self.rider.ride.stage(step);
             let rooms = &attempt.lane().room(step).bounds[plant.steered.len()..];
             for ((&output, row), room) in
@@ -67,18 +100,36 @@ impl Cutter {
             {
                 let is_free = room.low < stage[output] && stage[output] < room.high;
                 for &(state, factor) in row.iter().filter(|_| is_free) {
-                    later[state] += factor * later[output];
+                    slopes[state] += factor * slopes[output];
                 }
             }
-            earlier.clear();
-            earlier.resize(stage.len(), 0.0);
-            for (&state, row) in plant.steered.iter().zip(&plant.model) {
-                for &(variable, factor) in row {
-                    earlier[variable] += factor * later[state];
-                }
-            }
-            std::mem::swap(later, earlier);
+            self.pull_back(plant);
         }
+    }
+
+    /// Whether the last ride left its room on this side, though each action after its first did all that it could to
+    /// stop that. No other law then does better in that lane.
+    fn was_forced(&mut self, attempt: Attempt, side: usize) -> bool {
+        let plant = &attempt.planner.loops.plant;
+        let Excursion { excess, step } = self.rider.excursions[side];
+        if excess <= 0.0 {
+            return false;
+        }
+        self.face(attempt, side);
+        for step in (1..=step).rev() {
+            let stage = self.rider.ride.stage(step);
+            let rooms = &attempt.lane().room(step).bounds[plant.steered.len()..];
+            let can_do_more = |(&output, room): (&usize, &Interval)| {
+                let slope = self.slopes[0][output];
+                (slope > 0.0 && stage[output] > room.low)
+                    || (slope < 0.0 && stage[output] < room.high)
+            };
+            if plant.outputs.iter().zip(rooms).any(can_do_more) {
+                return false;
+            }
+            self.pull_back(plant);
+        }
+        true
     }
 
     /// Adds a cut for each side on which the last ride left its room. Says whether there was any, and each can be met.
@@ -90,19 +141,7 @@ impl Cutter {
             if excess <= 0.0 {
                 continue;
             }
-            let bound = plant
-                .steered
-                .get(side / 2)
-                .map(|&state| [(state, if side % 2 == 0 { 1.0 } else { -1.0 })]);
-            let row = match &bound {
-                Some(bound) => &bound[..],
-                None => &attempt.lanes.course.slanted[side - 2 * plant.steered.len()].row,
-            };
-            self.slopes[0].clear();
-            self.slopes[0].resize(attempt.start.len(), 0.0);
-            for &(variable, factor) in row {
-                self.slopes[0][variable] = factor;
-            }
+            let scale = self.face(attempt, side);
             self.trace_back(attempt, step);
             let slopes = || plant.outputs.iter().map(|output| self.slopes[0][*output]);
             let steepness = slopes().map(|slope| slope * slope).sum::<f64>().sqrt();
@@ -113,7 +152,7 @@ impl Cutter {
                 .zip(&self.rider.first)
                 .map(|(slope, value)| slope * value)
                 .sum();
-            let wanted = level - excess - margin * reach(row, &attempt.planner.advice.scales);
+            let wanted = level - excess - margin * scale;
             self.cuts
                 .entries
                 .extend(slopes().chain([wanted]).map(|part| -part / steepness));
@@ -167,14 +206,16 @@ impl Cutter {
     }
 
     /// Whether some other way has a plan for the wish. While one wish after another is refused, the ways take turns.
-    fn has_other_way(&mut self, attempt: Attempt) -> bool {
+    fn has_other_way(&mut self, attempt: Attempt, skips_lane: bool) -> bool {
         let turns = if self.refusals == 0 {
             0..attempt.ways()
         } else {
             self.refusals..self.refusals + 1
         };
         for other in turns.map(|turn| attempt.in_turn(turn)) {
-            if other.way != attempt.way && self.rider.ride(other, 0) {
+            let is_tried =
+                other.way == attempt.way || (skips_lane && other.way.lane == attempt.way.lane);
+            if !is_tried && self.rider.ride(other, 0) {
                 self.favourite = other.way;
                 return true;
             }
@@ -229,10 +270,14 @@ impl Cutter {
             .excursions
             .iter()
             .any(|own| own.excess > 0.0 && own.step <= 1);
-        let guided = guided.filter(|guided| !guided.guide.is_empty() && self.refusals == 0);
-        let has_plan = !is_hopeless
-            && (self.has_other_way(plain)
-                || guided.is_some_and(|guided| self.rider.ride(guided, 0)));
+        if is_hopeless {
+            return Err(at_risk);
+        }
+        let is_forced = (0..self.rider.excursions.len()).any(|side| self.was_forced(plain, side));
+        let guided =
+            guided.filter(|guided| !is_forced && !guided.guide.is_empty() && self.refusals == 0);
+        let has_plan = self.has_other_way(plain, is_forced)
+            || guided.is_some_and(|guided| self.rider.ride(guided, 0));
         has_plan.then_some(()).ok_or(at_risk)
     }
 

@@ -2,7 +2,7 @@
 //! its lane, a sharper one takes over, which is tuned to reach a haven soon.
 
 use super::regulator::{System, columns, rows};
-use crate::plan::lane::{Lane, Lanes};
+use crate::plan::lane::{Aim, Lane, Lanes};
 use crate::plan::plant::Plant;
 use crate::program::interval::Interval;
 use crate::proof::plans::{Advice, Rows};
@@ -10,11 +10,12 @@ use crate::proof::plans::{Advice, Rows};
 /// A ride is well inside once each state is within this share of its lasting room.
 const WELL_INSIDE: f64 = 0.8;
 
-pub(super) struct Finisher {
+pub(crate) struct Finisher {
     /// It is a brake: the floating states stay wherever they come to.
     pub feedback: Rows,
+    pub aim: Option<Aim>,
     /// Each steered state, and where it must be for this law to take over.
-    inside: Vec<(usize, Interval)>,
+    pub inside: Vec<(usize, Interval)>,
 }
 
 impl Finisher {
@@ -35,8 +36,10 @@ impl Finisher {
         let floating: Vec<usize> = (0..plant.steered.len()).filter(is_floating).collect();
         let gain = system.regulator_without(&floating, 1.0)?;
         let inner = |room: &Interval| Interval::around(room.middle(), WELL_INSIDE * room.radius());
+        let feedback = rows(plant, &scales, &[(&gain, &plant.steered)]);
         Some(Finisher {
-            feedback: rows(plant, &scales, &[(&gain, &plant.steered)]),
+            aim: Aim::new(plant, lane, advice, &feedback, true),
+            feedback,
             inside: plant
                 .steered
                 .iter()

@@ -18,7 +18,6 @@ use super::plant::{check_rows, misfit};
 use super::rollout::Loops;
 use crate::Spec;
 use crate::error::Result;
-
 use crate::program::interval::Interval;
 use crate::proof::plans::{Advice, Plans, Route, Start};
 use crate::spec::machine::Machine;
@@ -32,7 +31,7 @@ pub(crate) struct Planner {
     pub starts: Vec<(Vec<Interval>, Route)>,
     pub lanes: Option<Lanes>,
     /// For each lane.
-    finishers: Vec<Option<Finisher>>,
+    pub finishers: Vec<Option<Finisher>>,
     walls: Vec<optimise::Wall>,
     pub library: library::Library,
 }

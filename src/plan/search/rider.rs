@@ -4,13 +4,13 @@ use super::Planner;
 use super::finisher::Finisher;
 use super::manoeuvre::{NEAR, STILL};
 use crate::plan::gain::HORIZON;
-use crate::plan::lane::{Aim, Lane, Lanes, Ride, Road, Wall};
+use crate::plan::lane::{Aim, Lane, Lanes, Ride, Road, Stop, Wall};
 use crate::plan::plant::{Plant, dot, reach};
 use crate::program::interval::Interval;
 use crate::proof::plans;
 
 /// Whether a finisher can take over is asked once in so many steps.
-const FINISHER_TURNS: usize = 20;
+pub(crate) const FINISHER_TURNS: usize = 20;
 
 /// A lane, and the feedback that leads to rest in it.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -110,6 +110,13 @@ impl<'a> Attempt<'a> {
         )
     }
 
+    fn aim(&self) -> Option<&'a Aim> {
+        match self.finisher {
+            Some(own) => own.aim.as_ref(),
+            None => self.lane().aims.get(self.way.law),
+        }
+    }
+
     fn is_braking(&self) -> bool {
         self.finisher.is_some() || self.way.law < self.planner.advice.brakes.len()
     }
@@ -156,25 +163,33 @@ impl Rider {
         }
     }
 
-    /// Rides on under the attempt's law, until the haven is `near`, the room ends, or it has come to the step `until`.
-    fn glide(&mut self, attempt: Attempt, near: f64, until: usize) {
-        let advice = &attempt.planner.advice;
-        let aim = Aim {
-            feedback: attempt.law(),
-            haven: &self.haven,
-            scales: &advice.scales,
-            free: if attempt.is_braking() {
-                &advice.floating
-            } else {
-                &[]
-            },
-            near,
-            most_steps: self.fuel.min(until.saturating_sub(self.ride.step())),
-        };
-        let taken = self.ride.glide(attempt.road(), aim);
-        if taken > 0 {
-            self.fuel -= taken;
-            self.choose_haven(attempt);
+    /// Rides on under the attempt's law, until it must stop or the room ends.
+    fn glide(&mut self, attempt: Attempt, mut stop: Stop) {
+        if let Some(aim) = attempt.aim() {
+            stop.until = stop.until.min(self.ride.step().saturating_add(self.fuel));
+            self.fuel -= self.ride.glide(attempt.road(), aim, stop);
+        }
+    }
+
+    /// Glides for as long as it can. A finisher that is waiting is asked at each of its turns whether it can take over.
+    fn coast<'a>(
+        &mut self,
+        attempt: &mut Attempt<'a>,
+        waiting: &mut Option<&'a Finisher>,
+        near: f64,
+    ) {
+        loop {
+            let step = self.ride.step();
+            if step.is_multiple_of(FINISHER_TURNS)
+                && let Some(own) = waiting.take_if(|own| own.can_take_over(self.ride.nominal()))
+            {
+                attempt.finisher = Some(own);
+            }
+            let until = waiting.map_or(HORIZON, |_| (step + 1).next_multiple_of(FINISHER_TURNS));
+            self.glide(*attempt, Stop { near, until });
+            if self.ride.step() < until || waiting.is_none() {
+                return;
+            }
         }
     }
 
@@ -246,7 +261,7 @@ impl Rider {
         );
         let mut near = NEAR;
         let mut steps_outside = 0;
-        let mut next_turn = FINISHER_TURNS;
+
         while self.fuel > 0 && self.ride.step() < HORIZON {
             self.fuel -= 1;
             if !self.ride.advance(road, &self.action) || steps_outside > 0 {
@@ -254,6 +269,9 @@ impl Rider {
                 if !self.note_excursions(*attempt) || steps_outside > overrun {
                     return false;
                 }
+            }
+            if steps_outside == 0 && attempt.guiding(self.ride.step()).is_none() {
+                self.coast(attempt, &mut finisher, near);
             }
             let distance = self.choose_haven(*attempt);
             if distance <= near && steps_outside == 0 {
@@ -265,18 +283,7 @@ impl Rider {
                 }
                 near = 0.7 * distance;
             }
-            if steps_outside == 0 && attempt.guiding(self.ride.step()).is_none() {
-                if self.ride.step() >= next_turn {
-                    next_turn = self.ride.step() + FINISHER_TURNS;
-                    if let Some(own) =
-                        finisher.take_if(|own| own.can_take_over(self.ride.nominal()))
-                    {
-                        attempt.finisher = Some(own);
-                        self.choose_haven(*attempt);
-                    }
-                }
-                self.glide(*attempt, near, finisher.map_or(HORIZON, |_| next_turn - 1));
-            }
+
             self.steer(*attempt);
         }
         false
