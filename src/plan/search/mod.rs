@@ -2,7 +2,7 @@
 
 pub(crate) mod convex;
 mod cuts;
-mod finisher;
+pub(crate) mod finisher;
 mod lanes;
 pub(crate) mod library;
 pub(crate) mod manoeuvre;

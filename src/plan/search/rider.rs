@@ -10,7 +10,7 @@ use crate::program::interval::Interval;
 use crate::proof::plans;
 
 /// Whether a finisher can take over is asked once in so many steps.
-pub(crate) const FINISHER_TURNS: usize = 20;
+const FINISHER_TURNS: usize = 20;
 
 /// A lane, and the feedback that leads to rest in it.
 #[derive(Clone, Copy, Default, PartialEq)]

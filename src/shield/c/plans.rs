@@ -1,6 +1,7 @@
 //! The tables of a shield by plans: its plant, its gains, the plans for its starts, and what helps to find more.
 
 use super::{Part, declarations};
+use crate::plan::search::finisher::Finisher;
 
 use super::sets::{self, entries};
 use super::text::{array, braced, defines, interval, number, numbers, unnamed};
@@ -296,6 +297,25 @@ fn library(planner: &Planner) -> String {
     ) + &array("Where each family begins.", "int", "families", starts)
 }
 
+fn finishers(planner: &Planner) -> String {
+    let finisher = |own: &Option<Finisher>| match own {
+        Some(own) => braced([
+            unnamed("feedback", [feedback(&planner.loops.plant, &own.feedback)]),
+            unnamed(
+                "interval",
+                own.inside.iter().map(|(_, room)| interval(*room)),
+            ),
+        ]),
+        None => "{0, 0}".into(),
+    };
+    array(
+        "For each lane.",
+        "finisher",
+        "finishers",
+        planner.finishers.iter().map(finisher),
+    )
+}
+
 fn advice(planner: &Planner) -> String {
     let advice = &planner.advice;
     let plant = &planner.loops.plant;
@@ -324,6 +344,7 @@ fn advice(planner: &Planner) -> String {
         array("", "interval", "useful_actions", limits),
         array("The brakes, and then the laws that lead to the resting point.", "feedback", "laws", advice.brakes.iter().chain(&advice.homing).map(|law| feedback(plant, law))),
         format!("/* The gains to try: for the way, and for the haven. */\nstatic const int tracks[][2] = {};\n\n", braced(advice.tracks.iter().map(braced))),
+        finishers(planner),
         library(planner),
     ]
     .concat()

@@ -7,12 +7,12 @@
 /* After a switch, the old deviation gets this many steps to fade. */
 #define FADING 16
 
-/* Moves `haven` to where the law leads from `nominal`, and says how far that is. */
-static inline double choose_haven(int law, const double *nominal, double *haven)
+/* Moves `haven` to where a brake, or else a homing law, leads from `nominal`, and says how far that is. */
+static inline double choose_haven(int is_braking, const double *nominal, double *haven)
 {
     double distance = 0.0;
     for (int i = 0; i < FLOATING; i++)
-        haven[floating[i]] = law < BRAKES ? nominal[floating[i]] : rest_point[floating[i]];
+        haven[floating[i]] = is_braking ? nominal[floating[i]] : rest_point[floating[i]];
     UNROLLED
     for (int i = 0; i < STEERED; i++)
         distance = greater(fabs(nominal[steered[i]] - haven[steered[i]]) * inverse_scales[i], distance);
@@ -72,7 +72,7 @@ static int fly(wb_shield *s, const double *first, const manoeuvre *m, int is_gui
     copy(action, first, WB_OUTPUTS);
     begin_rollout(s, track);
     for (int step = 1; step <= HORIZON && advance(s, action); step++) {
-        const double distance = choose_haven(m->law, o->nominal, haven);
+        const double distance = choose_haven(m->law < BRAKES, o->nominal, haven);
         const int since = step - draft(s)->switch_step;
         if (step < pushes_until(m)) {
             /* The haven waits for the pushes to end. */
@@ -153,7 +153,7 @@ static void last_resort(wb_shield *s, double *action)
     double haven[VARIABLES];
     copy(haven, rest_point, VARIABLES);
     begin_rollout(s, tracks[0]);
-    choose_haven(0, s->rollout.nominal, haven);
+    choose_haven(BRAKES > 0, s->rollout.nominal, haven);
     steer(s, &plainest, 0, haven, action);
     for (int i = 0; i < WB_OUTPUTS; i++)
         action[i] = legal(&outputs[i], action[i]);
@@ -239,6 +239,8 @@ static void approach(wb_shield *s, const double *wish)
 /* A ride that has left its room is followed while it goes farther out, for so many steps at most. */
 #define OVERRUN 60
 #define SWEEPS 48
+/* Whether a finisher can take over is asked once in so many steps. */
+#define FINISHER_TURNS 20
 
 /* How far a cut goes past the wall in each round, in scales. Later rounds give up a little nearness to end the sooner. */
 static const double margins[] = {1e-5, 1e-5, 1e-4, 1e-3, 1e-3, 1e-2};
@@ -276,13 +278,23 @@ static int note_excursions(wb_shield *s, const lane *l, int step)
     return is_farther;
 }
 
-/* Rides from the action `first` until its plan is held. One that fails is followed for `overrun` more steps at most. */
-static int ride(wb_shield *s, const double *first, int way, int is_guided, int overrun)
+static inline int can_take_over(const finisher *f, const double *stage)
+{
+    int is_inside = f->law != 0;
+    for (int i = 0; i < STEERED && is_inside; i++)
+        is_inside = holds(f->inside[i], point(stage[steered[i]]));
+    return is_inside;
+}
+
+/* As `ride`. With `may_finish` the lane's finisher takes over when it can, and `*is_finishing` then says so. */
+static int ride_with(wb_shield *s, const double *first, int way, int is_guided, int overrun, int may_finish, int *is_finishing)
 {
     const lane *l = lane_of(way);
+    const finisher *own = &finishers[way / COUNT_OF(laws)];
     double haven[VARIABLES], strays[STEERED + 1] = {0.0};
     double near = NEAR;
     int steps_outside = 0;
+    *is_finishing = 0;
     for (int side = 0; side < SIDES; side++)
         s->excursions[side] = (wb_excursion){0.0, 0};
     if (!begin_ride(s, l))
@@ -295,16 +307,19 @@ static int ride(wb_shield *s, const double *first, int way, int is_guided, int o
         if (!ride_on(s, l, step - 1) || steps_outside > 0)
             if (!note_excursions(s, l, step - 1) || ++steps_outside > overrun)
                 return 0;
-        const double distance = choose_haven(way % COUNT_OF(laws), stage, haven);
+        const double *guide = is_guided ? guide_at(s, step) : 0;
+        if (may_finish && !*is_finishing && step % FINISHER_TURNS == 0 && steps_outside == 0 && !guide)
+            *is_finishing = can_take_over(own, stage);
+        const double distance = choose_haven(*is_finishing || way % COUNT_OF(laws) < BRAKES, stage, haven);
         if (distance <= near && steps_outside == 0) {
             const int outcome = settle_in_lane(s, l, step, haven);
             if (outcome != 0 || distance <= STILL)
                 return outcome == 1;
             near = 0.7 * distance;
         }
-        const double *target = is_guided && guide_at(s, step) ? guide_at(s, step) : haven;
+        const double *target = guide ? guide : haven;
         const interval *rooms = &l->bounds[room_at(l, step) * WIDTH + STEERED];
-        const feedback *f = feedback_at(s, way, is_guided, step);
+        const feedback *f = *is_finishing ? own->law : feedback_at(s, way, is_guided, step);
         UNROLLED
         for (int i = 0; i < STEERED; i++)
             strays[i] = stage[steered[i]] - target[steered[i]];
@@ -314,6 +329,15 @@ static int ride(wb_shield *s, const double *first, int way, int is_guided, int o
         }
     }
     return 0;
+}
+
+/* Rides from the action `first` until its plan is held. One that fails is followed for `overrun` more steps at most. */
+static int ride(wb_shield *s, const double *first, int way, int is_guided, int overrun)
+{
+    int is_finishing;
+    /* A finisher only makes plans shorter, so it must not be why there is none. */
+    return ride_with(s, first, way, is_guided, overrun, 1, &is_finishing)
+        || (is_finishing && ride_with(s, first, way, is_guided, overrun, 0, &is_finishing));
 }
 
 /* Turns slopes over the draft's variables at `last` into slopes over its first action. */

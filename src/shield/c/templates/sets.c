@@ -349,6 +349,12 @@ typedef struct {
     const response *responses; /* For each variable, and then for a push on all steered states at once. */
 } gain;
 
+/* A sharper brake, which takes over from a ride's law once each steered state is inside. `law` is null if there is none. */
+typedef struct {
+    const feedback *law;
+    const interval *inside;
+} finisher;
+
 /* A plan that was checked for a box of starts when the shield was made. */
 typedef struct {
     const interval *cell;
