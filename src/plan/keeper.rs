@@ -195,8 +195,8 @@ impl Keeper {
         }
         plant.updating.run(sets);
         self.expected.resize(plant.variables.len(), [None; 2]);
-        for (&state, &update) in plant.states.iter().zip(&plant.updates) {
-            self.expected[state] = sets.ranges[update].ends();
+        for &state in &plant.states {
+            self.expected[state] = sets.ranges[plant.updates[state]].ends();
         }
     }
 }

@@ -27,8 +27,8 @@ pub(crate) struct Plant {
     pub outputs: Vec<usize>,
     pub inputs: Vec<usize>,
     pub disturbances: Vec<usize>,
-    /// The states that are not steered, bits included, each with its update.
-    pub loose: Vec<(usize, Register)>,
+    /// The states that are not steered, bits included.
+    pub loose: Vec<usize>,
     /// The inputs, disturbances and loose states.
     pub others: Vec<usize>,
     /// For each variable, where it can be. An output's range is that of what is commanded.
@@ -45,7 +45,7 @@ pub(crate) struct Plant {
     pub fails: Register,
     pub guarantees: Vec<Register>,
     pub routine: SetRoutine,
-    /// For each of the `states`, its update, and a routine that works out only those, on intervals.
+    /// For each variable that is a state, its update, and a routine that works out only those, on intervals.
     pub updates: Vec<Register>,
     pub updating: SetRoutine,
     /// What each of the routines' registers holds.
@@ -164,28 +164,31 @@ impl Plant {
                 &variables,
             )?));
         }
-        let unsteered = of_role(Role::State)
-            .into_iter()
-            .filter(|state| !steered.contains(state));
-        let loose: Vec<(usize, Register)> = unsteered
-            .map(|state| (state, compiler.add(&machine.next[&variables[state]])))
+        let states = of_role(Role::State);
+        let loose: Vec<usize> = states
+            .iter()
+            .copied()
+            .filter(|state| !steered.contains(state))
             .collect();
+        // What a rollout needs comes first, since it keeps sets up to the last register that it needs.
+        let mut updates: Vec<Register> = (0..variables.len()).collect();
+        for &state in &loose {
+            updates[state] = compiler.add(&machine.next[&variables[state]]);
+        }
         let fails = compiler.add(&failure(&machine));
         let guarantees: Vec<Register> = machine
             .guarantees
             .iter()
             .map(|broken| compiler.add(broken))
             .collect();
+        for &state in &steered {
+            updates[state] = compiler.add(&machine.next[&variables[state]]);
+        }
         let results = loose
             .iter()
-            .map(|(_, update)| *update)
+            .map(|state| updates[*state])
             .chain([fails])
             .chain(guarantees.clone());
-        let states = of_role(Role::State);
-        let updates: Vec<Register> = states
-            .iter()
-            .map(|state| compiler.add(&machine.next[&variables[*state]]))
-            .collect();
         let program = compiler.finish();
         let routine = SetRoutine::new(&program, results, &remainders);
 
@@ -194,7 +197,7 @@ impl Plant {
         let others = inputs
             .iter()
             .chain(&disturbances)
-            .chain(loose.iter().map(|(state, _)| state))
+            .chain(&loose)
             .copied()
             .collect();
         let error = |var: &Var| match (var.sort, spec.role(*var)) {
@@ -222,8 +225,8 @@ impl Plant {
             ranges: ranges(spec, margin, &variables, blueprint)?,
             errors: variables.iter().map(error).collect(),
             outputs: of_role(Role::Output),
+            updating: SetRoutine::new(&program, states.iter().map(|state| updates[*state]), &[]),
             states,
-            updating: SetRoutine::new(&program, updates.clone(), &[]),
             updates,
             first_bits: spec.monitors.bits.iter().map(|bit| bit.first).collect(),
             model: blueprint.model.clone(),
@@ -302,11 +305,11 @@ impl Plant {
         const PATIENT: usize = 3;
         /// After this many more it gets its whole range.
         const STRIDES: usize = 10;
-        for &(state, update) in &self.loose {
-            successors[state] = sets.ranges[update].within(self.ranges[state]);
+        for &state in &self.loose {
+            successors[state] = sets.ranges[self.updates[state]].within(self.ranges[state]);
         }
         let mut is_held = true;
-        for &(state, _) in &self.loose {
+        for &state in &self.loose {
             let next = successors[state];
             let own = sets.ranges[state];
             let stride = match round.checked_sub(PATIENT) {

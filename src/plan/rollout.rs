@@ -389,10 +389,10 @@ impl Rollout {
         self.examine(loops, false)?;
         self.admit_pushes(loops, 1.0);
         self.record(&loops.plant);
-        for &(state, update) in &plant.loose {
-            self.next[state] = self.sets.ranges[update].within(plant.ranges[state]);
+        for &state in &plant.loose {
+            self.next[state] = self.sets.ranges[plant.updates[state]].within(plant.ranges[state]);
         }
-        for &(state, _) in &plant.loose {
+        for &state in &plant.loose {
             self.sets.ranges[state] = self.next[state];
         }
         for &state in &plant.steered {

@@ -119,9 +119,11 @@ impl Course {
             .chain(&machine.guarantees)
             .flat_map(Expr::vars)
             .collect();
-        if plant.loose.iter().any(|(state, _)| {
-            read.contains(&plant.variables[*state]) || plant.modelled.contains(state)
-        }) {
+        if plant
+            .loose
+            .iter()
+            .any(|state| read.contains(&plant.variables[*state]) || plant.modelled.contains(state))
+        {
             return None;
         }
         let mut walls = Vec::new();
@@ -142,7 +144,7 @@ impl Course {
         };
 
         let mut bounds = plant.ranges.clone();
-        for &(state, _) in &plant.loose {
+        for &state in &plant.loose {
             bounds[state] = Interval::point(0.0);
         }
         let mut slanted = Vec::new();

@@ -181,7 +181,7 @@ impl<'a> Survey<'a> {
                 high: self.domain[variable].high - by,
             }
         };
-        for &(state, _) in &plant.loose {
+        for &state in &plant.loose {
             radii[state] = f64::INFINITY;
         }
         let mut bounds = Vec::new();

@@ -378,13 +378,13 @@ fn plant_tables(plant: &Plant) -> String {
             "The other states, which are followed by intervals.",
             "int",
             "loose",
-            plant.loose.iter().map(|(state, _)| state),
+            &plant.loose,
         ),
         array(
             "",
             "int",
             "loose_updates",
-            plant.loose.iter().map(|(_, update)| update),
+            plant.loose.iter().map(|state| plant.updates[*state]),
         ),
         array(
             "The inputs, the disturbances and the loose states.",

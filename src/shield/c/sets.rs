@@ -209,8 +209,8 @@ pub(super) fn obstacles(obstacles: Option<&Obstacles>, printer: &Printer) -> Str
 
 pub(super) fn updates(plant: &Plant, printer: &Printer) -> String {
     let mut body = body(&plant.updating, &plant.meanings, printer);
-    for (state, update) in plant.states.iter().zip(&plant.updates) {
-        body += &format!("    next[{state}] = r[{update}];\n");
+    for &state in &plant.states {
+        body += &format!("    next[{state}] = r[{}];\n", plant.updates[state]);
     }
     if plant.states.is_empty() {
         body += "    (void)r, (void)next;\n";
