@@ -79,7 +79,7 @@ impl Shield {
                     };
                     let value =
                         self.nudged(port, self.play.value(register), [0.0, 1.0, -1.0][digit]);
-                    self.play.set(runner, port.id, value);
+                    self.play.set(port.var(), value);
                 }
                 match self.accepts_in_floats(group, 0.0) {
                     Some(true) => return true,
@@ -89,7 +89,7 @@ impl Shield {
             }
         }
         for port in ports {
-            self.play.set(runner, port.id, self.search.value(port.id));
+            self.play.set(port.var(), self.search.value(port.id));
         }
         self.accepts_in_floats(group, 0.0);
         false

@@ -108,7 +108,7 @@ impl Shield {
         runner.ports.check(Role::Input, inputs)?;
         self.play.load(runner, Role::Input, inputs);
         for port in runner.ports.of(Role::Output) {
-            self.play.set(runner, port.id, port.neutral);
+            self.play.set(port.var(), port.neutral);
         }
         self.search.look_at(&self.play.sheet.registers);
         Ok(self.search.steps_left(&self.shared.layout))

@@ -12,7 +12,7 @@ use crate::program::Register;
 use crate::program::compile::Compiler;
 use crate::program::float::{Ball, Routine};
 use crate::spec::machine::Machine;
-use crate::{Role, Spec};
+use crate::{Number, Role, Spec};
 
 /// Follows a play in floats, and says exactly when a formula is broken. Slices are as for [`Shield`](crate::Shield).
 #[derive(Clone)]
@@ -79,7 +79,6 @@ impl Monitor {
                 guarantees,
                 machine,
             }),
-
             violated: Vec::new(),
             breach: None,
         };
@@ -103,7 +102,7 @@ impl Monitor {
         let wiring = &*self.wiring;
         wiring.ports.check(role, values)?;
         for (port, value) in wiring.ports.of(role).iter().zip(values) {
-            self.sheet.registers[port.id] = port.ball(*value);
+            self.sheet.set(port.var(), *value);
         }
         Ok(())
     }
@@ -228,9 +227,8 @@ impl Monitor {
     #[inline]
     pub(crate) fn tidy_state(&mut self, tidy: impl Fn(f64) -> f64, state: &mut [f64]) {
         for (port, value) in self.wiring.ports.of(Role::State).iter().zip(state) {
-            let register = &mut self.sheet.registers[port.id];
-            *value = tidy(register.value);
-            *register = port.ball(*value);
+            *value = tidy(self.sheet.registers[port.id].value);
+            self.sheet.set(port.var(), *value);
         }
     }
 
@@ -273,8 +271,11 @@ impl Monitor {
 
     /// Whether a step with these inputs breaks a guarantee whatever else is played.
     pub(crate) fn is_doomed(&self, inputs: &[f64]) -> bool {
-        let mut trial = self.clone();
-        trial.load(Role::Input, inputs).is_ok() && self.wiring.doomed.holds_at(&trial.point())
+        let mut step = self.point();
+        for (port, value) in self.wiring.ports.of(Role::Input).iter().zip(inputs) {
+            step.insert(port.var(), Number::from_f64(*value).unwrap_or_default());
+        }
+        self.wiring.doomed.holds_at(&step)
     }
 }
 

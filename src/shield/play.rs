@@ -33,7 +33,7 @@ impl Play {
             blur: f64::INFINITY,
             next: vec![Ball::default(); runner.updates.len()],
         };
-        play.put(runner, enclosing(first));
+        play.put(enclosing(first));
         play
     }
 
@@ -53,14 +53,14 @@ impl Play {
     }
 
     #[inline]
-    pub fn set(&mut self, runner: &Runner, variable: usize, value: f64) {
-        self.sheet.set(runner.variables()[variable], value);
+    pub fn set(&mut self, var: Var, value: f64) {
+        self.sheet.set(var, value);
     }
 
     /// The values must be of their types.
     pub fn load(&mut self, runner: &Runner, role: Role, values: &[f64]) {
         for (port, value) in runner.ports.of(role).iter().zip(values) {
-            self.sheet.registers[port.id] = port.ball(*value);
+            self.set(port.var(), *value);
         }
     }
 
@@ -99,7 +99,7 @@ impl Play {
     }
 
     /// Replaces these states.
-    pub fn put(&mut self, runner: &Runner, states: Enclosure) {
+    pub fn put(&mut self, states: Enclosure) {
         let mut exact = self
             .exact
             .take()
@@ -107,7 +107,7 @@ impl Play {
             .unwrap_or_default();
         for (var, extent) in states {
             let near = extent.middle().to_f64().clamp(f64::MIN, f64::MAX);
-            self.set(runner, var.index as usize, near);
+            self.set(var, near);
             if Number::from_f64(near).as_ref() == extent.as_point() {
                 exact.remove(&var);
             } else {
@@ -259,7 +259,7 @@ impl Play {
             }
             next.insert(*var, shortened(extent));
         }
-        self.put(runner, next);
+        self.put(next);
         self.blur = f64::INFINITY;
         breach
     }

@@ -3,8 +3,7 @@
 use half::f16;
 
 use crate::error::{Error, Result};
-use crate::logic::Type;
-use crate::program::float::Ball;
+use crate::logic::{Type, Var};
 use crate::{Number, Role, Spec, Variable};
 
 /// The floats that an action is given in.
@@ -150,8 +149,8 @@ impl Port {
     }
 
     #[inline]
-    pub fn ball(&self, value: f64) -> Ball {
-        Ball::of(value, self.sort)
+    pub fn var(&self) -> Var {
+        Var::new(self.id, self.sort)
     }
 
     #[inline]

@@ -157,9 +157,10 @@ impl Shield {
                 .filter(|keeper| is_ours && keeper.fits(&planner.loops))
                 .unwrap_or_default();
         }
-        self.play.put(&self.shared.runner, state);
+        self.play.put(state);
         for (register, value) in played {
-            self.play.set(&self.shared.runner, register, value);
+            self.play
+                .set(self.shared.runner.variables()[register], value);
         }
         self.is_waiting = snapshot.waiting;
         self.broken = snapshot.broken.map(Breach::Assumption);

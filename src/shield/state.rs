@@ -98,8 +98,7 @@ impl Shield {
     /// Marks the declared states as being in their own variables.
     fn leave_carriers(&mut self) {
         if let Some(staging) = &self.shared.region.spec.staging {
-            self.play
-                .set(&self.shared.runner, staging.carried.index as usize, 0.0);
+            self.play.set(staging.carried, 0.0);
         }
     }
 
@@ -132,7 +131,7 @@ impl Shield {
         if self.compare(floats.into_iter())? {
             let mut state = self.present();
             state.extend(enclosing(&measured));
-            self.play.put(&self.shared.runner, state);
+            self.play.put(state);
             self.leave_carriers();
         }
         Ok(())

@@ -4,10 +4,10 @@
 use super::search::PADDING;
 use super::{Breach, Shield, Status, Step};
 use crate::error::Result;
-use crate::logic::Point;
 use crate::logic::enclose::{Encloser, Enclosure, enclosing};
-use crate::program::float::Ball;
-use crate::{Number, Role, Type, Value, Values};
+use crate::logic::{Point, Var};
+
+use crate::{Number, Role, Value, Values};
 
 /// What the groups of a step have come to so far.
 struct Outcome {
@@ -35,7 +35,8 @@ impl Shield {
         }
         self.play.load(runner, Role::Input, inputs);
         for (port, &value) in runner.ports.of(Role::Output).iter().zip(&*action) {
-            self.play.sheet.registers[port.id] = port.ball(port.proposal(value, self.precision));
+            self.play
+                .set(port.var(), port.proposal(value, self.precision));
         }
         if let Some(step) = self.step_by_plans(action) {
             return Ok(step);
@@ -152,8 +153,7 @@ impl Shield {
             self.search
                 .correct(&shared.layout, group, self.precision, self.reserve);
             for port in ports {
-                self.play
-                    .set(&shared.runner, port.id, self.search.value(port.id));
+                self.play.set(port.var(), self.search.value(port.id));
             }
         }
         at_risk
@@ -165,7 +165,7 @@ impl Shield {
         let [first, second] = &self.shared.runner.groups[group].ports[..] else {
             return None;
         };
-        let places = [first.id, second.id];
+        let outputs = [first.var(), second.var()];
         let proposal = [self.play.value(first.id), self.play.value(second.id)];
         if !(self.is_pressed && first.admits(proposal[0]) && second.admits(proposal[1])) {
             return None;
@@ -174,18 +174,18 @@ impl Shield {
         let (at_risk, action) =
             self.search
                 .look_up(&self.shared.layout, group, self.precision, self.reserve)?;
-        self.put_action(places, action);
+        self.put_action(outputs, action);
         if self.accepts_in_floats(group, PADDING) == Some(true) {
             return Some(at_risk);
         }
-        self.put_action(places, proposal);
+        self.put_action(outputs, proposal);
         None
     }
 
     #[inline]
-    fn put_action(&mut self, places: [usize; 2], action: [f64; 2]) {
-        for (place, value) in places.into_iter().zip(action) {
-            self.play.sheet.registers[place] = Ball::of(value, Type::Real);
+    fn put_action(&mut self, outputs: [Var; 2], action: [f64; 2]) {
+        for (output, value) in outputs.into_iter().zip(action) {
+            self.play.set(output, value);
         }
     }
 
@@ -214,7 +214,7 @@ impl Shield {
             .iter()
             .zip(fallback.iter().flatten())
         {
-            self.play.set(runner, port.id, value.to_f64());
+            self.play.set(port.var(), value.to_f64());
         }
         outcome.was_close |= fallback.is_some();
         Ok(())

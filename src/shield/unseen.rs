@@ -24,7 +24,7 @@ impl Shield {
     pub fn disturb_exact(&mut self, disturbances: &Values) -> Result<()> {
         let given = self.spec().point(Role::Disturbance, disturbances, false)?;
         if self.takes_disturbances()? {
-            self.play.put(&self.shared.runner, enclosing(&given));
+            self.play.put(enclosing(&given));
             self.finish_step();
         }
         Ok(())
@@ -63,7 +63,7 @@ impl Shield {
         let runner = &self.shared.runner;
         self.play.forget(runner, Role::Disturbance);
         for port in runner.ports.of(Role::Disturbance) {
-            self.play.set(runner, port.id, port.neutral);
+            self.play.set(port.var(), port.neutral);
         }
         self.finish_step();
         Ok(())

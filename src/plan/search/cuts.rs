@@ -62,7 +62,7 @@ impl Cutter {
         let bound = plant
             .steered
             .get(side / 2)
-            .map(|&state| [(state, if side % 2 == 0 { 1.0 } else { -1.0 })]);
+            .map(|&state| [(state, if side.is_multiple_of(2) { 1.0 } else { -1.0 })]);
         let row = match &bound {
             Some(bound) => &bound[..],
             None => &attempt.lanes.course.slanted[side - 2 * plant.steered.len()].row,
