@@ -235,7 +235,6 @@ impl Compiler {
         let mut comparisons = Vec::new();
         let mut faces = Vec::new();
         let parts = formula.conjuncts();
-
         let has_tried = parts
             .iter()
             .any(|part| self.is_tried(part) && face_of(part).is_some());

@@ -170,10 +170,13 @@ impl Shield {
         if !(self.is_pressed && first.admits(proposal[0]) && second.admits(proposal[1])) {
             return None;
         }
-        self.search.look_at(&self.play.sheet.registers);
-        let (at_risk, action) =
-            self.search
-                .look_up(&self.shared.layout, group, self.precision, self.reserve)?;
+        let (at_risk, action) = self.search.look_up(
+            &self.play.sheet.registers,
+            &self.shared.layout,
+            group,
+            self.precision,
+            self.reserve,
+        )?;
         self.put_action(outputs, action);
         if self.accepts_in_floats(group, PADDING) == Some(true) {
             return Some(at_risk);

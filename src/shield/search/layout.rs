@@ -11,7 +11,6 @@ use crate::logic::{Expr, Var};
 use crate::proof::guard::Results;
 use crate::proof::{Region, region};
 use crate::shield::circuit::{Circuit, Gate, Id};
-
 use crate::shield::ports::{Axis, Port, Precision};
 use crate::spec::machine::Machine;
 

@@ -164,8 +164,15 @@ impl Line {
         }
     }
 
-    /// Narrows a stretch to where `normal · point + offset` is below zero.
-    pub fn clip(&self, (first, last): Stretch, normal: Pair, offset: f64) -> Stretch {
+    /// The stretch where `normal · point + offset` is below zero for each of these.
+    #[inline]
+    pub fn behind(&self, faces: impl Iterator<Item = (Pair, f64)>) -> Stretch {
+        faces.fold(WHOLE, |stretch, (normal, offset)| {
+            self.clip(stretch, normal, offset)
+        })
+    }
+
+    fn clip(&self, (first, last): Stretch, normal: Pair, offset: f64) -> Stretch {
         let value = dot(normal, self.foot) + offset;
         match dot(normal, self.direction) {
             slope if slope > 0.0 => (first, lesser(-value / slope, last)),

@@ -28,7 +28,6 @@ use exact::{BISECTIONS, GRID, Situation};
 use exits::{Exits, Slopes};
 use layout::Group;
 use line::Pair;
-
 use plane::Plane;
 use polygon::GAP;
 
@@ -139,11 +138,12 @@ impl Search {
         self.plane.deep_in(action, GAP)
     }
 
-    /// For an action in range that an atlas shows to be plainly unsafe: the guarantee at risk, and the nearest action on
-    /// the outline. Rounding may have put that too near to a threat.
+    /// If an atlas shows the registers' action, which is in range, to be plainly unsafe: the guarantee at risk, and the
+    /// nearest action on the outline. Rounding may have put that too near to a threat.
     #[inline]
     pub fn look_up(
         &mut self,
+        registers: &[Ball],
         layout: &Layout,
         group: usize,
         precision: Precision,
@@ -151,6 +151,7 @@ impl Search {
     ) -> Option<(usize, Pair)> {
         let group = &layout.groups[group];
         let atlas = group.atlas.as_ref().filter(|_| group.wants_top(reserve))?;
+        self.look_at(registers);
         let view = atlas.view(&layout.circuit, &mut self.frame);
         let target = self.action(group);
         let at_risk = view.deep_in(target)?;
@@ -286,23 +287,26 @@ impl Search {
         layout: &Layout,
         group: &Group,
         level: usize,
-        gaps: &[f64],
+        mut gaps: &[f64],
         precision: Precision,
     ) -> bool {
         let target = [0, 1].map(|axis| self.branching.target.get(axis).copied().unwrap_or(0.0));
-        for &gap in gaps {
+        if level == group.top && group.atlas.is_some() {
             if !self.branching.spend() {
                 return false;
             }
-            if gap == GAP && level == group.top && group.atlas.is_some() {
-                if let Some(action) = self.nearest_in_atlas(layout, group, target, precision) {
-                    self.found.copy_from_slice(&action);
-                    return true;
-                }
-                // What promises nothing has only this one try, so the atlas is not its last word.
-                if group.is_closed {
-                    continue;
-                }
+            if let Some(action) = self.nearest_in_atlas(layout, group, target, precision) {
+                self.found.copy_from_slice(&action);
+                return true;
+            }
+            // The atlas is drawn at the first gap. What promises nothing has no other, so the atlas is not its last word.
+            if group.is_closed {
+                gaps = &gaps[1..];
+            }
+        }
+        for &gap in gaps {
+            if !self.branching.spend() {
+                return false;
             }
             self.gather(layout, group, level, gap.max(GAP));
             let Some(action) = self.plane.nearest(target, gap) else {

@@ -1,6 +1,6 @@
 //! The edge of a union of polygons, a gap away from them. From inside the union, the nearest clear point is on it.
 
-use super::line::{Line, Pair, Rectangle, Stretch, WHOLE, clamped, dot, minus};
+use super::line::{Line, Pair, Rectangle, Stretch, clamped, dot, minus};
 use super::polygon::{FAR, Face, GAP, GIVE};
 
 /// A part of a line. Its direction has length 1.
@@ -68,9 +68,7 @@ impl Segment {
 
 /// The stretch of a line that is behind all these faces, once they are pushed out.
 fn behind(faces: &[Face], line: &Line, push: f64) -> Stretch {
-    faces.iter().fold(WHOLE, |stretch, face| {
-        line.clip(stretch, face.normal, face.offset - push)
-    })
+    line.behind(faces.iter().map(|face| (face.normal, face.offset - push)))
 }
 
 impl Obstacle {

@@ -194,9 +194,11 @@ impl Quest<'_> {
             let point = line.at(t);
             let is_behind = |face: &Face| dot(face.normal, point) + face.offset < clearance;
             if Some(place) != owner && faces.iter().all(is_behind) {
-                let (entry, exit) = faces.iter().fold(WHOLE, |inside, face| {
-                    line.clip(inside, face.normal, face.offset - clearance)
-                });
+                let (entry, exit) = line.behind(
+                    faces
+                        .iter()
+                        .map(|face| (face.normal, face.offset - clearance)),
+                );
                 if entry < t && t < exit {
                     (behind, ahead) = (lesser(entry, behind), greater(exit, ahead));
                     let ends = if ahead.abs() <= behind.abs() {

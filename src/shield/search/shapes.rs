@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::line::{Line, Pair, WHOLE, dot};
+use super::line::{Line, Pair, dot};
 use crate::proof::Region;
 use crate::proof::region::Piece;
 use crate::shield::circuit::{Circuit, Id, Polytope};
@@ -77,9 +77,8 @@ impl Ring {
         let slack = TOUCHING * polytope.extent.max(1.0);
         let touches = |side: &Side| {
             let line = Line::new(side.normal, side.offset, [0.0; 2]);
-            let (first, last) = sides.iter().fold(WHOLE, |stretch, own| {
-                line.clip(stretch, own.normal, own.offset - slack)
-            });
+            let (first, last) =
+                line.behind(sides.iter().map(|own| (own.normal, own.offset - slack)));
             first <= last
         };
         // Two rows that are the same would make a plateau.
@@ -98,36 +97,32 @@ impl Ring {
         self.sides[place].offset + dot(self.sides[place].normal, point)
     }
 
+    /// Moves from a side and its excess to its `neighbour`, for as long as the point is farther beyond that.
+    #[inline(always)]
+    fn climb(
+        &self,
+        point: Pair,
+        mut best: (usize, f64),
+        neighbour: impl Fn(usize) -> usize,
+    ) -> (usize, f64) {
+        loop {
+            let next = neighbour(best.0);
+            let excess = self.excess(next, point);
+            // A tie goes to the earlier side, wherever the search began.
+            if !(excess > best.1 || (excess == best.1 && next < best.0)) {
+                return best;
+            }
+            best = (next, excess);
+        }
+    }
+
     /// The place of the side that the point is farthest beyond, and how far. The search begins at `hint`.
     fn farthest(&self, point: Pair, hint: usize) -> Option<(usize, f64)> {
         let last = self.sides.len() - 1;
-        let mut best = (hint, self.excess(hint, point));
-        for is_forward in [true, false] {
-            loop {
-                let next = match best.0 {
-                    place if is_forward => {
-                        if place == last {
-                            0
-                        } else {
-                            place + 1
-                        }
-                    }
-                    place => {
-                        if place == 0 {
-                            last
-                        } else {
-                            place - 1
-                        }
-                    }
-                };
-                let excess = self.excess(next, point);
-                // A tie goes to the earlier side, wherever the search began.
-                if !(excess > best.1 || (excess == best.1 && next < best.0)) {
-                    break;
-                }
-                best = (next, excess);
-            }
-        }
+        let forward = |place: usize| if place == last { 0 } else { place + 1 };
+        let back = |place: usize| place.checked_sub(1).unwrap_or(last);
+        let ahead = self.climb(point, (hint, self.excess(hint, point)), forward);
+        let best = self.climb(point, ahead, back);
         if self.is_taut && best.1 > 0.0 {
             return Some(best);
         }
