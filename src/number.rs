@@ -460,6 +460,12 @@ impl fmt::Debug for Number {
     }
 }
 
+/// Rounds a float that an `i64` can hold. Unlike `f64::round` it makes no call, and may round up what is a hair below a half.
+#[inline(always)]
+pub(crate) fn round_quickly(value: f64) -> f64 {
+    (value + 0.5_f64.copysign(value)) as i64 as f64
+}
+
 #[cfg(test)]
 mod tests {
     use rand::{RngExt, SeedableRng};

@@ -3,6 +3,7 @@
 use rand::{Rng, RngExt};
 
 use crate::logic::Var;
+use crate::number::round_quickly;
 use crate::{Number, Spec, Type, Value, Variable};
 
 /// A bound may be strict, so a value this far to either side of it is worth a try too, relative to its size.
@@ -137,8 +138,7 @@ impl Slot {
 
 /// The decimal of twelve places that this float misses only by rounding, or else the float. It makes decimals add up exactly.
 pub(in crate::campaign) fn without_noise(value: f64) -> f64 {
-    // A cast rounds with no call.
-    let decimal = (value * 1e12 + 0.5_f64.copysign(value)) as i64 as f64 / 1e12;
+    let decimal = round_quickly(value * 1e12) / 1e12;
     if value.abs() < 1e3 && (decimal - value).abs() <= 1e-14 * value.abs().max(1.0) {
         decimal + 0.0
     } else {

@@ -3,6 +3,7 @@
 
 use super::course::common;
 use super::{Aim, Lane};
+use crate::number::round_quickly;
 use crate::plan::plant::Plant;
 use crate::program::interval::Interval;
 
@@ -183,7 +184,7 @@ fn fit<const S: usize, const M: usize>(
     for place in 0..M {
         action[place] = bounds[S + place].nearest(action[place]);
         if step < lane.whole_until && plant.is_whole(plant.outputs[place]) {
-            action[place] = (action[place] + 0.5_f64.copysign(action[place])) as i64 as f64;
+            action[place] = round_quickly(action[place]);
         }
     }
     hold(bounds, states) & hold(&bounds[S..], action)
