@@ -390,6 +390,54 @@ mod tests {
     }
 
     #[test]
+    fn peers_answer_as_each_does_alone_whatever_the_padding() {
+        let vars = [0, 1].map(|at| Var::new(at, Type::Real));
+        let [x, y] = vars.map(|var| var.expr());
+        let diamond = |centre: i64| {
+            let along = x.plus(&Expr::number(-centre));
+            Expr::all([(1, 1), (1, -1), (-1, 1), (-1, -1)].map(|(across, up)| {
+                along
+                    .times(&Expr::number(across))
+                    .plus(&y.times(&Expr::number(up)))
+                    .le(&Expr::number(1))
+            }))
+        };
+        let mut compiler = Compiler::new(vars.to_vec());
+        let diamonds = [0, 1, 1_000_000].map(|centre| compiler.add(&diamond(centre)));
+        let program = compiler.finish();
+        let meanings = program.meanings();
+        let together = Routine::new(&program, &meanings, |_| true);
+        assert!(together.lines.iter().any(|line| line.peers == 2));
+        let alone = diamonds.map(|own| Routine::new(&program, &meanings, |at| at == own));
+        let mut hints = vec![0; program.registers()];
+        let mut padded = 0;
+        let rng = &mut ChaCha8Rng::seed_from_u64(0);
+        for _ in 0..2_000 {
+            let padding = [0.0, 0.15][rng.random_range(0..2)];
+            let mut registers = first_registers(&program);
+            for (register, shift) in registers
+                .iter_mut()
+                .zip([[0.0, 1e6][rng.random_range(0..2)], 0.0])
+            {
+                *register = Ball::of(
+                    shift + f64::from(rng.random_range(-15..=15)) / 10.0,
+                    Type::Real,
+                );
+            }
+            let mut singly = registers.clone();
+            together.run(&mut registers, &mut hints, padding);
+            for (routine, own) in alone.iter().zip(diamonds) {
+                routine.run(&mut singly, &mut vec![0; program.registers()], 0.0);
+                let is_outside = singly[own].truth() == Some(false);
+                routine.run(&mut singly, &mut vec![0; program.registers()], padding);
+                assert_eq!(registers[own].truth(), singly[own].truth());
+                padded += usize::from(is_outside && registers[own].truth().is_none());
+            }
+        }
+        assert!(padded > 30, "{padded}");
+    }
+
+    #[test]
     fn floats_never_contradict_exact_arithmetic() {
         let vars = [0, 1, 2].map(|at| Var::new(at, Type::Real));
         let mut decided = 0;
