@@ -108,8 +108,8 @@ impl Cutter {
     }
 
     /// Whether the last ride left its room on this side, though each action after its first did all that it could to
-    /// stop that. No other law then does better in that lane.
-    fn was_forced(&mut self, attempt: Attempt, side: usize) -> bool {
+    /// stop that.
+    fn was_forced_through(&mut self, attempt: Attempt, side: usize) -> bool {
         let plant = &attempt.planner.loops.plant;
         let Excursion { excess, step } = self.rider.excursions[side];
         if excess <= 0.0 {
@@ -130,6 +130,11 @@ impl Cutter {
             self.pull_back(plant);
         }
         true
+    }
+
+    /// If so, no other law does better in the last ride's lane.
+    fn was_forced(&mut self, attempt: Attempt) -> bool {
+        (0..self.rider.excursions.len()).any(|side| self.was_forced_through(attempt, side))
     }
 
     /// Adds a cut for each side on which the last ride left its room. Says whether there was any, and each can be met.
@@ -273,7 +278,7 @@ impl Cutter {
         if is_hopeless {
             return Err(at_risk);
         }
-        let is_forced = (0..self.rider.excursions.len()).any(|side| self.was_forced(plain, side));
+        let is_forced = self.was_forced(plain);
         let guided =
             guided.filter(|guided| !is_forced && !guided.guide.is_empty() && self.refusals == 0);
         let has_plan = self.has_other_way(plain, is_forced)
@@ -293,5 +298,52 @@ impl Cutter {
         }
         self.rider.first.copy_from_slice(wish);
         self.rider.ride(attempt, OVERRUN) || self.approach(attempt, wish, round)
+    }
+}
+
+#[cfg(test)]
+#[cfg(feature = "solver")]
+mod tests {
+    use rand::{RngExt, SeedableRng};
+    use rand_chacha::ChaCha8Rng;
+
+    use super::*;
+    use crate::{Options, Source};
+
+    #[test]
+    fn no_law_has_a_plan_where_a_ride_was_forced_out() {
+        let source = Source::file("specs/plants/gym-cartpole.wb").unwrap();
+        let shield = crate::synthesise(&source.parse().unwrap(), &Options::default()).unwrap();
+        let planner = Planner::new(shield.plans().unwrap()).unwrap();
+        let lanes = planner.lanes.as_ref().unwrap();
+        let lane = &lanes.all[0];
+        let mut cutter = Cutter::new(lanes);
+        let rng = &mut ChaCha8Rng::seed_from_u64(0);
+        let (mut forced, mut rescued) = (0, 0);
+        for _ in 0..4_000 {
+            let mut start: Vec<Interval> = lane
+                .calm
+                .iter()
+                .map(|calm| Interval::point(*calm))
+                .collect();
+            for (&state, room) in planner.loops.plant.steered.iter().zip(&lane.room(0).bounds) {
+                start[state] = Interval::point(rng.random_range(room.low..room.high));
+            }
+            cutter.rider.first = vec![f64::from(rng.random::<bool>())];
+            let attempt = Attempt::new(&planner, lanes, &start, Way::default());
+            if cutter.rider.ride(attempt, 0) {
+                continue;
+            }
+            let is_late = cutter.rider.ride.step() > 2;
+            let is_forced = cutter.was_forced(attempt);
+            let others = (0..attempt.ways()).map(|turn| attempt.in_turn(turn));
+            let has_plan = others
+                .filter(|other| other.way.lane == 0)
+                .any(|other| cutter.rider.ride(other, 0));
+            assert!(!(is_forced && has_plan), "{start:?}");
+            forced += usize::from(is_forced && is_late);
+            rescued += usize::from(has_plan);
+        }
+        assert!(forced > 100 && rescued > 10, "{forced}, {rescued}");
     }
 }
