@@ -47,6 +47,31 @@ def test_the_environment_gets_the_action_that_was_accepted(dtype):
     assert actions.dtype == dtype and (actions.astype(np.float64) < bounds).all() and not status.any()
 
 
+@pytest.mark.parametrize("dtype", [np.float16, np.float32, np.float64, ">f8"])
+@pytest.mark.parametrize("layout", [np.ascontiguousarray, np.asfortranarray, lambda own: own.repeat(2, 1)[:, ::2]])
+def test_places_read_any_array_as_a_function_does(dtype, layout):
+    class Gauge(gymnasium.Env):
+        observation_space = spaces.Box(0, 1, (2, 2))
+        action_space = spaces.Box(0, 1, (1,), np.float64)
+
+        def reset(self, *, seed=None, options=None):
+            # In the narrower floats, one end of the range rounds to outside it.
+            self.readings = iter([0.5, 0.1, 0.9, 0.95, 0.3, 0.3, 0.3])
+            return self.step(None)[0], {}
+
+        def step(self, action):
+            return layout(np.array([[0, next(self.readings)], [0.7, 0]], dtype)), 0.0, False, False, {}
+
+    def play(inputs):
+        env = windbreak.ShieldWrapper(Gauge(), BELOW, inputs=inputs)
+        env.reset()
+        infos = [env.step(action)[4] for action in [1, np.int64(1), [1.0], np.ones(1, np.float32), True, 2**70]]
+        return [repr(info) for info in infos]
+
+    assert play([1]) == play([-3]) == play(lambda observation: observation[0, 1])
+    assert ["'safe'" in info for info in play([1])] == [True, True, True, False, True, True]
+
+
 def test_tuple_and_dict_observations():
     box = spaces.Box(0, 1, (2,), np.float64)
     pair = spaces.Tuple([spaces.Discrete(3), box])
