@@ -54,6 +54,27 @@ fn measure(planner: &Planner, lanes: &Lanes) -> Vec<(usize, f64)> {
     widths
 }
 
+/// The steps that are ridden to find plans from halfway out along each state.
+pub(super) fn effort(planner: &Planner, lanes: &Lanes) -> usize {
+    let mut rider = Rider::new(lanes);
+    let mut steps = 0;
+    for (&state, room) in planner
+        .loops
+        .plant
+        .steered
+        .iter()
+        .zip(&lanes.all[0].lasting.bounds)
+    {
+        let width = (room.radius() / planner.advice.scales[state]).min(1.0);
+        for share in [0.5, -0.5] {
+            rider.refuel(usize::MAX);
+            rider.covers(planner, lanes, &moved(planner, state, share * width));
+            steps += usize::MAX - rider.fuel();
+        }
+    }
+    steps
+}
+
 pub(super) fn choose(planner: &Planner, course: Course) -> Option<Lanes> {
     let advice = &planner.advice;
     let steady = || advice.tracks.iter().filter(|[gain, late]| gain == late);

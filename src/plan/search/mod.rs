@@ -48,10 +48,18 @@ impl Planner {
         )?;
         let course = Course::new(&Machine::exact(&plans.spec), &planner.loops.plant);
         planner.lanes = course.and_then(|course| lanes::choose(&planner, course));
-        planner.finishers = planner.lanes.as_ref().map_or(Vec::new(), |lanes| {
-            finisher::for_each(&planner.loops.plant, &planner.advice, lanes)
-        });
+        planner.add_finishers();
         Ok(planner)
+    }
+
+    /// They are kept only if they shorten the rides.
+    fn add_finishers(&mut self) {
+        let Some(lanes) = &self.lanes else { return };
+        let unaided = lanes::effort(self, lanes);
+        self.finishers = finisher::for_each(&self.loops.plant, &self.advice, lanes);
+        if lanes::effort(self, lanes) >= unaided {
+            self.finishers.fill_with(|| None);
+        }
     }
 
     pub fn of(spec: &Spec, loops: Loops, advice: Advice, starts: Vec<Start>) -> Result<Planner> {
@@ -94,5 +102,26 @@ impl Planner {
         };
         planner.library = library::Library::new(&planner);
         Ok(planner)
+    }
+}
+
+#[cfg(test)]
+#[cfg(feature = "solver")]
+mod tests {
+    use super::*;
+    use crate::{Options, Source};
+
+    #[test]
+    fn a_finisher_is_kept_where_the_laws_are_gentle_and_dropped_where_they_are_sharper() {
+        for (name, is_kept) in [("gym-cartpole", true), ("cart", false)] {
+            let source = Source::file(format!("specs/plants/{name}.wb")).unwrap();
+            let shield = crate::synthesise(&source.parse().unwrap(), &Options::default()).unwrap();
+            let planner = Planner::new(shield.plans().unwrap()).unwrap();
+            assert_eq!(
+                planner.finishers.iter().any(Option::is_some),
+                is_kept,
+                "{name}"
+            );
+        }
     }
 }

@@ -41,7 +41,9 @@ pub(super) struct Attempt<'a> {
 #[derive(Clone, Default)]
 pub(super) struct Rider {
     /// The steps that it may still ride.
-    pub fuel: usize,
+    fuel: usize,
+    /// Whether a finisher has failed since it was refuelled. The next would mostly fail too.
+    shuns_finishers: bool,
     pub ride: Ride,
     /// The action that a ride begins with.
     pub first: Vec<f64>,
@@ -129,6 +131,15 @@ impl Rider {
             fuel: usize::MAX,
             ..Rider::default()
         }
+    }
+
+    pub fn fuel(&self) -> usize {
+        self.fuel
+    }
+
+    pub fn refuel(&mut self, steps: usize) {
+        self.fuel = steps;
+        self.shuns_finishers = false;
     }
 
     pub fn reserve(&mut self, plant: &Plant, sides: usize) {
@@ -234,11 +245,16 @@ impl Rider {
             .planner
             .finishers
             .get(attempt.way.lane)
-            .and_then(Option::as_ref);
+            .and_then(Option::as_ref)
+            .filter(|_| !self.shuns_finishers);
         let mut finishing = attempt;
+        let has_plan = self.ride_with(&mut finishing, finisher, overrun);
+        if has_plan || finishing.finisher.is_none() {
+            return has_plan;
+        }
         // A finisher only makes plans shorter, so it must not be why there is none.
-        self.ride_with(&mut finishing, finisher, overrun)
-            || (finishing.finisher.is_some() && self.ride_with(&mut { attempt }, None, overrun))
+        self.shuns_finishers = true;
+        self.ride_with(&mut { attempt }, None, overrun)
     }
 
     /// The attempt is given the finisher once that can take over.
@@ -261,7 +277,6 @@ impl Rider {
         );
         let mut near = NEAR;
         let mut steps_outside = 0;
-
         while self.fuel > 0 && self.ride.step() < HORIZON {
             self.fuel -= 1;
             if !self.ride.advance(road, &self.action) || steps_outside > 0 {
@@ -283,7 +298,6 @@ impl Rider {
                 }
                 near = 0.7 * distance;
             }
-
             self.steer(*attempt);
         }
         false

@@ -54,7 +54,7 @@ impl Seeker {
     /// Limits the steps that are rolled out from now on. The plans of the allowed starts are free.
     pub fn refuel(&mut self, steps: usize) {
         self.flight.fuel = steps;
-        self.cutter.rider.fuel = steps;
+        self.cutter.rider.refuel(steps);
     }
 
     /// The planner's lanes, unless the floats are too coarse for them.

@@ -422,14 +422,14 @@ static inline int ride_on(wb_shield *s, const lane *l, int step)
     int fits = 1;
     UNROLLED
     for (int i = 0; i < STEERED; i++)
-        fits &= (bounds[i].low <= stage[steered[i]]) & (stage[steered[i]] <= bounds[i].high);
+        fits = fits && bounds[i].low <= stage[steered[i]] && stage[steered[i]] <= bounds[i].high;
     for (int i = 0; i < WB_OUTPUTS; i++) {
         const double value = stage[outputs[i].place];
-        fits &= holds(bounds[STEERED + i], point(value));
-        fits &= outputs[i].type == REAL || step >= l->whole_until || value == floor(value);
+        fits = fits && holds(bounds[STEERED + i], point(value));
+        fits = fits && (outputs[i].type == REAL || step >= l->whole_until || value == floor(value));
     }
     for (int i = 0; i < SLANTED; i++)
-        fits &= dot(&slanted[i], stage) < l->limits[room_at(l, step) * SLANTED + i];
+        fits = fits && dot(&slanted[i], stage) < l->limits[room_at(l, step) * SLANTED + i];
     predict(stage, next);
     UNROLLED
     for (int i = 0; i < OTHERS; i++)

@@ -286,8 +286,8 @@ static inline int can_take_over(const finisher *f, const double *stage)
     return is_inside;
 }
 
-/* As `ride`. With `may_finish` the lane's finisher takes over when it can, and `*is_finishing` then says so. */
-static int ride_with(wb_shield *s, const double *first, int way, int is_guided, int overrun, int may_finish, int *is_finishing)
+/* As `ride`. Unless it is shunned, the lane's finisher takes over when it can, and `*is_finishing` then says so. */
+static int ride_with(wb_shield *s, const double *first, int way, int is_guided, int overrun, int *is_finishing)
 {
     const lane *l = lane_of(way);
     const finisher *own = &finishers[way / COUNT_OF(laws)];
@@ -308,7 +308,7 @@ static int ride_with(wb_shield *s, const double *first, int way, int is_guided, 
             if (!note_excursions(s, l, step - 1) || ++steps_outside > overrun)
                 return 0;
         const double *guide = is_guided ? guide_at(s, step) : 0;
-        if (may_finish && !*is_finishing && step % FINISHER_TURNS == 0 && steps_outside == 0 && !guide)
+        if (step % FINISHER_TURNS == 0 && !*is_finishing && !s->shuns_finishers && steps_outside == 0 && !guide)
             *is_finishing = can_take_over(own, stage);
         const double distance = choose_haven(*is_finishing || way % COUNT_OF(laws) < BRAKES, stage, haven);
         if (distance <= near && steps_outside == 0) {
@@ -335,9 +335,12 @@ static int ride_with(wb_shield *s, const double *first, int way, int is_guided, 
 static int ride(wb_shield *s, const double *first, int way, int is_guided, int overrun)
 {
     int is_finishing;
-    /* A finisher only makes plans shorter, so it must not be why there is none. */
-    return ride_with(s, first, way, is_guided, overrun, 1, &is_finishing)
-        || (is_finishing && ride_with(s, first, way, is_guided, overrun, 0, &is_finishing));
+    const int has_plan = ride_with(s, first, way, is_guided, overrun, &is_finishing);
+    if (has_plan || !is_finishing)
+        return has_plan;
+    /* A finisher only makes plans shorter, so it must not be why there is none. In this step the next would mostly fail too. */
+    s->shuns_finishers = 1;
+    return ride_with(s, first, way, is_guided, overrun, &is_finishing);
 }
 
 /* Turns slopes over the draft's variables at `last` into slopes over its first action. */
@@ -516,6 +519,7 @@ static int choose(wb_shield *s, const double *proposal)
     double action[WB_OUTPUTS + 1] = {0.0};
     for (int i = 0; i < WB_OUTPUTS; i++)
         action[i] = legal(&outputs[i], proposal[i]);
+    s->shuns_finishers = 0;
     observe(s);
     take_an_opening(s);
     if (!is_planned(s, action))
