@@ -26,11 +26,15 @@ static double seconds(void)
     return 0.0;
 }
 #else
+/* They are counted from the first call, so that a double keeps their nanoseconds. */
 static double seconds(void)
 {
+    static time_t first = -1;
     struct timespec now;
     clock_gettime(CLOCK_MONOTONIC, &now);
-    return (double)(now.tv_sec % 1000) + 1e-9 * (double)now.tv_nsec;
+    if (first < 0)
+        first = now.tv_sec;
+    return (double)(now.tv_sec - first) + 1e-9 * (double)now.tv_nsec;
 }
 #endif
 
