@@ -81,7 +81,47 @@ fn optimise(spec: &Spec, situations: &[Situation]) -> std::io::Result<Vec<f64>> 
     z3.kill().and_then(|()| z3.wait()).and(times)
 }
 
+/// A flight of a drone without inertia.
+struct Flight {
+    shield: Shield,
+    /// The wind's bound is `sigma` once in `period` steps, and otherwise `calm`.
+    sigma: f64,
+    calm: f64,
+    period: usize,
+    rng: ChaCha8Rng,
+    steps: usize,
+    position: [f64; 2],
+    heading: [f64; 2],
+    /// Seconds for each passed step, and for each corrected one.
+    times: [Vec<f64>; 2],
+}
+
+impl Flight {
+    fn step(&mut self) -> Result<Situation, windbreak::Error> {
+        if self.steps.is_multiple_of(25) {
+            self.heading = [(); 2].map(|()| self.rng.random_range(-1.0..1.0));
+        }
+        let bound = if self.steps.is_multiple_of(self.period) {
+            self.sigma
+        } else {
+            self.calm
+        };
+        let wind = [(); 2].map(|()| self.rng.random_range(-1.0..1.0) * bound);
+        let position = self.position;
+        let mut action = self.heading;
+        let began = Instant::now();
+        self.shield.measure(&position)?;
+        let intervened = self.shield.step(&wind, &mut action)?.intervened;
+        self.times[usize::from(intervened)].push(began.elapsed().as_secs_f64());
+        self.position =
+            [0, 1].map(|at| (position[at] + action[at] / 2.0 + wind[at]).clamp(0.0, 21.0));
+        self.steps += 1;
+        Ok([position, wind, self.heading])
+    }
+}
+
 fn main() -> Result<(), Box<dyn std::error::Error>> {
+    let mut flights = Vec::new();
     for (path, sigma, calm, period) in [
         ("specs/drone2d/collision.wb", 0.5, 0.5, 1),
         ("specs/drone2d/gusts.wb", 1.2, 0.2, 4),
@@ -91,33 +131,26 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
             .parse()?;
         let json = windbreak::synthesise(&spec, &Options::default())?.to_json();
         let began = Instant::now();
-        let mut shield = Shield::from_json(&json)?;
+        let shield = Shield::from_json(&json)?;
         let loading = began.elapsed();
-        let mut rng = ChaCha8Rng::seed_from_u64(0);
-        let mut position = [10.5; 2];
-        let mut heading = [0.0; 2];
-        let mut times = [Vec::new(), Vec::new()];
+        let mut flight = Flight {
+            shield,
+            sigma,
+            calm,
+            period,
+            rng: ChaCha8Rng::seed_from_u64(0),
+            steps: 0,
+            position: [10.5; 2],
+            heading: [0.0; 2],
+            times: Default::default(),
+        };
         let mut situations = Vec::new();
         for step in 0..1_000_000 {
-            heading = if step % 25 == 0 {
-                [(); 2].map(|()| rng.random_range(-1.0..1.0))
-            } else {
-                heading
-            };
-            let wind = [(); 2].map(|()| {
-                rng.random_range(-1.0..1.0) * if step % period == 0 { sigma } else { calm }
-            });
-            let mut action = heading;
-            let began = Instant::now();
-            let intervened = shield
-                .measure(&position)
-                .and_then(|()| shield.step(&wind, &mut action))?
-                .intervened;
-            times[usize::from(intervened)].push(began.elapsed().as_secs_f64());
-            situations.extend((step % 3_000 == 0).then_some([position, wind, heading]));
-            position =
-                [0, 1].map(|at| (position[at] + action[at] / 2.0 + wind[at]).clamp(0.0, 21.0));
+            let situation = flight.step()?;
+            situations.extend((step % 3_000 == 0).then_some(situation));
         }
+        let times = std::mem::take(&mut flight.times);
+        flights.push(flight);
         let mean = |times: &[f64]| times.iter().sum::<f64>() / times.len() as f64;
         let ours = mean(&times.concat());
         let theirs = mean(&optimise(&spec, &situations)?);
@@ -139,11 +172,11 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
             theirs / ours
         );
     }
-    inertia()
+    inertia(&mut flights[0])
 }
 
-/// The drone with inertia, under the same pilot.
-fn inertia() -> Result<(), Box<dyn std::error::Error>> {
+/// The drone with inertia, under the same pilot. It takes short turns with one without, so that both meet the same load.
+fn inertia(plain: &mut Flight) -> Result<(), Box<dyn std::error::Error>> {
     let spec = Spec::load("specs/drone2d/inertia.wb")?;
     let mut shield = windbreak::synthesise(&spec, &Options::default())?;
     let mut world = Monitor::new(&spec);
@@ -151,6 +184,11 @@ fn inertia() -> Result<(), Box<dyn std::error::Error>> {
     let mut heading = [0.0; 2];
     let mut times = [Vec::new(), Vec::new()];
     for step in 0..10_000 {
+        if step % 100 == 0 {
+            for _ in 0..1_000 {
+                plain.step()?;
+            }
+        }
         if step % 25 == 0 {
             heading = [(); 2].map(|()| rng.random_range(-1.0..1.0));
         }
@@ -169,5 +207,10 @@ fn inertia() -> Result<(), Box<dyn std::error::Error>> {
         times[1].len()
     );
     println!("  passed: median {passed:.2} µs; corrected: median {corrected:.0} µs");
+    let without = 1e6 * quantile(&mut plain.times[0], 0.5);
+    println!(
+        "  a passed step takes {:.1} times as long as without inertia",
+        passed / without
+    );
     Ok(())
 }
