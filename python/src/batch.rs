@@ -10,6 +10,7 @@ use windbreak::{Error, Precision, Role, Shield, Status};
 use windbreak_support::parallel::in_parallel;
 
 use crate::floats::{dtype_of, precision};
+use crate::shield::advance;
 use crate::{InputError, raise};
 
 /// Less work than this is done before threads could be started.
@@ -69,16 +70,16 @@ impl Given {
             work: Duration::ZERO,
         };
         for (row, shield) in (first..).zip(shields) {
-            shield.set_precision(self.precision);
-            if let Some(disturbances) = &self.disturbances {
-                shield.disturb(disturbances.row(row))?;
-            }
-            if let Some(states) = &self.states {
-                shield.measure(states.row(row))?;
-            }
             let own = answers.actions.len();
             answers.actions.extend(self.proposals.row(row));
-            let step = shield.step(self.inputs.row(row), &mut answers.actions[own..])?;
+            let step = advance(
+                shield,
+                self.precision,
+                self.inputs.row(row),
+                &mut answers.actions[own..],
+                self.states.as_ref().map(|states| states.row(row)),
+                self.disturbances.as_ref().map(|given| given.row(row)),
+            )?;
             answers.intervened.push(step.intervened);
             answers.statuses.push(
                 u8::from(step.status != Status::Safe) + u8::from(step.status == Status::BestEffort),

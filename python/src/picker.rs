@@ -11,7 +11,7 @@ use windbreak::{Precision, Status};
 
 use crate::floats::{flatten, precision};
 use crate::raise;
-use crate::shield::Shield;
+use crate::shield::{Shield, advance};
 
 /// A variable's place in the flattened observation, and its least and greatest value.
 type Pick = (usize, f64, f64);
@@ -128,15 +128,15 @@ impl Picker {
         let proposed = self.propose(action)?;
         let [inputs, state, disturbances] =
             [0, 1, 2].map(|role| self.picks[role].as_ref().map(|_| &self.values[role][..]));
-        let step = shield
-            .advance(
-                self.precision,
-                inputs.unwrap_or_default(),
-                &mut self.action,
-                state,
-                disturbances,
-            )
-            .map_err(raise)?;
+        let step = advance(
+            &mut shield.0,
+            self.precision,
+            inputs.unwrap_or_default(),
+            &mut self.action,
+            state,
+            disturbances,
+        )
+        .map_err(raise)?;
         Ok((
             proposed,
             PyList::new(py, &self.action)?,

@@ -4,7 +4,6 @@ use std::path::PathBuf;
 
 use numpy::{PyArray1, PyArrayDescr};
 use pyo3::prelude::*;
-
 use windbreak::{Margin, Precision, Role};
 
 use crate::batch::ShieldBatch;
@@ -23,27 +22,25 @@ pub struct Step {
 }
 
 #[pyclass(module = "windbreak")]
-pub struct Shield(windbreak::Shield);
+pub struct Shield(pub windbreak::Shield);
 
-impl Shield {
-    /// Tells the shield all that is given, and steps it.
-    pub fn advance(
-        &mut self,
-        precision: Precision,
-        inputs: &[f64],
-        action: &mut [f64],
-        state: Option<&[f64]>,
-        disturbances: Option<&[f64]>,
-    ) -> Result<windbreak::Step, windbreak::Error> {
-        self.0.set_precision(precision);
-        if let Some(disturbances) = disturbances {
-            self.0.disturb(disturbances)?;
-        }
-        if let Some(state) = state {
-            self.0.measure(state)?;
-        }
-        self.0.step(inputs, action)
+/// Tells the shield all that is given, and steps it.
+pub fn advance(
+    shield: &mut windbreak::Shield,
+    precision: Precision,
+    inputs: &[f64],
+    action: &mut [f64],
+    state: Option<&[f64]>,
+    disturbances: Option<&[f64]>,
+) -> Result<windbreak::Step, windbreak::Error> {
+    shield.set_precision(precision);
+    if let Some(disturbances) = disturbances {
+        shield.disturb(disturbances)?;
     }
+    if let Some(state) = state {
+        shield.measure(state)?;
+    }
+    shield.step(inputs, action)
 }
 
 #[pymethods]
@@ -135,15 +132,15 @@ impl Shield {
         let disturbances = disturbances
             .map(|own| floats(spec, Role::Disturbance, own))
             .transpose()?;
-        let step = self
-            .advance(
-                precision,
-                &inputs,
-                &mut action,
-                state.as_deref(),
-                disturbances.as_deref(),
-            )
-            .map_err(raise)?;
+        let step = advance(
+            &mut self.0,
+            precision,
+            &inputs,
+            &mut action,
+            state.as_deref(),
+            disturbances.as_deref(),
+        )
+        .map_err(raise)?;
         let spec = self.0.spec();
         Ok(Step {
             action: PyArray1::from_slice(py, &action).unbind(),
