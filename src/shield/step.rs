@@ -6,7 +6,6 @@ use super::{Breach, Shield, Status, Step};
 use crate::error::Result;
 use crate::logic::enclose::{Encloser, Enclosure, enclosing};
 use crate::logic::{Point, Var};
-
 use crate::{Number, Role, Value, Values};
 
 /// What the groups of a step have come to so far.

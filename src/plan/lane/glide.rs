@@ -66,7 +66,6 @@ impl Glider {
                 *core = common(*core, *own);
             }
         }
-
         Some(glider)
     }
 
