@@ -10,7 +10,7 @@ use windbreak::{Error, Precision, Role, Shield, Status};
 use windbreak_support::parallel::in_parallel;
 
 use crate::floats::{dtype_of, precision};
-use crate::shield::advance;
+use crate::stepping::advance;
 use crate::{InputError, raise};
 
 /// Less work than this is done before threads could be started.

@@ -6,6 +6,7 @@ mod floats;
 mod picker;
 mod shield;
 mod solve;
+mod stepping;
 
 use std::ffi::OsString;
 use std::path::PathBuf;

@@ -11,7 +11,8 @@ use windbreak::{Precision, Status};
 
 use crate::floats::{flatten, precision};
 use crate::raise;
-use crate::shield::{Shield, advance};
+use crate::shield::Shield;
+use crate::stepping::advance;
 
 /// A variable's place in the flattened observation, and its least and greatest value.
 type Pick = (usize, f64, f64);

@@ -9,6 +9,7 @@ use windbreak::{Margin, Precision, Role};
 use crate::batch::ShieldBatch;
 use crate::floats::{dtype_of, floats, precision};
 use crate::solve::{Spec, number};
+use crate::stepping::advance;
 use crate::{raise, solving};
 
 #[pyclass(frozen, get_all, module = "windbreak")]
@@ -23,25 +24,6 @@ pub struct Step {
 
 #[pyclass(module = "windbreak")]
 pub struct Shield(pub windbreak::Shield);
-
-/// Tells the shield all that is given, and steps it.
-pub fn advance(
-    shield: &mut windbreak::Shield,
-    precision: Precision,
-    inputs: &[f64],
-    action: &mut [f64],
-    state: Option<&[f64]>,
-    disturbances: Option<&[f64]>,
-) -> Result<windbreak::Step, windbreak::Error> {
-    shield.set_precision(precision);
-    if let Some(disturbances) = disturbances {
-        shield.disturb(disturbances)?;
-    }
-    if let Some(state) = state {
-        shield.measure(state)?;
-    }
-    shield.step(inputs, action)
-}
 
 #[pymethods]
 impl Shield {
