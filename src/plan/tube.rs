@@ -144,8 +144,10 @@ impl Tube {
                     }
                 }
                 Some(end) => {
-                    for ((radius, all), missed) in
-                        radii.iter_mut().zip(all).zip(response.sum(step + 1 - end))
+                    for ((radius, all), missed) in radii
+                        .iter_mut()
+                        .zip(all)
+                        .zip(response.sum((step + 1).saturating_sub(end)))
                     {
                         *radius += source.size * (all - missed + ROUNDING * all);
                     }

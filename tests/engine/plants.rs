@@ -214,6 +214,35 @@ fn a_correction_is_near_the_least_that_stops_in_time() {
 }
 
 #[test]
+fn a_cart_at_its_top_speed_is_left_alone_until_it_must_brake() {
+    let mut shield = shield(&spec(
+        "output push: real in [-1, 1]  state x: real = 0  state v: real in [-2, 2] = 0
+        next x = x + 0.1 * v  next v = clamp(v + 0.1 * push, -2, 2)  guarantee rail: G (abs(x) <= 10)",
+    ));
+    assert!(shield.works_by_plans());
+    let mut compiled = Compiled::new(&shield, "gcc -O0");
+    let guardians: [&mut dyn Guardian; 2] = [&mut shield, &mut compiled];
+    for guardian in guardians {
+        let mut applied = |x: f64| {
+            guardian.reset();
+            let mut action = [1.0];
+            for place in [x - 0.2, x] {
+                assert_eq!(action, [1.0]);
+                guardian.measure(&[place, 2.0]);
+                assert_eq!(guardian.step(&[], &mut action), Status::Safe);
+            }
+            action[0]
+        };
+        assert_eq!(applied(0.0), 1.0);
+        // From 7.7 on, it must brake by 1 for each 0.2. No push above 0 does more than 0 does.
+        for (x, most) in [(7.705, -0.025), (7.8, -0.5)] {
+            let push = applied(x);
+            assert!(push <= most && push > most - 0.002, "{push} at {x}");
+        }
+    }
+}
+
+#[test]
 fn a_state_that_jumps_out_of_the_plan_is_not_called_safe() {
     let mut shield = shield(&spec(SLOPE));
     let (applied, step) = shield

@@ -20,6 +20,16 @@ pub(crate) struct Wall {
     pub guarantee: usize,
 }
 
+/// A steered state whose update is kept between two ends, one of which may be open.
+#[derive(Clone, Copy)]
+pub(crate) struct Clamp {
+    pub state: usize,
+    /// That state's place among the steered ones.
+    pub place: usize,
+    /// The values that it lets through.
+    pub open: Interval,
+}
+
 /// Whether a step may be lost in a way that no wall rules out.
 pub(crate) struct Obstacles {
     pub routine: SetRoutine,
@@ -33,7 +43,10 @@ pub(crate) struct Course {
     /// The walls that are no bound on one steered state.
     pub slanted: Vec<Wall>,
     pub obstacles: Option<Obstacles>,
-    /// For each variable, its range within the other walls and any clamp of its update. Nothing reads a loose state's.
+    pub(super) clamps: Vec<Clamp>,
+    /// For each variable, what the other walls leave to it.
+    pub(super) walled: Vec<Interval>,
+    /// The part of that in its range and in any clamp of its update. Nothing reads a loose state's.
     pub(super) bounds: Vec<Interval>,
     /// The remainders of the updates without those clamps. Within the bounds, a clamp changes nothing.
     routine: SetRoutine,
@@ -143,27 +156,32 @@ impl Course {
             failure
         };
 
-        let mut bounds = plant.ranges.clone();
-        for &state in &plant.loose {
-            bounds[state] = Interval::point(0.0);
-        }
+        let mut walled = vec![Interval::ALL; plant.variables.len()];
         let mut slanted = Vec::new();
         for wall in &walls {
             match wall.row[..] {
                 [(state, 1.0)] if plant.steered.contains(&state) => {
-                    bounds[state].high = bounds[state].high.min(wall.limit)
+                    walled[state].high = walled[state].high.min(wall.limit)
                 }
                 [(state, -1.0)] if plant.steered.contains(&state) => {
-                    bounds[state].low = bounds[state].low.max(-wall.limit)
+                    walled[state].low = walled[state].low.max(-wall.limit)
                 }
                 _ => slanted.push(wall.clone()),
             }
         }
+        let mut bounds = plant.ranges.clone();
+        for &state in &plant.loose {
+            bounds[state] = Interval::point(0.0);
+        }
         let mut compiler = Compiler::new(plant.variables.clone());
         let mut remainders = Vec::new();
-        for (&state, row) in plant.steered.iter().zip(&plant.model) {
+        let mut clamps = Vec::new();
+        for (place, (&state, row)) in plant.steered.iter().zip(&plant.model).enumerate() {
             let (update, open) = unclamped(&machine.next[&plant.variables[state]]);
-            bounds[state] = common(bounds[state], open);
+            if open != Interval::ALL {
+                clamps.push(Clamp { state, place, open });
+            }
+            bounds[state] = common(common(bounds[state], walled[state]), open);
             remainders.push(compiler.add(&remainder(&update, row, &plant.variables).ok()?));
         }
         Some(Course {
@@ -171,6 +189,8 @@ impl Course {
             routine: SetRoutine::new(&compiler.finish(), [], &remainders),
             walls,
             slanted,
+            clamps,
+            walled,
             bounds,
             remainders,
         })

@@ -16,7 +16,7 @@ use super::rollout::Loops;
 use crate::program::interval::{Interval, ROUNDING};
 use crate::proof::plans::Advice;
 pub(crate) use aim::Aim;
-pub(crate) use course::{Course, Obstacles, Wall};
+pub(crate) use course::{Clamp, Course, Obstacles, Wall};
 use glide::Glider;
 pub(crate) use glide::Stop;
 pub(crate) use ride::{Ride, Road};
@@ -46,6 +46,8 @@ pub(crate) struct Lane {
     pub lasting: Room,
     /// Before this step, a whole output's nominal value must be whole.
     pub whole_until: usize,
+    /// These act on the nominal path's first step. No other clamp may act, and none on a later step.
+    pub clamps: Vec<Clamp>,
     /// Each variable's middle value, which is the nominal one of those that the environment chooses.
     pub calm: Vec<f64>,
     /// For each steered state: the constant in its nominal update, and how far it may move in a haven.
@@ -119,6 +121,7 @@ impl Lane {
             rooms,
             lasting,
             whole_until,
+            clamps,
             leaks,
         } = survey.lay_out(&strays);
         let has_room = tracked
@@ -151,6 +154,7 @@ impl Lane {
             rooms,
             lasting,
             whole_until,
+            clamps,
             calm,
             shifts,
             drifts,

@@ -1,7 +1,7 @@
 //! One plan being checked in a lane.
 
 use super::glide::{Path, Stop};
-use super::{Aim, Course, Lane, Wall};
+use super::{Aim, Clamp, Course, Lane, Wall};
 use crate::plan::follow::Plan;
 use crate::plan::gain::HORIZON;
 use crate::plan::plant::{Plant, dot, reach};
@@ -127,8 +127,21 @@ impl Ride {
         for &input in &plant.inputs {
             nominal[input] = lane.calm[input];
         }
+        if self.step == 0 {
+            for clamp in &lane.clamps {
+                nominal[clamp.state] = clamp.open.nearest(nominal[clamp.state]);
+            }
+        }
         self.step += 1;
         fits
+    }
+
+    /// For each state that a clamp can hold, how far the first step would have gone past that. Two steps must be taken.
+    pub fn overshoots(&self, Road { plant, lane, .. }: Road) -> impl Iterator<Item = (usize, f64)> {
+        lane.clamps.iter().map(move |&Clamp { state, place, .. }| {
+            let free = dot(&plant.model[place], self.stage(0)) + lane.shifts[place];
+            (state, free - self.stage(1)[state])
+        })
     }
 
     /// Takes many steps at once towards the aim, where that can be done, and gives their number. Each is inside its room.
@@ -272,18 +285,14 @@ mod tests {
     use rand_chacha::ChaCha8Rng;
 
     use super::*;
+    use crate::Source;
     use crate::plan::search::Planner;
-    use crate::{Options, Source};
 
     #[test]
     fn each_step_of_a_glide_is_one_that_would_be_taken_singly() {
         for name in ["gym-cartpole", "steering"] {
-            let spec = Source::file(format!("specs/plants/{name}.wb"))
-                .unwrap()
-                .parse()
-                .unwrap();
-            let shield = crate::synthesise(&spec, &Options::default()).unwrap();
-            let planner = Planner::new(shield.plans().unwrap()).unwrap();
+            let planner =
+                Planner::for_test(Source::file(format!("specs/plants/{name}.wb")).unwrap());
             let (plant, advice) = (&planner.loops.plant, &planner.advice);
             let lanes = planner.lanes.as_ref().unwrap();
             let road = Road {

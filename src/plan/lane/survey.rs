@@ -1,7 +1,7 @@
 //! Working out a lane's tube and its rooms, over the box that no plan may leave.
 
 use super::course::common;
-use super::{Course, Room, Wall};
+use super::{Clamp, Course, Room, Wall};
 use crate::plan::gain::HORIZON;
 use crate::plan::plant::reach;
 use crate::plan::rollout::{Loops, SINGLE};
@@ -11,6 +11,8 @@ use crate::proof::plans::Advice;
 
 /// Once the tube is within this many scales of its lasting size, that size is used.
 const SETTLED: f64 = 1e-3;
+/// The box goes this many scales past a clamp. A path may rest on the clamp if its tube then fits in that.
+const OVERHANG: f64 = 1e-2;
 /// Covers the rounding of a radius.
 pub(super) const WIDER: f64 = 1.0 + 1e-9;
 /// Whole outputs are whole on the nominal path for this many steps at most. From then on the tube allows for their rounding.
@@ -33,6 +35,7 @@ pub(super) struct Layout {
     pub rooms: Vec<Room>,
     pub lasting: Room,
     pub whole_until: usize,
+    pub clamps: Vec<Clamp>,
     /// What the tube's tables leak.
     pub leaks: f64,
 }
@@ -58,6 +61,10 @@ impl<'a> Survey<'a> {
     ) -> Option<Self> {
         let plant = &loops.plant;
         let mut domain = course.bounds.clone();
+        for &Clamp { state, .. } in &course.clamps {
+            let wider = domain[state].widened(OVERHANG * advice.scales[state]);
+            domain[state] = common(wider, course.walled[state]);
+        }
         for &own in plant
             .steered
             .iter()
@@ -121,30 +128,38 @@ impl<'a> Survey<'a> {
         (0..plant.outputs.len()).map(spread).collect()
     }
 
+    /// Where a variable's nominal value keeps all that is so near to it in the box.
+    fn inside(&self, variable: usize, by: f64) -> Interval {
+        self.narrowed(self.domain[variable], variable, by)
+    }
+
+    fn narrowed(&self, bounds: Interval, variable: usize, by: f64) -> Interval {
+        let by = by + 2.0 * ROUNDING * self.sizes[variable];
+        Interval {
+            low: bounds.low + by,
+            high: bounds.high - by,
+        }
+    }
+
+    /// No clamp acts on a play that comes into it.
     fn room(&self, tube: &[f64], phase: Phase) -> Room {
         let plant = &self.loops.plant;
         let mut radii = self.weather(phase);
-        let inside = |variable: usize, by: f64| {
-            let by = by + 2.0 * ROUNDING * self.sizes[variable];
-            Interval {
-                low: self.domain[variable].low + by,
-                high: self.domain[variable].high - by,
-            }
-        };
         for &state in &plant.loose {
             radii[state] = f64::INFINITY;
         }
         let mut bounds = Vec::new();
         for (&state, radius) in plant.steered.iter().zip(tube) {
             radii[state] = radius * WIDER;
-            bounds.push(inside(state, radii[state]));
+            let unclamped = common(self.domain[state], self.course.bounds[state]);
+            bounds.push(self.narrowed(unclamped, state, radii[state]));
         }
         for (&output, spread) in plant.outputs.iter().zip(self.spreads(tube, phase)) {
             let (room, stray) = match (phase, plant.is_whole(output)) {
                 (Phase::First, _) | (Phase::Whole, true) => (self.domain[output], 0.0),
                 // Rounding moves a command by a half at most, if that is no farther than a half out of range.
-                (Phase::Later, true) => (inside(output, spread - 0.5), spread + 0.5),
-                (_, false) => (inside(output, spread), spread),
+                (Phase::Later, true) => (self.inside(output, spread - 0.5), spread + 0.5),
+                (_, false) => (self.inside(output, spread), spread),
             };
             bounds.push(room);
             radii[output] = stray + SINGLE * self.sizes[output] + plant.errors[output];
@@ -247,9 +262,44 @@ impl<'a> Survey<'a> {
     }
 
     /// For each steered state, `strays` bounds what its nominal update misses.
+    ///
+    /// A clamp may act on the first step, if the tube is thin after that. It brings the true state and the nominal one no
+    /// farther apart, and leaves them in the same order. So it is a push of at most their distance without it.
     pub fn lay_out(&self, strays: &[f64]) -> Layout {
+        let plain = self.lay_out_with(strays, &[]);
+        let mut clamps = Vec::new();
+        let mut jolts = Vec::new();
+        for &clamp in &self.course.clamps {
+            let state = clamp.state;
+            let jolt = plain.rooms[1].radii[state] + 2.0 * ROUNDING * self.sizes[state];
+            if 2.0 * jolt < OVERHANG * self.scales[state] {
+                clamps.push(clamp);
+                jolts.push((state, jolt));
+            }
+        }
+        if clamps.is_empty() {
+            return plain;
+        }
+        let mut layout = self.lay_out_with(strays, &jolts);
+        if let [_, lasting] = &layout.rooms[..] {
+            layout.rooms.push(lasting.clone());
+        }
+        for room in &mut layout.rooms[..2] {
+            for &Clamp { state, place, .. } in &clamps {
+                room.bounds[place] = self.inside(state, room.radii[state]);
+            }
+        }
+        Layout { clamps, ..layout }
+    }
+
+    /// It has two rooms at least, and no clamps. `jolts` says how much more some states are off at step 1.
+    fn lay_out_with(&self, strays: &[f64], jolts: &[(usize, f64)]) -> Layout {
         let (plant, gains) = (&self.loops.plant, &self.loops.gains);
         let mut tube = self.tube(strays);
+        for &(state, jolt) in jolts {
+            tube.offset(state, jolt, 1);
+        }
+        let mut widest = tube.clone();
         let mut rooms = self.whole_rooms(&mut tube);
         let whole_until = rooms.len();
         self.admit_rounding(&mut tube, whole_until);
@@ -269,14 +319,89 @@ impl<'a> Survey<'a> {
             rooms.push(self.room(&now, Phase::Later));
         }
         // A haven may begin at any step but the first, and rounds from then on.
-        let mut widest = self.tube(strays);
         self.admit_rounding(&mut widest, 0);
         widest.lasting_radii(gains, 1, &mut later);
         Layout {
             rooms,
             lasting: self.room(&later, Phase::Later),
             whole_until,
+            clamps: Vec::new(),
             leaks: tube.leaks(gains).max(widest.leaks(gains)),
         }
+    }
+}
+
+#[cfg(test)]
+#[cfg(feature = "solver")]
+mod tests {
+    use super::*;
+    use crate::Source;
+    use crate::plan::lane::{Ride, Road};
+    use crate::plan::plant::dot;
+    use crate::plan::search::Planner;
+
+    const STEPS: usize = 6;
+
+    /// Its variables are `u`, `w`, `x` and `v`. A gust moves `x` one way, and `v` then moves it back, unless that is clamped.
+    fn cart(gust: f64) -> Planner {
+        let text = format!(
+            "output u: real in [-1, 1]  disturbance w: real in [-{gust}, {gust}]  state x, v: real = 0
+            next x = x + 0.1 * v - 0.01 * w  next v = clamp(v + 0.1 * (u + w + 0.00001 * sin(x)), -2, 2)
+            guarantee rail: G (abs(x) <= 10)"
+        );
+        Planner::for_test(Source::new("cart.wb", &text))
+    }
+
+    fn road(planner: &Planner) -> Road<'_> {
+        let lanes = planner.lanes.as_ref().unwrap();
+        Road {
+            plant: &planner.loops.plant,
+            course: &lanes.course,
+            lane: &lanes.all[0],
+        }
+    }
+
+    fn ride(road: Road, speed: f64, actions: &[f64]) -> Ride {
+        let mut ride = Ride::new(road.course);
+        ride.begin(road, &[0.0, 0.0, 0.0, speed].map(Interval::point));
+        for &action in actions {
+            ride.advance(road, &[action]);
+        }
+        ride
+    }
+
+    #[test]
+    fn every_play_keeps_in_the_tube_when_a_clamp_acts_on_the_first_step() {
+        let planner = cart(0.02);
+        let road = road(&planner);
+        let feedback = &planner.loops.gains[road.lane.gain].feedback[0];
+        for (speed, first) in [(2.0, 1.0), (2.0, 0.01), (1.95, 0.49), (-1.98, -1.0)] {
+            let mut actions = [-0.25 * speed; STEPS];
+            actions[0] = first;
+            let ride = ride(road, speed, &actions);
+            assert!(ride.is_inside(), "{speed}, {first}");
+            for signs in 0..1 << STEPS {
+                let (mut x, mut v) = (0.0, speed);
+                for step in 0..STEPS {
+                    let stage = ride.stage(step);
+                    let strays = [0.0, 0.0, x - stage[2], v - stage[3]];
+                    let mut within = strays.iter().zip(&road.lane.room(step).radii);
+                    assert!(
+                        within.all(|(stray, radius)| stray.abs() <= *radius),
+                        "{speed}, {first}, step {step}: {strays:?}"
+                    );
+                    let u = stage[0] + dot(feedback, &strays);
+                    let w = if signs >> step & 1 == 1 { 0.02 } else { -0.02 };
+                    let free = v + 0.1 * (u + w + 0.00001 * x.sin());
+                    (x, v) = (x + 0.1 * v - 0.01 * w, free.clamp(-2.0, 2.0));
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn a_clamp_may_act_neither_on_a_later_step_nor_on_a_thick_tube() {
+        assert!(!ride(road(&cart(0.02)), 2.0, &[0.5, 0.0, -0.5]).is_inside());
+        assert!(!ride(road(&cart(0.3)), 1.98, &[0.5, -0.5]).is_inside());
     }
 }

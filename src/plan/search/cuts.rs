@@ -88,9 +88,11 @@ impl Cutter {
         std::mem::swap(later, earlier);
     }
 
-    /// Turns slopes over the variables at `step`, in the first buffer, into slopes over the first action.
-    fn trace_back(&mut self, attempt: Attempt, step: usize) {
+    /// Turns slopes over the variables at `step`, in the first buffer, into slopes over the first action. Gives how much of
+    /// their rise the clamps have hidden.
+    fn trace_back(&mut self, attempt: Attempt, step: usize) -> f64 {
         let plant = &attempt.planner.loops.plant;
+        let mut hidden = 0.0;
         for step in (1..=step).rev() {
             let slopes = &mut self.slopes[0];
             let stage = self.rider.ride.stage(step);
@@ -103,8 +105,26 @@ impl Cutter {
                     slopes[state] += factor * slopes[output];
                 }
             }
+            if step == 1 {
+                hidden = self.see_through_clamps(attempt);
+            }
             self.pull_back(plant);
         }
+        hidden
+    }
+
+    /// The first buffer has slopes over the variables at step 1. An action must undo its overshoot before it moves a state
+    /// off its clamp, and cannot move it the other way. Gives the rise that those overshoots would have made.
+    fn see_through_clamps(&mut self, attempt: Attempt) -> f64 {
+        let mut hidden = 0.0;
+        for (state, overshoot) in self.rider.ride.overshoots(attempt.road()) {
+            let slope = &mut self.slopes[0][state];
+            if *slope * overshoot < 0.0 {
+                *slope = 0.0;
+            }
+            hidden += *slope * overshoot;
+        }
+        hidden
     }
 
     /// Whether the last ride left its room on this side, though each action after its first did all that it could to
@@ -147,7 +167,7 @@ impl Cutter {
                 continue;
             }
             let scale = self.face(attempt, side);
-            self.trace_back(attempt, step);
+            let hidden = self.trace_back(attempt, step);
             let slopes = || plant.outputs.iter().map(|output| self.slopes[0][*output]);
             let steepness = slopes().map(|slope| slope * slope).sum::<f64>().sqrt();
             if !steepness.is_normal() {
@@ -157,7 +177,7 @@ impl Cutter {
                 .zip(&self.rider.first)
                 .map(|(slope, value)| slope * value)
                 .sum();
-            let wanted = level - excess - margin * scale;
+            let wanted = level - excess - hidden - margin * scale;
             self.cuts
                 .entries
                 .extend(slopes().chain([wanted]).map(|part| -part / steepness));
@@ -308,13 +328,12 @@ mod tests {
     use rand_chacha::ChaCha8Rng;
 
     use super::*;
-    use crate::{Options, Source};
+    use crate::Source;
 
     #[test]
     fn no_law_has_a_plan_where_a_ride_was_forced_out() {
         let source = Source::file("specs/plants/gym-cartpole.wb").unwrap();
-        let shield = crate::synthesise(&source.parse().unwrap(), &Options::default()).unwrap();
-        let planner = Planner::new(shield.plans().unwrap()).unwrap();
+        let planner = Planner::for_test(source);
         let lanes = planner.lanes.as_ref().unwrap();
         let lane = &lanes.all[0];
         let mut cutter = Cutter::new(lanes);

@@ -107,16 +107,25 @@ impl Planner {
 
 #[cfg(test)]
 #[cfg(feature = "solver")]
+impl Planner {
+    /// That of the spec's shield, which must be by plans.
+    pub fn for_test(source: crate::Source) -> Planner {
+        let shield = crate::synthesise(&source.parse().unwrap(), &Default::default()).unwrap();
+        Planner::new(shield.plans().unwrap()).unwrap()
+    }
+}
+
+#[cfg(test)]
+#[cfg(feature = "solver")]
 mod tests {
     use super::*;
-    use crate::{Options, Source};
+    use crate::Source;
 
     #[test]
     fn a_finisher_is_kept_where_the_laws_are_gentle_and_dropped_where_they_are_sharper() {
         for (name, is_kept) in [("gym-cartpole", true), ("cart", false)] {
             let source = Source::file(format!("specs/plants/{name}.wb")).unwrap();
-            let shield = crate::synthesise(&source.parse().unwrap(), &Options::default()).unwrap();
-            let planner = Planner::new(shield.plans().unwrap()).unwrap();
+            let planner = Planner::for_test(source);
             assert_eq!(
                 planner.finishers.iter().any(Option::is_some),
                 is_kept,

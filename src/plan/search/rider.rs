@@ -69,7 +69,7 @@ impl<'a> Attempt<'a> {
         &self.lanes.all[self.way.lane]
     }
 
-    fn road(&self) -> Road<'a> {
+    pub fn road(&self) -> Road<'a> {
         Road {
             plant: &self.planner.loops.plant,
             course: &self.lanes.course,

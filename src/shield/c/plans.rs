@@ -9,7 +9,7 @@ use crate::Spec;
 use crate::error::Result;
 use crate::plan::follow::Plan;
 use crate::plan::gain::{Gain, HORIZON, Response};
-use crate::plan::lane::{Course, Lane};
+use crate::plan::lane::{Clamp, Course, Lane};
 use crate::plan::plant::{Plant, misfit};
 use crate::plan::rollout::Rollout;
 use crate::plan::search::Planner;
@@ -232,6 +232,7 @@ fn lane(own: &Lane, course: &Course, horizon: usize) -> String {
     // No ride is longer than the horizon, so no later room is read.
     let rooms = &own.rooms[..own.rooms.len().min(horizon + 1)];
     let all = || rooms.iter().chain([&own.lasting]);
+    let clamp = |own: &Clamp| braced([own.place.to_string(), interval(own.open)]);
     braced([
         format!("{}, {}, {}", own.gain, rooms.len(), own.whole_until),
         unnamed(
@@ -257,6 +258,11 @@ fn lane(own: &Lane, course: &Course, horizon: usize) -> String {
         doubles(&own.peaks.concat()),
         doubles(&own.leaks),
         number(own.spare_leak),
+        format!(
+            "{}, {}",
+            own.clamps.len(),
+            unnamed("clamp", own.clamps.iter().map(clamp))
+        ),
     ])
 }
 
@@ -449,6 +455,8 @@ pub(super) fn part(spec: &Spec, planner: &Planner) -> Result<Part> {
     let course = planner.lanes.as_ref().map(|lanes| &lanes.course);
     let slanted = course.map_or(&[][..], |course| &course.slanted);
     let obstacles = course.and_then(|course| course.obstacles.as_ref());
+    let mut all_lanes = planner.lanes.iter().flat_map(|lanes| &lanes.all);
+    let has_clamps = all_lanes.any(|lane| !lane.clamps.is_empty());
     let lanes = planner.lanes.iter().flat_map(|lanes| {
         lanes
             .all
@@ -470,6 +478,7 @@ pub(super) fn part(spec: &Spec, planner: &Planner) -> Result<Part> {
             ("SYMBOLS", &plant.routine.symbols.len()),
             ("SLANTED", &slanted.len()),
             ("HAS_OBSTACLES", &u8::from(obstacles.is_some())),
+            ("HAS_CLAMPS", &u8::from(has_clamps)),
             ("IS_SWITCHED", &u8::from(plant.is_switched())),
             ("DECLARED", &plant.declared()),
             (

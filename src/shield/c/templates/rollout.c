@@ -437,6 +437,10 @@ static inline int ride_on(wb_shield *s, const lane *l, int step)
     UNROLLED
     for (int i = 0; i < STEERED; i++)
         later[steered[i]] = next[i] + l->shifts[i];
+    for (int i = 0; HAS_CLAMPS && step == 0 && i < l->clamp_count; i++) {
+        const clamp *c = &l->clamps[i];
+        later[steered[c->place]] = clamped(later[steered[c->place]], c->open.low, c->open.high);
+    }
     return fits;
 }
 

@@ -343,11 +343,30 @@ static int ride(wb_shield *s, const double *first, int way, int is_guided, int o
     return ride_with(s, first, way, is_guided, overrun, &is_finishing);
 }
 
-/* Turns slopes over the draft's variables at `last` into slopes over its first action. */
-static void trace_back(wb_shield *s, int way, int is_guided, int last, double *slopes)
+/* `slopes` are over the steered states at step 1. An action must undo its overshoot before it moves a state off its clamp,
+ * and cannot move it the other way. Gives the rise that those overshoots would have made. */
+static double see_through_clamps(wb_shield *s, const lane *l, double *slopes)
+{
+    double unclamped[STEERED + 1] = {0.0};
+    double hidden = 0.0;
+    predict(draft(s)->stages[0], unclamped);
+    for (int i = 0; i < l->clamp_count; i++) {
+        const int at = l->clamps[i].place;
+        const double overshoot = unclamped[at] + l->shifts[at] - draft(s)->stages[1][steered[at]];
+        if (slopes[at] * overshoot < 0.0)
+            slopes[at] = 0.0;
+        hidden += slopes[at] * overshoot;
+    }
+    return hidden;
+}
+
+/* Turns slopes over the draft's variables at `last` into slopes over its first action. Gives how much of their rise the
+ * clamps have hidden. */
+static double trace_back(wb_shield *s, int way, int is_guided, int last, double *slopes)
 {
     const lane *l = lane_of(way);
     double later[STEERED + 1] = {0.0};
+    double hidden = 0.0;
     for (int step = last; step > 0; step--) {
         const interval *rooms = &l->bounds[room_at(l, step) * WIDTH + STEERED];
         const feedback *f = feedback_at(s, way, is_guided, step);
@@ -361,8 +380,11 @@ static void trace_back(wb_shield *s, int way, int is_guided, int last, double *s
                 for (int j = 0; j < STEERED; j++)
                     later[j] += (*f)[i][j] * slopes[outputs[i].place];
         }
+        if (HAS_CLAMPS && step == 1)
+            hidden = see_through_clamps(s, l, later);
         pull_back(later, slopes);
     }
+    return hidden;
 }
 
 /* Adds a cut for each side on which the ride from `first` left its room. Says whether there was any, and each can be met. */
@@ -379,14 +401,14 @@ static int cut(wb_shield *s, const double *first, int way, int is_guided, double
         double steepness = 0.0;
         for (int j = 0; j < wall.count; j++)
             slopes[wall.entries[j].place] = wall.entries[j].factor;
-        trace_back(s, way, is_guided, s->excursions[side].step, slopes);
+        const double hidden = trace_back(s, way, is_guided, s->excursions[side].step, slopes);
         for (int i = 0; i < WB_OUTPUTS; i++)
             steepness += slopes[outputs[i].place] * slopes[outputs[i].place];
         if (!(steepness > TINY))
             return 0;
         steepness = sqrt(steepness);
         c->slack = margin * reach(&wall, scales) / steepness;
-        c->limit = -s->excursions[side].excess / steepness - c->slack;
+        c->limit = -(s->excursions[side].excess + hidden) / steepness - c->slack;
         c->weight = 0.0;
         for (int i = 0; i < WB_OUTPUTS; i++) {
             c->normal[i] = slopes[outputs[i].place] / steepness;

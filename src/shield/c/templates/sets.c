@@ -372,6 +372,12 @@ typedef struct {
     int level[3];
 } manoeuvre;
 
+/* The update of the steered state at this place is kept within `open`. */
+typedef struct {
+    int place;
+    interval open;
+} clamp;
+
 /* A tube that is the same for every plan, and the walls moved in by it. */
 typedef struct {
     int gain;
@@ -385,4 +391,6 @@ typedef struct {
     const double *peaks; /* For each state and output, the most that a miss of 1 in each state ever moves it. */
     const double *leaks;
     double spare_leak;
+    int clamp_count;
+    const clamp *clamps; /* These act on the nominal path's first step. No other may act, and none on a later step. */
 } lane;
