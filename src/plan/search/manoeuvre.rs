@@ -50,6 +50,8 @@ pub(super) struct Flight {
     pub rollout: Rollout,
     /// The steps that it may still roll out.
     pub fuel: usize,
+    /// Whether the last flight failed before any action but its first could matter.
+    pub is_doomed: bool,
     action: Vec<f64>,
     haven: Vec<f64>,
     offsets: Vec<f64>,
@@ -80,6 +82,7 @@ impl Flight {
         Flight {
             rollout: Rollout::new(plant),
             fuel: usize::MAX,
+            is_doomed: false,
             action: vec![0.0; plant.outputs.len()],
             haven: planner.advice.rest.clone(),
             offsets: vec![0.0; plant.variables.len()],
@@ -95,11 +98,14 @@ impl Flight {
     pub fn fly(&mut self, planner: &Planner, outset: Outset, manoeuvre: &Manoeuvre) -> Checked {
         let loops = &planner.loops;
         let track = planner.advice.tracks[manoeuvre.track];
+        self.is_doomed = false;
         self.burn()?;
         self.rollout
             .begin(loops, outset.start, track, outset.first.is_some());
         if let Some(first) = outset.first {
-            self.rollout.advance(loops, first)?;
+            self.rollout
+                .advance(loops, first)
+                .inspect_err(|_| self.is_doomed = true)?;
         }
         let pushed = manoeuvre
             .pushes
@@ -136,7 +142,10 @@ impl Flight {
                 _ => {}
             }
             self.steer(planner, outset.guide, manoeuvre);
-            self.rollout.advance(loops, &self.action)?;
+            if let Err(refusal) = self.rollout.advance(loops, &self.action) {
+                self.is_doomed = refusal.0.is_some() && step <= planner.lag;
+                return Err(refusal);
+            }
         }
     }
 

@@ -14,13 +14,14 @@ pub(crate) mod seeker;
 
 use super::gain::HORIZON;
 use super::lane::{Course, Lanes};
-use super::plant::{check_rows, misfit};
+use super::plant::{check_rows, failure, misfit};
 use super::rollout::Loops;
-use crate::Spec;
 use crate::error::Result;
+use crate::logic::Expr;
 use crate::program::interval::Interval;
 use crate::proof::plans::{Advice, Plans, Route, Start};
 use crate::spec::machine::Machine;
+use crate::{Role, Spec};
 use finisher::Finisher;
 
 /// What never changes in a shield by plans.
@@ -34,6 +35,28 @@ pub(crate) struct Planner {
     pub finishers: Vec<Option<Finisher>>,
     walls: Vec<optimise::Wall>,
     pub library: library::Library,
+    /// An action has no say in whether a step is lost until so many steps later.
+    pub lag: usize,
+}
+
+/// How many updates lie between the nearest output and the judgement of a step.
+fn lag(machine: &Machine) -> usize {
+    let mut seen = failure(machine).vars();
+    let mut newest = seen.clone();
+    let mut lag = 0;
+    while !newest.is_empty()
+        && newest
+            .iter()
+            .all(|var| machine.spec.role(*var) != Role::Output)
+    {
+        let updates = newest.iter().filter_map(|var| machine.next.get(var));
+        newest = updates
+            .flat_map(Expr::vars)
+            .filter(|var| seen.insert(*var))
+            .collect();
+        lag += 1;
+    }
+    lag
 }
 
 impl Planner {
@@ -94,6 +117,7 @@ impl Planner {
         let mut planner = Planner {
             walls: optimise::walls(spec),
             library: Default::default(),
+            lag: lag(&Machine::exact(spec)),
             lanes: None,
             finishers: Vec::new(),
             loops,
@@ -120,6 +144,20 @@ impl Planner {
 mod tests {
     use super::*;
     use crate::Source;
+
+    #[test]
+    fn the_lag_counts_the_updates_between_an_output_and_a_guarantee() {
+        let plant = "output push: real in [-1, 1]\n\
+            state place: real = 0\n\
+            state speed: real = 0\n\
+            next place = place + speed\n\
+            next speed = speed + push\n";
+        for (limited, expected) in [("push", 0), ("speed", 1), ("place", 2)] {
+            let text = format!("{plant}guarantee limit: G ({limited} <= 0.5)\n");
+            let spec = Source::new("lag.wb", &text).parse().unwrap();
+            assert_eq!(lag(&Machine::exact(&spec)), expected, "{limited}");
+        }
+    }
 
     #[test]
     fn a_finisher_is_kept_where_the_laws_are_gentle_and_dropped_where_they_are_sharper() {

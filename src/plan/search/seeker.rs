@@ -103,7 +103,7 @@ impl Seeker {
             ..self.favourite
         };
         let refusal = match self.flight.fly(planner, outset, &unpushed) {
-            Err(refusal) if self.flight.rollout.step > 0 => refusal,
+            Err(refusal) if !self.flight.is_doomed => refusal,
             outcome => return outcome,
         };
         let is_found = (!guide.is_empty()

@@ -487,6 +487,7 @@ pub(super) fn part(spec: &Spec, planner: &Planner) -> Result<Part> {
             ),
             ("HORIZON", &horizon),
             ("FLOOR", &number(planner.loops.floor)),
+            ("LAG", &planner.lag),
             ("FAILS", &plant.fails),
         ]),
         include_str!("templates/sets.c").into(),

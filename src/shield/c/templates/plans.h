@@ -51,4 +51,4 @@ typedef struct {
     wb_excursion excursions[@SIDES@];
     wb_cut cuts[@CUTS@];
     int held, has_plan, plan_age;
-    int favourite, favourite_track, way, refusals, shuns_finishers, cut_count;
+    int favourite, favourite_track, is_doomed, way, refusals, shuns_finishers, cut_count;

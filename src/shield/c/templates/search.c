@@ -59,13 +59,15 @@ static int pushes_until(const manoeuvre *m)
     return until > m->until[2] ? until : m->until[2];
 }
 
-/* Rolls a manoeuvre out from the action `first`, until it fails or its plan is held. */
+/* Rolls a manoeuvre out from the action `first`, until it fails or its plan is held. It is doomed if it fails before any
+ * later action could matter. */
 static int fly(wb_shield *s, const double *first, const manoeuvre *m, int is_guided)
 {
     const wb_rollout *o = &s->rollout;
     const int *track = tracks[m->track];
     double haven[VARIABLES], action[WB_OUTPUTS + 1] = {0.0};
     double near = NEAR;
+    s->is_doomed = 0;
     if (s->fuel <= 0)
         return 0;
     copy(haven, rest_point, VARIABLES);
@@ -93,6 +95,7 @@ static int fly(wb_shield *s, const double *first, const manoeuvre *m, int is_gui
         }
         steer(s, m, is_guided, haven, action);
     }
+    s->is_doomed = o->step == 0 || (o->step <= LAG && o->sets.ranges[FAILS].high != 0.0);
     return 0;
 }
 
@@ -140,7 +143,7 @@ static int attempt(wb_shield *s, const double *first, effort e)
     const manoeuvre unpushed = {s->favourite_track, favourite->law, favourite->whole_until, {0, 0, 0}, {0, 0, 0}};
     if (fly(s, first, &unpushed, 0))
         return 1;
-    if (s->rollout.step == 0)
+    if (s->is_doomed)
         return 0;
     return (guide_at(s, 1) != 0 && fly(s, first, &unpushed, 1)) ||
            (pushes_until(favourite) > 0 && try_manoeuvre(s, first, s->favourite, s->favourite_track)) || browse(s, first, e);
