@@ -3,11 +3,10 @@
 
 use super::Planner;
 use super::rider::{Attempt, Excursion, Rider, Way};
+use super::slopes::Slopes;
 use crate::logic::nearest::{Projector, Rows};
 use crate::plan::keeper::Keeper;
 use crate::plan::lane::Lanes;
-use crate::plan::plant::{Plant, reach};
-use crate::program::interval::Interval;
 
 /// How far a cut goes past the wall in each round, in scales. Later rounds give up a little nearness to end the sooner.
 const MARGINS: [f64; 6] = [1e-5, 1e-5, 1e-4, 1e-3, 1e-3, 1e-2];
@@ -23,7 +22,7 @@ pub(super) struct Cutter {
     cuts: Rows<f64>,
     all_cuts: Vec<usize>,
     projector: Projector<f64>,
-    slopes: [Vec<f64>; 2],
+    slopes: Slopes,
 }
 
 impl Cutter {
@@ -51,110 +50,13 @@ impl Cutter {
         self.cuts.entries.reserve(cuts * (plant.outputs.len() + 1));
         self.all_cuts.reserve(cuts);
         self.projector.reserve(plant.outputs.len());
-        for buffer in &mut self.slopes {
-            buffer.reserve(plant.variables.len());
-        }
-    }
-
-    /// Puts in the first buffer the slopes of one side of a room over the variables. Gives their reach over the scales.
-    fn face(&mut self, attempt: Attempt, side: usize) -> f64 {
-        let plant = &attempt.planner.loops.plant;
-        let bound = plant
-            .steered
-            .get(side / 2)
-            .map(|&state| [(state, if side.is_multiple_of(2) { 1.0 } else { -1.0 })]);
-        let row = match &bound {
-            Some(bound) => &bound[..],
-            None => &attempt.lanes.course.slanted[side - 2 * plant.steered.len()].row,
-        };
-        self.slopes[0].clear();
-        self.slopes[0].resize(attempt.start.len(), 0.0);
-        for &(variable, factor) in row {
-            self.slopes[0][variable] = factor;
-        }
-        reach(row, &attempt.planner.advice.scales)
-    }
-
-    /// Turns the slopes in the first buffer into slopes over the variables of the step before.
-    fn pull_back(&mut self, plant: &Plant) {
-        let [later, earlier] = &mut self.slopes;
-        earlier.clear();
-        earlier.resize(later.len(), 0.0);
-        for (&state, row) in plant.steered.iter().zip(&plant.model) {
-            for &(variable, factor) in row {
-                earlier[variable] += factor * later[state];
-            }
-        }
-        std::mem::swap(later, earlier);
-    }
-
-    /// Turns slopes over the variables at `step`, in the first buffer, into slopes over the first action. Gives how much of
-    /// their rise the clamps have hidden.
-    fn trace_back(&mut self, attempt: Attempt, step: usize) -> f64 {
-        let plant = &attempt.planner.loops.plant;
-        let mut hidden = 0.0;
-        for step in (1..=step).rev() {
-            let slopes = &mut self.slopes[0];
-            let stage = self.rider.ride.stage(step);
-            let rooms = &attempt.lane().room(step).bounds[plant.steered.len()..];
-            for ((&output, row), room) in
-                plant.outputs.iter().zip(attempt.feedback(step)).zip(rooms)
-            {
-                let is_free = room.low < stage[output] && stage[output] < room.high;
-                for &(state, factor) in row.iter().filter(|_| is_free) {
-                    slopes[state] += factor * slopes[output];
-                }
-            }
-            if step == 1 {
-                hidden = self.see_through_clamps(attempt);
-            }
-            self.pull_back(plant);
-        }
-        hidden
-    }
-
-    /// The first buffer has slopes over the variables at step 1. An action must undo its overshoot before it moves a state
-    /// off its clamp, and cannot move it the other way. Gives the rise that those overshoots would have made.
-    fn see_through_clamps(&mut self, attempt: Attempt) -> f64 {
-        let mut hidden = 0.0;
-        for (state, overshoot) in self.rider.ride.overshoots(attempt.road()) {
-            let slope = &mut self.slopes[0][state];
-            if *slope * overshoot < 0.0 {
-                *slope = 0.0;
-            }
-            hidden += *slope * overshoot;
-        }
-        hidden
-    }
-
-    /// Whether the last ride left its room on this side, though each action after its first did all that it could to
-    /// stop that.
-    fn was_forced_through(&mut self, attempt: Attempt, side: usize) -> bool {
-        let plant = &attempt.planner.loops.plant;
-        let Excursion { excess, step } = self.rider.excursions[side];
-        if excess <= 0.0 {
-            return false;
-        }
-        self.face(attempt, side);
-        for step in (1..=step).rev() {
-            let stage = self.rider.ride.stage(step);
-            let rooms = &attempt.lane().room(step).bounds[plant.steered.len()..];
-            let can_do_more = |(&output, room): (&usize, &Interval)| {
-                let slope = self.slopes[0][output];
-                (slope > 0.0 && stage[output] > room.low)
-                    || (slope < 0.0 && stage[output] < room.high)
-            };
-            if plant.outputs.iter().zip(rooms).any(can_do_more) {
-                return false;
-            }
-            self.pull_back(plant);
-        }
-        true
+        self.slopes.reserve(plant);
     }
 
     /// If so, no other law does better in the last ride's lane.
     fn was_forced(&mut self, attempt: Attempt) -> bool {
-        (0..self.rider.excursions.len()).any(|side| self.was_forced_through(attempt, side))
+        let mut sides = 0..self.rider.excursions.len();
+        sides.any(|side| self.slopes.was_forced_through(&self.rider, attempt, side))
     }
 
     /// Adds a cut for each side on which the last ride left its room. Says whether there was any, and each can be met.
@@ -166,9 +68,9 @@ impl Cutter {
             if excess <= 0.0 {
                 continue;
             }
-            let scale = self.face(attempt, side);
-            let hidden = self.trace_back(attempt, step);
-            let slopes = || plant.outputs.iter().map(|output| self.slopes[0][*output]);
+            let scale = self.slopes.face(attempt, side);
+            let hidden = self.slopes.trace_back(&self.rider.ride, attempt, step);
+            let slopes = || plant.outputs.iter().map(|output| self.slopes.over(*output));
             let steepness = slopes().map(|slope| slope * slope).sum::<f64>().sqrt();
             if !steepness.is_normal() {
                 return false;
@@ -329,6 +231,7 @@ mod tests {
 
     use super::*;
     use crate::Source;
+    use crate::program::interval::Interval;
 
     #[test]
     fn no_law_has_a_plan_where_a_ride_was_forced_out() {

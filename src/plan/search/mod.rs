@@ -11,6 +11,7 @@ mod optimise;
 pub(crate) mod regulator;
 mod rider;
 pub(crate) mod seeker;
+mod slopes;
 
 use super::gain::HORIZON;
 use super::lane::{Course, Lanes};
