@@ -514,6 +514,10 @@ pub(super) fn part(spec: &Spec, planner: &Planner) -> Result<Part> {
         advice(planner),
         include_str!("templates/rollout.c").into(),
         "\n".into(),
+        include_str!("templates/manoeuvres.c").into(),
+        "\n".into(),
+        include_str!("templates/lanes.c").into(),
+        "\n".into(),
         include_str!("templates/search.c").replace("@SEARCH@", search),
     ];
 
