@@ -201,6 +201,16 @@ impl Course {
         self.routine.symbols.is_empty()
     }
 
+    /// The sides of a room are the upper and lower bound of each steered state, and then the slanted walls. Says whether
+    /// this one is a wall, and no mere clamp or range.
+    pub fn is_wall(&self, plant: &Plant, side: usize) -> bool {
+        plant.steered.get(side / 2).is_none_or(|&state| {
+            let end = |own: Interval| [own.high, own.low][side % 2];
+            end(self.walled[state]).is_finite()
+                && end(self.walled[state]) == end(self.bounds[state])
+        })
+    }
+
     /// For each steered state, its remainder throughout a finite box.
     pub(super) fn remainders_in(&self, plant: &Plant, domain: &[Interval]) -> Vec<Interval> {
         let symbols = &self.routine.symbols;

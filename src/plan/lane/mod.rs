@@ -68,8 +68,10 @@ pub(crate) struct Lanes {
     pub course: Course,
     /// At least one.
     pub all: Vec<Lane>,
-    /// Whether a proposal with no plan in them is corrected in them. Otherwise they only spare it the rollouts.
+    /// Whether a proposal with no plan in them is corrected in them. Otherwise rollouts take over where they fail.
     pub stand_alone: bool,
+    /// Whether a rollout has the same tube and the same actions to choose from. Then it gets past no wall that they cannot.
+    pub are_exact: bool,
 }
 
 impl Lane {

@@ -7,6 +7,8 @@ use super::slopes::Slopes;
 use crate::logic::nearest::{Projector, Rows};
 use crate::plan::keeper::Keeper;
 use crate::plan::lane::Lanes;
+use crate::plan::rollout::{Checked, Refusal};
+use crate::program::interval::Interval;
 
 /// How far a cut goes past the wall in each round, in scales. Later rounds give up a little nearness to end the sooner.
 const MARGINS: [f64; 6] = [1e-5, 1e-5, 1e-4, 1e-3, 1e-3, 1e-2];
@@ -57,6 +59,34 @@ impl Cutter {
     fn was_forced(&mut self, attempt: Attempt) -> bool {
         let mut sides = 0..self.rider.excursions.len();
         sides.any(|side| self.slopes.was_forced_through(&self.rider, attempt, side))
+    }
+
+    /// For exact lanes. Whether this action has a plan, which is then the ride's, if the sharpest law shows that. Among
+    /// obstacles it often does not.
+    pub fn rule(
+        &mut self,
+        planner: &Planner,
+        lanes: &Lanes,
+        start: &[Interval],
+        action: &[f64],
+    ) -> Option<Checked> {
+        let plant = &planner.loops.plant;
+        self.rider.first.clear();
+        self.rider.first.extend(action);
+        let mut at_risk = None;
+        for lane in 0..lanes.all.len() {
+            let attempt = Attempt::new(planner, lanes, start, Way { lane, law: 0 });
+            if self.rider.ride(attempt, 0) {
+                return Some(Ok(()));
+            }
+            let sides = 0..self.rider.excursions.len();
+            let mut walls = sides.filter(|side| lanes.course.is_wall(plant, *side));
+            if !walls.any(|side| self.slopes.was_forced_through(&self.rider, attempt, side)) {
+                return None;
+            }
+            at_risk = self.rider.at_risk(attempt);
+        }
+        Some(Err(Refusal(at_risk)))
     }
 
     /// Adds a cut for each side on which the last ride left its room. Says whether there was any, and each can be met.
@@ -231,26 +261,55 @@ mod tests {
 
     use super::*;
     use crate::Source;
-    use crate::program::interval::Interval;
+    use crate::plan::search::seeker::{Effort, Seeker};
+
+    fn start_in(planner: &Planner, lanes: &Lanes, rng: &mut ChaCha8Rng) -> Vec<Interval> {
+        let lane = &lanes.all[0];
+        let mut start: Vec<Interval> = lane.calm.iter().copied().map(Interval::point).collect();
+        for (&state, room) in planner.loops.plant.steered.iter().zip(&lane.room(0).bounds) {
+            start[state] = Interval::point(rng.random_range(room.low..room.high));
+        }
+        start
+    }
+
+    #[test]
+    fn no_manoeuvre_has_a_plan_for_an_action_that_exact_lanes_refuse() {
+        let planner = Planner::for_test(Source::file("specs/drone2d/inertia.wb").unwrap());
+        let lanes = planner.lanes.as_ref().unwrap();
+        assert!(lanes.are_exact);
+        let mut cutter = Cutter::new(lanes);
+        let mut seeker = Seeker::new(&planner);
+        let rng = &mut ChaCha8Rng::seed_from_u64(0);
+        let (mut refused_late, mut passed) = (0, 0);
+        for _ in 0..2_000 {
+            let start = start_in(&planner, lanes, rng);
+            let action = [(); 2].map(|()| rng.random_range(-1.0..1.0));
+            match cutter.rule(&planner, lanes, &start, &action) {
+                Some(Err(_)) => {
+                    let by_rollouts = seeker.after(&planner, &start, &action, &[], Effort::Wide);
+                    assert!(by_rollouts.is_err(), "{start:?}, {action:?}");
+                    refused_late += usize::from(cutter.rider.ride.step() > planner.lag + 1);
+                }
+                Some(Ok(())) => passed += 1,
+                None => {}
+            }
+        }
+        assert!(
+            refused_late > 50 && passed > 200,
+            "{refused_late}, {passed}"
+        );
+    }
 
     #[test]
     fn no_law_has_a_plan_where_a_ride_was_forced_out() {
         let source = Source::file("specs/plants/gym-cartpole.wb").unwrap();
         let planner = Planner::for_test(source);
         let lanes = planner.lanes.as_ref().unwrap();
-        let lane = &lanes.all[0];
         let mut cutter = Cutter::new(lanes);
         let rng = &mut ChaCha8Rng::seed_from_u64(0);
         let (mut forced, mut rescued) = (0, 0);
         for _ in 0..4_000 {
-            let mut start: Vec<Interval> = lane
-                .calm
-                .iter()
-                .map(|calm| Interval::point(*calm))
-                .collect();
-            for (&state, room) in planner.loops.plant.steered.iter().zip(&lane.room(0).bounds) {
-                start[state] = Interval::point(rng.random_range(room.low..room.high));
-            }
+            let start = start_in(&planner, lanes, rng);
             cutter.rider.first = vec![f64::from(rng.random::<bool>())];
             let attempt = Attempt::new(&planner, lanes, &start, Way::default());
             if cutter.rider.ride(attempt, 0) {

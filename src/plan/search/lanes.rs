@@ -87,6 +87,7 @@ pub(super) fn choose(planner: &Planner, course: Course) -> Option<Lanes> {
     let mut lanes = Lanes {
         all: Vec::new(),
         stand_alone: false,
+        are_exact: false,
         course,
     };
     let mut all = Vec::new();
@@ -110,8 +111,9 @@ pub(super) fn choose(planner: &Planner, course: Course) -> Option<Lanes> {
     let mut seeker = Seeker::new(planner);
     // Cuts find no whole numbers, and one Boolean needs none.
     let plant = &planner.loops.plant;
-    let has_cuts =
-        plant.is_switched() || !plant.outputs.iter().any(|output| plant.is_whole(*output));
+    let has_whole = plant.outputs.iter().any(|output| plant.is_whole(*output));
+    let has_cuts = plant.is_switched() || !has_whole;
+    let has_every_track = all.len() == advice.tracks.len();
     let is_wide = |&(state, width): &(usize, f64)| {
         !seeker.covers(
             planner,
@@ -120,9 +122,10 @@ pub(super) fn choose(planner: &Planner, course: Course) -> Option<Lanes> {
         )
     };
     lanes.stand_alone = lanes.course.obstacles.is_none()
-        && all.len() == advice.tracks.len()
+        && has_every_track
         && has_cuts
         && widths.iter().all(is_wide);
+    lanes.are_exact = is_linear && has_every_track && !has_whole;
     lanes.all = all;
     (!lanes.all.is_empty()).then_some(lanes)
 }

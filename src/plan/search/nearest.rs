@@ -117,6 +117,15 @@ impl Correction<'_> {
     }
 
     fn attempt(&mut self, action: &[f64], effort: Effort) -> Checked {
+        let lanes = self.seeker.lanes(self.planner);
+        let cutter = &mut self.seeker.cutter;
+        if let Some(lanes) = lanes.filter(|lanes| lanes.are_exact)
+            && let Some(ruling) = cutter.rule(self.planner, lanes, self.keeper.now(), action)
+        {
+            self.keeper
+                .offer(&self.planner.loops, cutter.rider.ride.checked());
+            return ruling;
+        }
         let guide = self.keeper.held().map_or(&[][..], |plan| plan.ahead());
         self.seeker
             .after(self.planner, self.keeper.now(), action, guide, effort)?;

@@ -449,6 +449,39 @@ fn seen(plant: &Plant) -> Vec<usize> {
         .collect()
 }
 
+fn walls(plant: &Plant, course: Option<&Course>) -> String {
+    let is_wall = course.into_iter().flat_map(|course| {
+        let sides = 0..2 * plant.steered.len() + course.slanted.len();
+        sides.map(|side| u8::from(course.is_wall(plant, side)))
+    });
+    array(
+        "For each side of a room, whether it is a guarantee's, and no mere clamp or range.",
+        "int",
+        "is_wall",
+        is_wall,
+    )
+}
+
+fn search(planner: &Planner) -> String {
+    let whole = match &planner.lanes {
+        None => "search_by_rollouts",
+        Some(lanes) if lanes.stand_alone => "search_in_lanes",
+        Some(_) => "search_in_lanes_and_by_rollouts",
+    };
+    let attempt = match &planner.lanes {
+        Some(lanes) if lanes.are_exact => "attempt_in_lanes_first",
+        _ => "attempt_by_rollouts",
+    };
+    [
+        include_str!("templates/manoeuvres.c"),
+        include_str!("templates/lanes.c"),
+        include_str!("templates/search.c"),
+    ]
+    .join("\n")
+    .replace("@SEARCH@", whole)
+    .replace("@ATTEMPT@", attempt)
+}
+
 pub(super) fn part(spec: &Spec, planner: &Planner) -> Result<Part> {
     let plant = &planner.loops.plant;
     let horizon = horizon(planner);
@@ -464,11 +497,6 @@ pub(super) fn part(spec: &Spec, planner: &Planner) -> Result<Part> {
             .map(|own| lane(own, &lanes.course, horizon))
     });
     let printer = spec.narrator();
-    let search = match &planner.lanes {
-        None => "search_by_rollouts",
-        Some(lanes) if lanes.stand_alone => "search_in_lanes",
-        Some(_) => "search_in_lanes_and_by_rollouts",
-    };
     let source = [
         defines(&[
             ("STEERED", &plant.steered.len()),
@@ -510,15 +538,12 @@ pub(super) fn part(spec: &Spec, planner: &Planner) -> Result<Part> {
             "in_lane",
             plant.steered.iter().chain(&plant.outputs),
         ),
+        walls(plant, course),
         array("", "lane", "lanes", lanes),
         advice(planner),
         include_str!("templates/rollout.c").into(),
         "\n".into(),
-        include_str!("templates/manoeuvres.c").into(),
-        "\n".into(),
-        include_str!("templates/lanes.c").into(),
-        "\n".into(),
-        include_str!("templates/search.c").replace("@SEARCH@", search),
+        search(planner),
     ];
 
     let variables = plant.variables.len();

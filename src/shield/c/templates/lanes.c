@@ -109,6 +109,52 @@ static int ride(wb_shield *s, const double *first, int way, int is_guided, int o
     return ride_with(s, first, way, is_guided, overrun, &is_finishing);
 }
 
+/* Puts one side of a room in `slopes`, which are zero. Gives their reach over the scales. */
+static double face(int side, double *slopes)
+{
+    const entry bound = {steered[side < 2 * STEERED ? side / 2 : 0], side % 2 == 0 ? 1.0 : -1.0};
+    const row wall = side < 2 * STEERED ? (row){1, &bound} : slanted[side - 2 * STEERED];
+    for (int j = 0; j < wall.count; j++)
+        slopes[wall.entries[j].place] = wall.entries[j].factor;
+    return reach(&wall, scales);
+}
+
+/* Whether the last ride left its room on this side, though each action after its first did all that it could to stop that. */
+static int was_forced_through(wb_shield *s, const lane *l, int side)
+{
+    double slopes[VARIABLES] = {0.0}, later[STEERED + 1] = {0.0};
+    if (!(s->excursions[side].excess > 0.0))
+        return 0;
+    face(side, slopes);
+    for (int step = s->excursions[side].step; step > 0; step--) {
+        const interval *rooms = &l->bounds[room_at(l, step) * WIDTH + STEERED];
+        for (int i = 0; i < WB_OUTPUTS; i++) {
+            const double slope = slopes[outputs[i].place], value = draft(s)->stages[step][outputs[i].place];
+            if ((slope > 0.0 && value > rooms[i].low) || (slope < 0.0 && value < rooms[i].high))
+                return 0;
+        }
+        for (int j = 0; j < STEERED; j++)
+            later[j] = slopes[steered[j]];
+        pull_back(later, slopes);
+    }
+    return 1;
+}
+
+/* For lanes whose tube is that of a rollout, which then gets past no wall that they cannot. */
+static int attempt_in_lanes_first(wb_shield *s, const double *first, effort e)
+{
+    for (int at = 0; at < COUNT_OF(lanes); at++) {
+        int is_forced = 0;
+        if (ride(s, first, at * COUNT_OF(laws), 0, 0))
+            return 1;
+        for (int side = 0; side < SIDES && !is_forced; side++)
+            is_forced = is_wall[side] && was_forced_through(s, &lanes[at], side);
+        if (!is_forced)
+            return attempt_by_rollouts(s, first, e);
+    }
+    return 0;
+}
+
 /* `slopes` are over the steered states at step 1. An action must undo its overshoot before it moves a state off its clamp,
  * and cannot move it the other way. Gives the rise that those overshoots would have made. */
 static double see_through_clamps(wb_shield *s, const lane *l, double *slopes)
@@ -160,20 +206,17 @@ static int cut(wb_shield *s, const double *first, int way, int is_guided, double
     for (int side = 0; side < SIDES && s->cut_count < COUNT_OF(s->cuts); side++) {
         if (!(s->excursions[side].excess > 0.0))
             continue;
-        const entry bound = {steered[side < 2 * STEERED ? side / 2 : 0], side % 2 == 0 ? 1.0 : -1.0};
-        const row wall = side < 2 * STEERED ? (row){1, &bound} : slanted[side - 2 * STEERED];
         wb_cut *c = &s->cuts[s->cut_count++];
         double slopes[VARIABLES] = {0.0};
         double steepness = 0.0;
-        for (int j = 0; j < wall.count; j++)
-            slopes[wall.entries[j].place] = wall.entries[j].factor;
+        const double scale = face(side, slopes);
         const double hidden = trace_back(s, way, is_guided, s->excursions[side].step, slopes);
         for (int i = 0; i < WB_OUTPUTS; i++)
             steepness += slopes[outputs[i].place] * slopes[outputs[i].place];
         if (!(steepness > TINY))
             return 0;
         steepness = sqrt(steepness);
-        c->slack = margin * reach(&wall, scales) / steepness;
+        c->slack = margin * scale / steepness;
         c->limit = -(s->excursions[side].excess + hidden) / steepness - c->slack;
         c->weight = 0.0;
         for (int i = 0; i < WB_OUTPUTS; i++) {

@@ -137,7 +137,7 @@ static int browse(wb_shield *s, const double *first, effort e)
 }
 
 /* Looks for a plan that begins with this action, and holds it. */
-static int attempt(wb_shield *s, const double *first, effort e)
+static int attempt_by_rollouts(wb_shield *s, const double *first, effort e)
 {
     const manoeuvre *favourite = &manoeuvres[s->favourite];
     const manoeuvre unpushed = {s->favourite_track, favourite->law, favourite->whole_until, {0, 0, 0}, {0, 0, 0}};

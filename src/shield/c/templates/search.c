@@ -1,3 +1,9 @@
+/* Looks for a plan that begins with this action, and holds it. */
+static int attempt(wb_shield *s, const double *first, effort e)
+{
+    return @ATTEMPT@(s, first, e);
+}
+
 /* Halvings of the straight line to the wish, and of the angle at which to slide along an edge. */
 #define LINE_HALVINGS 7
 #define ANGLE_HALVINGS 4
