@@ -63,6 +63,12 @@ pub(crate) fn dot(row: &[(usize, f64)], values: &[f64]) -> f64 {
         .sum()
 }
 
+/// It is zero if the row does not read the variable.
+pub(crate) fn factor_of(row: &[(usize, f64)], variable: usize) -> f64 {
+    let entry = row.iter().find(|(own, _)| *own == variable);
+    entry.map_or(0.0, |(_, factor)| *factor)
+}
+
 /// The most that the row can make of values of these sizes.
 #[inline]
 pub(crate) fn reach(row: &[(usize, f64)], sizes: &[f64]) -> f64 {

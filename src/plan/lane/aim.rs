@@ -2,7 +2,7 @@
 
 use super::Lane;
 use super::glide::{MOST_OUTPUTS, MOST_STATES};
-use crate::plan::plant::Plant;
+use crate::plan::plant::{Plant, factor_of};
 use crate::program::interval::Interval;
 use crate::proof::plans::{Advice, Rows};
 
@@ -51,8 +51,7 @@ impl Aim {
             aim.scales[place] = advice.scales[state];
             aim.farthest[place] = farthest;
             for (output, row) in feedback.iter().enumerate() {
-                let entry = row.iter().find(|(own, _)| *own == state);
-                let factor = entry.map_or(0.0, |(_, factor)| *factor);
+                let factor = factor_of(row, state);
                 aim.feedback[output][place] = factor;
                 aim.offsets[output] -= factor * aim.haven[place];
             }

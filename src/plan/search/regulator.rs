@@ -2,7 +2,7 @@
 
 use nalgebra::DMatrix;
 
-use crate::plan::plant::Plant;
+use crate::plan::plant::{Plant, factor_of};
 use crate::proof::plans::Rows;
 
 pub(crate) type Matrix = DMatrix<f64>;
@@ -32,10 +32,7 @@ pub(crate) fn noise(seed: u64, place: usize) -> f64 {
 pub(crate) fn columns(plant: &Plant, scales: &[f64], variables: &[usize]) -> Matrix {
     Matrix::from_fn(plant.steered.len(), variables.len(), |row, column| {
         let variable = variables[column];
-        let entry = plant.model[row].iter().find(|(own, _)| *own == variable);
-        entry.map_or(0.0, |(_, slope)| {
-            slope * scales[variable] / scales[plant.steered[row]]
-        })
+        factor_of(&plant.model[row], variable) * scales[variable] / scales[plant.steered[row]]
     })
 }
 

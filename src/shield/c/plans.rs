@@ -1,18 +1,17 @@
 //! The tables of a shield by plans: its plant, its gains, the plans for its starts, and what helps to find more.
 
-use super::{Part, declarations};
-use crate::plan::search::finisher::Finisher;
-
 use super::sets::{self, entries};
 use super::text::{array, braced, defines, interval, number, numbers, unnamed};
+use super::{Part, declarations};
 use crate::Spec;
 use crate::error::Result;
 use crate::plan::follow::Plan;
 use crate::plan::gain::{Gain, HORIZON, Response};
 use crate::plan::lane::{Clamp, Course, Lane};
-use crate::plan::plant::{Plant, misfit};
+use crate::plan::plant::{Plant, factor_of, misfit};
 use crate::plan::rollout::Rollout;
 use crate::plan::search::Planner;
+use crate::plan::search::finisher::Finisher;
 use crate::plan::search::manoeuvre::Manoeuvre;
 use crate::plan::search::seeker::{Effort, Seeker};
 use crate::plan::tube::most_sources;
@@ -74,11 +73,7 @@ fn doubles(values: &[f64]) -> String {
 
 fn feedback(plant: &Plant, rows: &Rows) -> String {
     let dense = |row: &Vec<(usize, f64)>| {
-        let factor = |state: &usize| {
-            row.iter()
-                .find(|(own, _)| own == state)
-                .map_or(0.0, |(_, factor)| *factor)
-        };
+        let factor = |state: &usize| factor_of(row, *state);
         numbers(&plant.steered.iter().map(factor).collect::<Vec<_>>())
     };
     if rows.is_empty() {
