@@ -14,9 +14,14 @@ extern crate alloc;
 pub mod action;
 pub mod affine;
 pub mod float;
+pub mod game;
 pub mod interval;
+pub mod knowledge;
 pub mod program;
+pub mod step;
 
 pub use action::Precision;
 pub use interval::Interval;
+pub use knowledge::{Knowledge, Model};
 pub use program::{Register, Set};
+pub use step::{Guard, Search, Status};

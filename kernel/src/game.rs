@@ -1,0 +1,326 @@
+//! The guard of a shield from the game: an action is safe if it meets no threat.
+//!
+//! The checker proves the exact meaning of these tables. An accepted action breaks no guarantee and leads to a covered
+//! state, and in a covered state one of the fallback's candidates is accepted.
+
+use alloc::sync::Arc;
+use alloc::vec;
+use alloc::vec::Vec;
+
+use crate::action::{Variable, neighbour};
+use crate::program::{Conjunction, Routine};
+use crate::{Guard, Interval, Knowledge, Precision, Register, Set};
+
+/// A proposal in floats must clear a padded bound by this much. That leaves room for the rounding of a plant in doubles.
+pub const CLEARANCE: f64 = 5e-7;
+/// A candidate that lies on a bound is moved by this much, and by this share of its size, to get it clear of rounding.
+const NUDGE: [f64; 2] = [1e-6, 1e-12];
+/// The outputs that are nudged, each down, up or not at all.
+const MOST_NUDGED: usize = 4;
+
+/// Breaking a guarantee now, or entering a losing state.
+pub struct Threat<T> {
+    pub when: Conjunction<T>,
+    /// For each bound, how much its sum changes over a distance of 1. It is zero for one that takes no clearance. An
+    /// open bound takes it only where the state is measured, since it is for the rounding of a plant in doubles.
+    pub paddings: Vec<f64>,
+}
+
+/// Outputs that are chosen together, and what they are chosen against. No two groups share an output.
+pub struct Group<T> {
+    /// Places in an action, and their registers.
+    pub outputs: Vec<(usize, Register)>,
+    /// What the threats read that these outputs move.
+    pub routine: Routine<T>,
+    /// Only the first `lasting` decide what is safe. The others help a search to rank actions.
+    pub threats: Vec<Threat<T>>,
+    pub lasting: usize,
+    /// The fallback's actions, each with a register for each output.
+    pub candidates: Vec<Vec<Register>>,
+}
+
+pub struct Game<S: Set> {
+    pub variables: Vec<Variable<S>>,
+    pub registers: usize,
+    /// What the threats and the invariant read that no output moves.
+    pub before: Routine<S::Sum>,
+    /// What the candidates need beside that.
+    pub candidates: Routine<S::Sum>,
+    /// Where this holds, the guard may be believed.
+    pub invariant: Register,
+    pub groups: Vec<Group<S::Sum>>,
+    /// Whether the checker has proved it. If not, it promises nothing.
+    pub is_closed: bool,
+}
+
+/// One step's checks, as a search may use them.
+#[derive(Clone)]
+pub struct Gate<S: Set> {
+    game: Arc<Game<S>>,
+    checks: Checks<S>,
+}
+
+#[derive(Clone)]
+struct Checks<S: Set> {
+    registers: Vec<S>,
+    /// For each threat of each group, the bound that last ruled it out. The next action is mostly near.
+    hints: Vec<Vec<usize>>,
+    /// For each group, whether an action has been accepted. It is in `action`.
+    is_accepted: Vec<bool>,
+    action: Vec<S::Point>,
+    trial: Vec<S::Point>,
+    precision: Option<Precision>,
+    is_covered: bool,
+    is_measured: bool,
+    has_doubt: bool,
+}
+
+#[derive(Clone)]
+pub struct GameGuard<S: Set>(Gate<S>);
+
+impl<T> Threat<T> {
+    /// Whether it fails throughout the sets: by the first clearance at a closed bound, and the second at an open one.
+    #[inline(always)]
+    fn is_excluded<S: Set<Sum = T>>(
+        &self,
+        registers: &[S],
+        clearances: [f64; 2],
+        hint: &mut usize,
+    ) -> bool {
+        let Conjunction { literals, bounds } = &self.when;
+        let refutes = |at: usize| {
+            let clearance = clearances[usize::from(bounds[at].strict)] * self.paddings[at];
+            S::refutes(&bounds[at], registers, clearance)
+        };
+        if literals
+            .iter()
+            .any(|literal| literal.truth(registers) == Some(false))
+        {
+            return true;
+        }
+        let first = *hint;
+        let found = (first..bounds.len())
+            .chain(0..first)
+            .find(|&at| refutes(at));
+        *hint = found.unwrap_or(first);
+        found.is_some()
+    }
+}
+
+impl<S: Set> Checks<S> {
+    #[inline]
+    fn load(&mut self, group: &Group<S::Sum>, action: &[S::Point]) {
+        for &(place, register) in &group.outputs {
+            self.registers[register] = S::point(action[place].clone());
+        }
+        group.routine.run(&mut self.registers);
+    }
+
+    #[inline]
+    fn first_met(
+        &mut self,
+        game: &Game<S>,
+        group: usize,
+        mut threats: impl Iterator<Item = usize>,
+        clearance: f64,
+    ) -> Option<usize> {
+        let all = &game.groups[group].threats;
+        let hints = &mut self.hints[group];
+        let clearances = [clearance, if self.is_measured { clearance } else { 0.0 }];
+        threats.find(|&at| !all[at].is_excluded(&self.registers, clearances, &mut hints[at]))
+    }
+
+    /// Whether the action is safe throughout the sets. `None` if it is not known to be, nor known not to be.
+    #[inline]
+    fn check(
+        &mut self,
+        game: &Game<S>,
+        group: usize,
+        action: &[S::Point],
+        clearance: f64,
+    ) -> Option<bool> {
+        let tables = &game.groups[group];
+        let is_legal = |&(place, register): &(usize, Register)| {
+            game.variables[register].admits(&S::point(action[place].clone()), self.precision)
+        };
+        if !tables.outputs.iter().all(is_legal) {
+            return Some(false);
+        }
+        self.load(tables, action);
+        let mut rest = 0..tables.lasting;
+        while let Some(met) = self.first_met(game, group, rest.by_ref(), clearance) {
+            if clearance > 0.0 || tables.threats[met].when.truth(&self.registers) == Some(true) {
+                return Some(false);
+            }
+            // A covered state passes every test that no output can change.
+            if !(self.is_covered && tables.outputs.is_empty()) {
+                self.has_doubt = true;
+                return None;
+            }
+        }
+        for &(place, _) in &tables.outputs {
+            self.action[place].clone_from(&action[place]);
+        }
+        self.is_accepted[group] = true;
+        Some(true)
+    }
+
+    /// Tries each candidate as it is, and then moved a little either way.
+    fn fall_back(&mut self, game: &Game<S>, group: usize) {
+        let tables = &game.groups[group];
+        game.candidates.run(&mut self.registers);
+        let mut trial = core::mem::take(&mut self.trial);
+        'search: for candidate in &tables.candidates {
+            for pattern in 0..3_usize.pow(tables.outputs.len().min(MOST_NUDGED) as u32) {
+                let mut digits = pattern;
+                for (&(place, output), &term) in tables.outputs.iter().zip(candidate) {
+                    let direction = [0.0, 1.0, -1.0][digits % 3];
+                    trial[place] = self.nudged(&game.variables[output], term, direction);
+                    digits /= 3;
+                }
+                let is_fine = self
+                    .precision
+                    .is_none_or(|floats| floats == Precision::Double);
+                match self.check(game, group, &trial, 0.0) {
+                    Some(true) => break 'search,
+                    Some(false) if pattern == 0 && is_fine => break,
+                    _ => {}
+                }
+            }
+        }
+        self.trial = trial;
+    }
+
+    fn nudged(&self, output: &Variable<S>, term: Register, direction: f64) -> S::Point {
+        if self.precision.is_none() && direction == 0.0 {
+            return self.registers[term].centre();
+        }
+        let precision = self.precision.unwrap_or_default();
+        let near = output.legal(self.registers[term].bounds().middle(), precision);
+        let mut moved = output.legal(
+            near + direction * (NUDGE[0] + NUDGE[1] * near.abs()),
+            precision,
+        );
+        if moved == near && direction != 0.0 {
+            moved = output.legal(neighbour(precision, near, direction), precision);
+        }
+        S::from_interval(Interval::point(moved)).centre()
+    }
+}
+
+impl<S: Set> Gate<S> {
+    /// Has the guard check an action for a group. The last that it accepts is the one applied.
+    pub fn offer(&mut self, group: usize, action: &[S::Point]) -> bool {
+        self.checks.check(&self.game, group, action, 0.0) == Some(true)
+    }
+
+    /// Puts an action in the registers, with all that the group's threats read.
+    #[inline]
+    pub fn load(&mut self, group: usize, action: &[S::Point]) {
+        self.checks.load(&self.game.groups[group], action);
+    }
+
+    /// The first of these threats that the loaded action may meet, or clears by less than `clearance`.
+    #[inline]
+    pub fn first_met(
+        &mut self,
+        group: usize,
+        threats: impl Iterator<Item = usize>,
+        clearance: f64,
+    ) -> Option<usize> {
+        self.checks.first_met(&self.game, group, threats, clearance)
+    }
+
+    /// Puts the fallback's candidates in the registers.
+    pub fn load_candidates(&mut self) {
+        self.game.candidates.run(&mut self.checks.registers);
+    }
+
+    #[inline]
+    pub fn registers(&self) -> &[S] {
+        &self.checks.registers
+    }
+
+    pub fn is_accepted(&self, group: usize) -> bool {
+        self.checks.is_accepted[group]
+    }
+
+    /// Whether this step has refused something that narrower sets might have let through.
+    pub fn has_doubt(&self) -> bool {
+        self.checks.has_doubt
+    }
+}
+
+impl<S: Set> GameGuard<S> {
+    pub fn new(game: Arc<Game<S>>) -> GameGuard<S> {
+        let zero = S::from_interval(Interval::point(0.0));
+        let outputs = game.groups.iter().map(|group| group.outputs.len()).sum();
+        let checks = Checks {
+            hints: (game.groups.iter().map(|group| vec![0; group.threats.len()])).collect(),
+            is_accepted: vec![false; game.groups.len()],
+            action: vec![zero.centre(); outputs],
+            trial: vec![zero.centre(); outputs],
+            registers: vec![zero; game.registers],
+            precision: None,
+            is_covered: false,
+            is_measured: false,
+            has_doubt: false,
+        };
+        GameGuard(Gate { game, checks })
+    }
+}
+
+impl<S: Set> Guard<S> for GameGuard<S> {
+    type Gate = Gate<S>;
+
+    #[inline]
+    fn observe(&mut self, known: &Knowledge<S>, precision: Option<Precision>) -> bool {
+        let Gate { game, checks } = &mut self.0;
+        let variables = game.variables.len();
+        checks.registers[..variables].clone_from_slice(&known.sets()[..variables]);
+        game.before.run(&mut checks.registers);
+        let invariant = checks.registers[game.invariant].truth();
+        let progress = known.progress();
+        checks.precision = precision;
+        checks.is_covered = progress.is_covered && progress.late_breach.is_none();
+        checks.is_measured = progress.is_measured;
+        checks.has_doubt = invariant.is_none() && !checks.is_covered;
+        game.is_closed && invariant.unwrap_or(checks.is_covered)
+    }
+
+    #[inline]
+    fn groups(&self) -> usize {
+        self.0.game.groups.len()
+    }
+
+    #[inline]
+    fn accepts(&mut self, group: usize, proposal: &[S::Point]) -> bool {
+        let Gate { game, checks } = &mut self.0;
+        let has_room = checks.precision.is_some() && !game.groups[group].outputs.is_empty();
+        checks.is_accepted[group] = false;
+        checks.check(
+            game,
+            group,
+            proposal,
+            if has_room { CLEARANCE } else { 0.0 },
+        ) == Some(true)
+    }
+
+    fn gate(&mut self) -> &mut Gate<S> {
+        &mut self.0
+    }
+
+    fn choose(&mut self, group: usize, action: &mut [S::Point]) -> bool {
+        let Gate { game, checks } = &mut self.0;
+        let outputs = &game.groups[group].outputs;
+        if !checks.is_accepted[group] && game.is_closed && !outputs.is_empty() {
+            checks.fall_back(game, group);
+        }
+        for &(place, _) in outputs.iter().filter(|_| checks.is_accepted[group]) {
+            action[place].clone_from(&checks.action[place]);
+        }
+        checks.is_accepted[group]
+    }
+
+    fn finish(&mut self, _: bool) {}
+}
