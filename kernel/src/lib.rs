@@ -17,6 +17,7 @@ pub mod float;
 pub mod game;
 pub mod interval;
 pub mod knowledge;
+pub mod predictive;
 pub mod program;
 pub mod step;
 
