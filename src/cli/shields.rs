@@ -102,8 +102,10 @@ pub(super) fn compile(
     };
     let compiled = shield.to_c(prefix)?;
     files::make_folder(folder)?;
-    files::write_atomic(&folder.join("shield.h"), compiled.header.as_bytes())?;
-    files::write_atomic(&folder.join("shield.c"), compiled.source.as_bytes())?;
+    files::write_together(&[
+        (&folder.join("shield.h"), compiled.header.as_bytes()),
+        (&folder.join("shield.c"), compiled.source.as_bytes()),
+    ])?;
     print(&format!(
         "wrote shield.h and shield.c to {}\n",
         folder.display()

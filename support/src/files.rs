@@ -2,9 +2,10 @@
 
 use std::fs::File;
 use std::io::{Read, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use tempfile::NamedTempFile;
 
 use crate::{Error, Result};
 
@@ -68,27 +69,47 @@ pub fn tidy(text: &str) -> String {
 
 /// Writes a file so that a reader sees the old contents or the new, never a part.
 pub fn write_atomic(path: &Path, contents: &[u8]) -> Result<()> {
-    let write = || -> std::io::Result<()> {
-        let target = path.canonicalize().unwrap_or_else(|_| path.to_owned());
-        let existing = target.metadata().ok();
-        if existing.as_ref().is_some_and(|file| !file.is_file()) {
-            // A device or a pipe cannot be replaced, only written to.
-            return std::fs::write(path, contents);
-        }
-        let folder = target
-            .parent()
-            .filter(|folder| !folder.as_os_str().is_empty())
-            .unwrap_or(Path::new("."));
-        let mut draft = tempfile::Builder::new()
-            .prefix(".draft")
-            .make_in(folder, |name| File::create_new(name))?;
-        draft.write_all(contents)?;
-        if let Some(file) = existing {
-            draft.as_file().set_permissions(file.permissions())?;
-        }
-        draft.persist(&target).map(drop).map_err(|e| e.error)
+    write_together(&[(path, contents)])
+}
+
+/// As [`write_atomic`], for files that belong together. None is replaced until all have been written.
+pub fn write_together(files: &[(&Path, &[u8])]) -> Result<()> {
+    let failed = |path: &Path, cause: std::io::Error| {
+        Error(format!("cannot write {}: {cause}", path.display()))
     };
-    write().map_err(|e| Error(format!("cannot write {}: {e}", path.display())))
+    let mut drafts = Vec::new();
+    for &(path, contents) in files {
+        drafts.extend(draft(path, contents).map_err(|cause| failed(path, cause))?);
+    }
+    for (draft, target) in drafts {
+        draft
+            .persist(&target)
+            .map_err(|cause| failed(&target, cause.error))?;
+    }
+    Ok(())
+}
+
+/// A file with these contents beside the one that it is to replace, and that one's path.
+fn draft(path: &Path, contents: &[u8]) -> std::io::Result<Option<(NamedTempFile, PathBuf)>> {
+    let target = path.canonicalize().unwrap_or_else(|_| path.to_owned());
+    let existing = target.metadata().ok();
+    if existing.as_ref().is_some_and(|file| !file.is_file()) {
+        // A device or a pipe cannot be replaced, only written to.
+        return std::fs::write(path, contents).map(|()| None);
+    }
+    let folder = target
+        .parent()
+        .filter(|folder| !folder.as_os_str().is_empty());
+    let mut draft = tempfile::Builder::new()
+        .prefix(".draft")
+        .make_in(folder.unwrap_or(Path::new(".")), |name| {
+            File::create_new(name)
+        })?;
+    draft.write_all(contents)?;
+    if let Some(file) = existing {
+        draft.as_file().set_permissions(file.permissions())?;
+    }
+    Ok(Some((draft, target)))
 }
 
 /// Makes a folder, and those above it, unless it is there.
