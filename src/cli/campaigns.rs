@@ -1,6 +1,7 @@
 //! `validate` and `merge`: attacking a shield for any spec.
 
 use std::path::Path;
+use std::time::{Duration, Instant};
 
 use windbreak_support::flags::{Campaigning, Merging, Reporting};
 use windbreak_support::terminal::note;
@@ -15,6 +16,8 @@ use crate::campaign::{
 use crate::error::Result;
 
 const EPISODES: u64 = 100;
+/// It plays for this long, even where looking for the spec's own shield has taken all the time.
+const LEAST_PLAY: Duration = Duration::from_secs(1);
 /// Where a violation is kept when no folder is given.
 const FAILURES: &str = "windbreak-failures";
 
@@ -124,6 +127,7 @@ fn keep_first_violation(
         .collect();
     campaign.folder = Some(FAILURES.into());
     campaign.shard = None;
+    campaign.deadline = None;
     let again = campaign.run(&own)?;
     entry.shrunk = again
         .scenarios
@@ -134,6 +138,7 @@ fn keep_first_violation(
 
 pub(super) fn validate(args: Validate) -> Result<u8> {
     let report = solving(&args.common.options(), |options| {
+        let began = Instant::now();
         let mut campaign = campaign(&args.campaigning, options);
         let is_stored = args.common.spec.is_dir() || Scenario::is_named_so(&args.common.spec);
         let scenarios = if is_stored {
@@ -141,6 +146,10 @@ pub(super) fn validate(args: Validate) -> Result<u8> {
         } else {
             attack_scenarios(&args, &campaign)?
         };
+        let deadline = options
+            .timeout
+            .and_then(|timeout| began.checked_add(timeout));
+        campaign.deadline = deadline.map(|deadline| deadline.max(Instant::now() + LEAST_PLAY));
         let mut report = campaign.run(&scenarios)?;
         if !is_stored
             && campaign.folder.is_none()

@@ -1,6 +1,7 @@
 //! A scenario that is ready to fly, and the pilot and the filter that fly its episodes.
 
 use std::sync::Arc;
+use std::time::Instant;
 
 use windbreak_support::random::{Purpose, stream};
 
@@ -12,8 +13,9 @@ use super::row::{Goal, Row, Tally};
 use super::script::{Blow, Script};
 use super::situation::Situation;
 use super::weather::Weather;
+use crate::Cancel;
 use crate::campaign::model::{Model, read_named};
-use crate::error::Result;
+use crate::error::{Result, Unknown};
 use crate::{Shield, Witness};
 
 /// Gives an episode's first state and its goal, from the seed, the episode's number and the start that was asked for.
@@ -86,11 +88,11 @@ impl Setup {
             steps: self.steps.max(witness_length.unwrap_or(1)),
             stops_at_goal: self.stops_at_goal && witness_length.is_none(),
         };
-        // A shield by plans knows no edge, so it is of use only as the guard.
+        // A predictive shield knows no edge, so it is of use only as the guard.
         let guide = self
             .guide
             .as_ref()
-            .filter(|guide| rules.is_guarded || !guide.works_by_plans());
+            .filter(|guide| rules.is_guarded || !guide.is_predictive());
         let situation = Situation::new(&self.model, start, guide.cloned())?;
         let weather = Weather::new(
             &self.model,
@@ -111,6 +113,8 @@ impl Setup {
             setup: self.clone(),
             proposed: Vec::new(),
             filtered: Vec::new(),
+            cancel: Cancel::default(),
+            deadline: None,
         })
     }
 }
@@ -122,6 +126,9 @@ pub struct Crew {
     filter: Option<Box<dyn Filter>>,
     proposed: Vec<f64>,
     filtered: Vec<f64>,
+    /// Either of these stops an episode.
+    pub(in crate::campaign) cancel: Cancel,
+    pub(in crate::campaign) deadline: Option<Instant>,
 }
 
 impl Crew {
@@ -169,6 +176,14 @@ impl Crew {
             ..Tally::default()
         };
         while !episode.is_over() {
+            let is_late = || {
+                self.deadline
+                    .is_some_and(|deadline| Instant::now() >= deadline)
+            };
+            // The clock costs as much as a quick step.
+            if self.cancel.is_cancelled() || (tally.steps.is_multiple_of(16) && is_late()) {
+                return Err(Unknown::Cancelled.into());
+            }
             let row = self.advance(&mut episode, None)?;
             tally.steps += 1;
             tally.interventions += u64::from(row.intervened());

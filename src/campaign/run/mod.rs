@@ -11,6 +11,7 @@ mod trace;
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
+use std::time::Instant;
 
 use windbreak_support::files::{make_folder, write_atomic};
 use windbreak_support::parallel::in_parallel;
@@ -47,6 +48,8 @@ pub struct Campaign<W> {
     pub resume: bool,
     /// Whether passing scenarios get a trace and a plot too.
     pub all_traces: bool,
+    /// When it stops playing. The scenarios that have not ended by then are reported as not run.
+    pub deadline: Option<Instant>,
     warnings: Mutex<BTreeSet<String>>,
 }
 
@@ -62,6 +65,7 @@ impl<W> Default for Campaign<W> {
             folder: None,
             resume: false,
             all_traces: false,
+            deadline: None,
             warnings: Mutex::default(),
         }
     }
@@ -198,7 +202,11 @@ impl<W: World> Campaign<W> {
             let fingerprint = self.fingerprint(scenario, &format!("{subject}{subject_files}"));
             match finished.get(&fingerprint) {
                 Some(known) => Some(known.clone()),
-                None if options.cancel.is_cancelled() => None,
+                None if options.cancel.is_cancelled()
+                    || self.deadline.is_some_and(|end| Instant::now() >= end) =>
+                {
+                    None
+                }
                 None => self.run_one(&self.adapted(scenario), fingerprint),
             }
         };
@@ -262,11 +270,10 @@ impl<W: World> Campaign<W> {
             .unwrap_or_else(PoisonError::into_inner)
             .extend(setup.warnings.clone());
         let mut crew = setup.crew()?;
+        crew.cancel = self.hangar.options.cancel.clone();
+        crew.deadline = self.deadline;
         let mut shown = self.all_traces.then_some(0);
         for number in 0..scenario.episodes.unwrap_or(1) {
-            if self.hangar.options.cancel.is_cancelled() {
-                return Err(Unknown::Cancelled.into());
-            }
             let mut judge = Judge::new(setup.model());
             let tally = crew.fly(number, |row| judge.watch(row))?;
             entry.tally += tally;
@@ -278,6 +285,8 @@ impl<W: World> Campaign<W> {
                 shown = Some(number);
             }
         }
+        // What has been found is kept, though time may be up.
+        crew.deadline = None;
         entry.as_expected = entry.outcome == Outcome::Passed
             || (entry.outcome == Outcome::AssumptionBroken && scenario.expect.is_none());
         match (&self.folder, shown) {
