@@ -20,8 +20,8 @@ const MOST_STATES: usize = 2_000;
 const MOST_TRIES: usize = 24;
 /// The game does well enough on a count that ends before this.
 const LONG_COUNT: i64 = 100;
-/// Z3 may stall on a quotient, and then counts no work.
-const SECONDS: f64 = 8.0;
+/// About eight seconds' [work](crate::meter::work). Z3 may never end on a quotient.
+const WORK: u64 = 80_000_000;
 
 #[derive(Default)]
 pub(super) struct OpenLoop {
@@ -86,7 +86,7 @@ impl Engine for OpenLoop {
 
     fn advance(&mut self, run: &Run, known: &Known, found: &mut Vec<Finding>) -> Result<()> {
         self.is_done = true;
-        let run = &run.without_budget().share(0.5).within(SECONDS);
+        let run = &run.without_budget().share(0.5).with_strict_budget(WORK);
         let mut machine = Machine::exact(known.spec);
         let relevant = machine.cone(&machine.broken().and(&machine.assumed()));
         let clock = clock(known.spec);

@@ -40,6 +40,7 @@ pub(super) struct Context {
     translator: RefCell<Translator>,
     checks: Cell<u64>,
     resources_counted: Cell<u64>,
+    work_for_a_check: Cell<Option<u64>>,
 }
 
 impl Context {
@@ -56,6 +57,7 @@ impl Context {
             translator: RefCell::default(),
             checks: Cell::new(0),
             resources_counted: Cell::new(0),
+            work_for_a_check: Cell::new(None),
         })
     }
 
@@ -91,6 +93,7 @@ impl Context {
     ) -> Result<bool> {
         limits.tick()?;
         self.require_health()?;
+        self.limit_work(limits.work_for_a_check);
         let busy = limits.register(&self.z3);
         let answer = solver.check_assumptions(assumptions);
         if busy.finish() {
@@ -104,11 +107,22 @@ impl Context {
             // A tactic that does not apply reports an error, which concerns this check alone.
             let reason = FAILURE.take().or_else(|| solver.get_reason_unknown());
             let reason = reason.unwrap_or_default();
+            meter::record(limits.work_for_a_check.unwrap_or(0));
             return Err(Unknown::GaveUp(format!("Z3 answered unknown: {reason}")).into());
         }
         self.require_health()?;
         self.count_work(solver);
         Ok(answer == SatResult::Sat)
+    }
+
+    fn limit_work(&self, work: Option<u64>) {
+        if self.work_for_a_check.replace(work) != work {
+            // To Z3, a limit of 0 is none.
+            let resources = work.map_or(0, |work| work.div_ceil(WORK_FOR_A_RESOURCE));
+            self.z3
+                .clone()
+                .update_param_value("rlimit", &resources.to_string());
+        }
     }
 
     fn count_work(&self, solver: &z3::Solver) {

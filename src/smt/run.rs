@@ -18,6 +18,9 @@ use crate::{Cancel, Event, Options};
 /// How often the watcher looks at the clock and the memory.
 const PATROL_EVERY: Duration = Duration::from_millis(20);
 
+/// Z3 can stall and count no work. A strict budget then ends after twenty times as long as its work should take.
+const STALLED_SECONDS_FOR_WORK: f64 = 2e-6;
+
 /// What the runs of one thread share.
 #[derive(Default)]
 pub(super) struct Workspace {
@@ -60,6 +63,7 @@ impl<'a> Run<'a> {
             watch: watch.clone(),
             deadline: watch.timeout,
             last_work: u64::MAX,
+            work_for_a_check: None,
             halt: Cancel::default(),
         };
         let (running, finished) = bounded::<()>(0);
@@ -109,6 +113,16 @@ impl<'a> Run<'a> {
         run.limits.last_work = meter::work()
             .saturating_add(work)
             .min(self.limits.last_work);
+        run
+    }
+
+    /// As [`Run::with_budget`], and Z3 gives up a check that takes more than a tenth of that. It is for a try whose
+    /// outcome must not depend on the machine's load.
+    pub fn with_strict_budget(&self, work: u64) -> Self {
+        let mut run = self
+            .with_budget(work)
+            .within(work as f64 * STALLED_SECONDS_FOR_WORK);
+        run.limits.work_for_a_check = Some(work / 10);
         run
     }
 

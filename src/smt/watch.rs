@@ -44,6 +44,8 @@ pub(super) struct Limits {
     pub deadline: Option<Instant>,
     /// The reading of this thread's meter at which the part's budget is spent.
     pub last_work: u64,
+    /// The most work that one of Z3's checks may take. Otherwise a budget is looked at only between them.
+    pub work_for_a_check: Option<u64>,
     /// Raised when the part's result is no longer wanted.
     pub halt: Cancel,
 }
