@@ -33,7 +33,7 @@ fn main() {
     let wanted = Wanted::from_arguments(100_000);
     let steps = wanted.steps;
     println!(
-        "| Plant | By | Synthesis, s | `safe` covered | `lost` covered | Step, µs | Corrected | Violations | Not `safe` |"
+        "| Plant | Kind | Synthesis, s | `safe` covered | `lost` covered | Step, µs | Corrected | Violations | Not `safe` |"
     );
     println!("|---|---|---|---|---|---|---|---|---|");
     for name in PLANTS.into_iter().filter(|name| wanted.has(name)) {
@@ -65,16 +65,12 @@ fn report(name: &str, spec: &Spec, path: &str, steps: usize) {
     };
     let seconds = began.elapsed().as_secs_f64();
     let [safe, lost] = ["safe", "lost"].map(|label| {
-        let samples = flight::samples(path, label);
-        let covered = samples
-            .iter()
-            .filter(|state| shield.covers(state).unwrap())
-            .count();
-        if samples.is_empty() {
-            String::new()
-        } else {
-            format!("{covered} of {}", samples.len())
+        if !std::path::Path::new(&path.replace(".wb", ".samples.tsv")).exists() {
+            return "no samples".into();
         }
+        let samples = flight::samples(path, label);
+        let covered = samples.iter().filter(|state| shield.covers(state).unwrap());
+        format!("{} of {}", covered.count(), samples.len())
     });
     let start = flight::first_state(spec);
 
@@ -84,9 +80,9 @@ fn report(name: &str, spec: &Spec, path: &str, steps: usize) {
     let total = |count: fn(&flight::Flight) -> usize| flights.iter().map(count).sum::<usize>();
     let time: Duration = flights.iter().map(|flight| flight.in_the_shield).sum();
     println!(
-        "| {name} | {} | {seconds:.1} | {safe} | {lost} | {:.0} | {:.0}% | {} | {} |",
-        if shield.works_by_plans() {
-            "plans"
+        "| {name} | {} | {seconds:.1} | {safe} | {lost} | {:.1} | {:.0}% | {} | {} |",
+        if shield.is_predictive() {
+            "predictive"
         } else {
             "game"
         },

@@ -51,7 +51,7 @@ mod number;
 #[cfg(feature = "solver")]
 mod options;
 pub mod picture;
-mod plan;
+mod predictive;
 mod program;
 mod proof;
 #[cfg(feature = "solver")]
@@ -69,12 +69,11 @@ mod witness;
 pub use error::{Diagnostic, Error, Unknown};
 pub use logic::var::Type;
 pub use number::Number;
-pub use shield::{
-    Allowed, Breach, CSource, Condition, Edge, Monitor, Precision, Shield, Status, Step,
-};
+pub use shield::{Allowed, Breach, CSource, Condition, Edge, Monitor, Shield, Step};
 pub use spec::margin::Margin;
 pub use spec::{Ball, Constant, Judgement, Role, Source, Spec, Variable};
 pub use value::{Value, Values};
+pub use windbreak_kernel::{Precision, Status};
 #[cfg(feature = "solver")]
 pub use {
     engine::synthesise,

@@ -134,6 +134,12 @@ impl Number {
         }
     }
 
+    /// The greatest integer that is at most this many times two to the power.
+    #[cfg(feature = "solver")]
+    pub(crate) fn floor_shifted(&self, power: usize) -> IBig {
+        (self.big() * RBig::from(UBig::ONE << power)).floor()
+    }
+
     pub(crate) fn to_i64(&self) -> Option<i64> {
         self.small().and_then(|(n, d)| (d == 1).then_some(n))
     }

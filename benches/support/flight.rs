@@ -1,4 +1,4 @@
-//! Flying a shield against a reckless pilot and a hostile world. A monitor, which knows nothing of plans, is the plant and
+//! Flying a shield against a reckless pilot and a hostile world. A monitor, which knows nothing of shields, is the plant and
 //! the judge.
 
 use std::fmt::Write;
@@ -90,7 +90,7 @@ impl Stubborn {
     }
 }
 
-/// So many steps from a true start. Measurements and commands are off by as much as the shield's margin allows.
+/// So many steps from a true start, in a world that must keep to the spec. Measurements and commands are off by as much as the shield's margin allows.
 pub fn fly(shield: &mut impl Guardian, start: &[f64], steps: usize, seed: u64) -> Flight {
     let spec = shield.shield().spec().clone();
     let margin = shield.shield().margin().clone();
@@ -150,9 +150,12 @@ pub fn fly(shield: &mut impl Guardian, start: &[f64], steps: usize, seed: u64) -
         if seed.is_multiple_of(2) {
             shield.disturb(disturbances);
         }
-        if world.breach().is_some() {
-            break;
-        }
+        assert_eq!(
+            world.breach(),
+            None,
+            "the flight left the spec at step {}",
+            flight.steps
+        );
         flight.steps += 1;
         flight.violations += usize::from(!world.violated().is_empty());
         flight.unsure += usize::from(status != Status::Safe);
@@ -173,14 +176,18 @@ pub fn first_state(spec: &Spec) -> Vec<f64> {
 
 /// The states with this label in the samples beside a spec.
 pub fn samples(spec: &str, label: &str) -> Vec<Vec<f64>> {
-    let table = std::fs::read_to_string(spec.replace(".wb", ".samples.tsv")).unwrap_or_default();
+    let path = spec.replace(".wb", ".samples.tsv");
+    let table = std::fs::read_to_string(&path).unwrap_or_else(|error| panic!("{path}: {error}"));
     let rows = table.lines().filter_map(|line| line.strip_prefix(label));
-    rows.map(|row| {
-        row.split_whitespace()
-            .map(|value| value.parse().unwrap())
-            .collect()
-    })
-    .collect()
+    let samples: Vec<Vec<f64>> = rows
+        .map(|row| {
+            row.split_whitespace()
+                .map(|value| value.parse().unwrap())
+                .collect()
+        })
+        .collect();
+    assert!(!samples.is_empty(), "{path} has no `{label}` sample");
+    samples
 }
 
 /// A platoon like `specs/plants/platoon4.wb`, of any length. With a `gust`, each car is pushed by that much, unseen.

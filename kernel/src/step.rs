@@ -67,13 +67,16 @@ impl Decision {
     pub fn is_accepted(&self) -> bool {
         self.is_accepted
     }
+
+    pub fn at_risk(&self) -> Option<usize> {
+        self.at_risk
+    }
 }
 
 impl<S: Set> Knowledge<S> {
-    /// Begins a step. The state stays as it is, unless the last disturbances were never told.
+    /// Puts a step's inputs in their variables. The state stays as it is.
     #[inline]
-    pub fn take_inputs(&mut self, model: &Model<S>, inputs: impl Iterator<Item = S>) {
-        self.stop_waiting(model);
+    pub fn set_inputs(&mut self, model: &Model<S>, inputs: impl Iterator<Item = S>) {
         for (&variable, value) in model.inputs.iter().zip(inputs) {
             self.registers[variable] = value;
         }
@@ -89,7 +92,8 @@ impl<S: Set> Knowledge<S> {
         (proposal, precision): (&[S::Point], Option<Precision>),
         action: &mut [S::Point],
     ) -> Decision {
-        self.take_inputs(model, inputs);
+        self.stop_waiting(model);
+        self.set_inputs(model, inputs);
         for (value, proposed) in action.iter_mut().zip(proposal) {
             value.clone_from(proposed);
         }
@@ -178,7 +182,8 @@ impl<S: Set> Knowledge<S> {
         inputs: impl Iterator<Item = S>,
         action: &[S::Point],
     ) {
-        self.take_inputs(model, inputs);
+        self.stop_waiting(model);
+        self.set_inputs(model, inputs);
         let decision = Decision {
             is_accepted: false,
             at_risk: None,

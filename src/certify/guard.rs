@@ -22,7 +22,7 @@ use crate::spec::machine::Machine;
 /// Proves all but the fallback.
 pub(crate) fn check_guard(run: &Run, region: &Region, guard: &Guard) -> Result<()> {
     let machine = proved_machine(run, region)?;
-    let results = guard.results.meaning(&guard.program.meanings());
+    let results = guard.meaning();
     check_form(&machine, &results)?;
     check_tracking(run, &machine, &results)?;
     if region.realizable {
@@ -50,7 +50,7 @@ pub(crate) fn check_guard(run: &Run, region: &Region, guard: &Guard) -> Result<(
 /// Whether the fallback is total. That counts only for a guard that [`check_guard`] accepts.
 pub(crate) fn is_total(run: &Run, region: &Region, guard: &Guard) -> Result<bool> {
     let machine = region.machine()?;
-    let results = guard.results.meaning(&guard.program.meanings());
+    let results = guard.meaning();
     let mut covered = Solver::new(run, &[situations(&machine, &results)])?;
     if covered.allows(&results.standing.not())? {
         return Ok(false);
@@ -71,7 +71,7 @@ pub(crate) fn is_total(run: &Run, region: &Region, guard: &Guard) -> Result<bool
 }
 
 /// The states and inputs for which the fallback must have an action.
-pub(crate) fn situations(machine: &Machine, results: &Results<Expr>) -> Expr {
+pub(crate) fn situations(machine: &Machine, results: &Results) -> Expr {
     let ranges = [Role::State, Role::Input].map(|role| machine.spec.ranges(role));
     Expr::all(ranges)
         .and(&results.covered)
@@ -79,7 +79,7 @@ pub(crate) fn situations(machine: &Machine, results: &Results<Expr>) -> Expr {
 }
 
 /// The groups share out the outputs, and each result reads only what is known when it is needed.
-fn check_form(machine: &Machine, results: &Results<Expr>) -> Result<()> {
+fn check_form(machine: &Machine, results: &Results) -> Result<()> {
     let of_state = |formula: &Expr| {
         formula
             .vars()
@@ -121,7 +121,7 @@ fn check_form(machine: &Machine, results: &Results<Expr>) -> Result<()> {
     Ok(())
 }
 
-fn check_tracking(run: &Run, machine: &Machine, results: &Results<Expr>) -> Result<()> {
+fn check_tracking(run: &Run, machine: &Machine, results: &Results) -> Result<()> {
     let is_whole = results.next.iter().map(|(var, _)| var).eq(&machine.state)
         && results.breaches.len() == machine.assumptions.len();
     require(is_whole, "it does not track the spec's state")?;
@@ -164,7 +164,7 @@ pub(crate) fn survives_measuring(run: &Run, region: &Region, guard: &Guard) -> R
         return Ok(true);
     };
     let machine = region.machine()?;
-    let results = guard.results.meaning(&guard.program.meanings());
+    let results = guard.meaning();
     let (mut measured, errors) = next_with_errors(&machine);
     let mut step = accepted_step(&machine, &results);
     step.push(errors);
@@ -212,7 +212,7 @@ fn is_within(error: &Expr, bound: Number) -> Expr {
 }
 
 /// That the step is legal, and the guard has accepted its action.
-fn accepted_step(machine: &Machine, results: &Results<Expr>) -> Vec<Expr> {
+fn accepted_step(machine: &Machine, results: &Results) -> Vec<Expr> {
     let mut step: Vec<Expr> = [Role::State, Role::Input, Role::Output]
         .map(|role| machine.spec.ranges(role))
         .into();

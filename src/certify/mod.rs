@@ -1,17 +1,20 @@
 //! The checker. It proves witnesses and shields against the spec as written, and knows no search engine.
 
+mod dyadic;
 mod guard;
 mod levels;
-mod plans;
+mod predictive;
 mod prover;
 mod ranges;
 mod region;
+mod responses;
 mod shortest;
+mod tubes;
 mod witness;
 
 pub(crate) use guard::{check_guard, is_total, situations, survives_measuring};
 pub(crate) use levels::{Rung, check_risks, check_upper_bounds};
-pub(crate) use plans::{check_plans, is_in_cell, legal_moves};
+pub(crate) use predictive::{check_claim, is_in_cell, legal_moves};
 pub(crate) use prover::prove;
 pub(crate) use ranges::check_spec;
 pub(crate) use region::{check_lower_bounds, check_region, is_harder};

@@ -3,8 +3,11 @@
 
 use rustc_hash::FxHashMap;
 
+use crate::Number;
 use crate::error::{Error, Result};
 use crate::logic::{Expr, Lemma, Op, Point, Type, Var};
+use crate::predictive::plant::amount;
+use crate::proof::predictive::Ends;
 use crate::smt::Run;
 
 pub(super) fn require(holds: bool, otherwise: &str) -> Result<()> {
@@ -41,6 +44,19 @@ pub(super) fn counterexample(
         return Ok(None);
     }
     run.model(formula)
+}
+
+pub(super) fn is_between(var: Var, [low, high]: Ends) -> Expr {
+    let value = amount(var);
+    let number = |end: Option<f64>| end.and_then(Number::from_f64).map(Expr::number);
+    Expr::all(
+        [
+            number(low).map(|low| low.le(&value)),
+            number(high).map(|high| value.le(&high)),
+        ]
+        .into_iter()
+        .flatten(),
+    )
 }
 
 /// Proves the lemmas, and returns their claims.

@@ -8,7 +8,7 @@ use serde_json::json;
 
 use super::session::print;
 use crate::error::{Error, Result};
-use crate::{Opponent, Shield, Values, Witness};
+use crate::{Opponent, Role, Shield, Type, Values, Witness};
 
 const MAX_LINE: u64 = 1 << 20;
 
@@ -102,7 +102,7 @@ fn with_disturbances(mut line: serde_json::Value, opponent: &Opponent) -> serde_
 struct Request {
     inputs: Option<Values>,
     proposed: Option<Values>,
-    state: Option<Values>,
+    state: Option<serde_json::Value>,
     disturbances: Option<Values>,
     #[serde(default)]
     reset: bool,
@@ -124,7 +124,7 @@ impl Filter {
         shield.reset();
         let unknown = shield
             .spec()
-            .variables(crate::Role::State)
+            .variables(Role::State)
             .filter(|state| state.first().is_none())
             .map(|state| state.name().to_owned())
             .collect();
@@ -133,6 +133,9 @@ impl Filter {
 
     /// The reply, and the filter after it.
     fn answer(&self, request: Request) -> Result<(serde_json::Value, Filter)> {
+        let state = request.state.unwrap_or_else(|| json!({}));
+        let measured = Values::deserialize(&state)
+            .map_err(|cause| Error::input(format!("cannot read the line: {cause}")))?;
         if request.covers {
             if request.inputs.is_some()
                 || request.proposed.is_some()
@@ -142,9 +145,7 @@ impl Filter {
             {
                 return Err(Error::input("\"covers\" goes with \"state\" alone"));
             }
-            let covers = self
-                .shield
-                .covers_exact(&request.state.unwrap_or_default())?;
+            let covers = self.shield.covers_exact(&measured)?;
             return Ok((json!({"covers": covers}), self.clone()));
         }
         let mut next = if request.reset {
@@ -152,7 +153,6 @@ impl Filter {
         } else {
             self.clone()
         };
-        let measured = request.state.unwrap_or_default();
         let spec = self.shield.spec();
         if let Some(disturbances) = request.disturbances.filter(|_| !request.reset) {
             next.shield.disturb_exact(&disturbances)?;
@@ -172,9 +172,14 @@ impl Filter {
             .allowed
             .then(|| next.shield.allowed(&inputs))
             .transpose()?;
-        let (outputs, step) = next
-            .shield
-            .step_exact(&inputs, &request.proposed.unwrap_or_default())?;
+        // A real state that is given as a JSON number is from a plant in doubles, which needs room for its rounding.
+        let in_doubles = (spec.variables(Role::State))
+            .any(|real| real.kind() == Type::Real && state[real.name()].is_number());
+        let (outputs, step) = (next.shield).step_by_name(
+            &inputs,
+            &request.proposed.unwrap_or_default(),
+            in_doubles,
+        )?;
         let mut reply = json!({"outputs": outputs, "intervened": step.intervened, "status": step.status.as_str()});
         step.protected
             .into_iter()

@@ -50,9 +50,9 @@ pub(super) fn synth(common: &Common, args: &ShieldArgs, output: &Path) -> Result
         "best-effort"
     };
     print(&format!("saved a {kind} shield to {}\n", output.display()))?;
-    if shield.works_by_plans() {
+    if shield.is_predictive() {
         print(
-            "It works by plans, so it may cover less than the winning set, and a correction may not be the nearest.\n",
+            "It is a predictive shield, so it may cover less than the winning set, and a correction may not be the nearest.\n",
         )?;
     }
     Ok(0)

@@ -3,9 +3,11 @@
 use crate::certify::legal_moves;
 use crate::error::Result;
 use crate::logic::{Cube, Expr, Type, Var};
-use crate::plan::plant::amount;
-use crate::program::interval::Interval;
-use crate::proof::plans::Ends;
+use crate::predictive::plant::amount;
+use windbreak_kernel::Interval;
+
+use crate::program::arithmetic::Enclose;
+use crate::proof::predictive::Ends;
 use crate::smt::{Run, Solver};
 use crate::spec::comparisons::unfold;
 use crate::spec::machine::Machine;

@@ -27,8 +27,8 @@ fn unwritable(why: &str) -> Error {
 /// Adds responses to a closed region until they leave no gap.
 pub(crate) fn complete_fallback(run: &Run, region: &mut Region) -> Result<()> {
     let machine = region.machine()?;
-    let guard = Guard::new(region, &machine, &region.groups(&machine));
-    let results = guard.results.meaning(&guard.program.meanings());
+    let guard = Guard::new(region, &machine);
+    let results = guard.meaning();
     for group in &results.groups {
         let allowed = group.allows(&machine.spec);
         let mut open = Solver::new(run, &[situations(&machine, &results)])?;
@@ -68,7 +68,7 @@ fn as_unwritable(error: Error, run: &Run) -> Error {
 fn with_safe_action(
     run: &Run,
     machine: &Machine,
-    group: &Choice<Expr>,
+    group: &Choice,
     situation: Point,
 ) -> Result<Point> {
     let allowed = group.allows(&machine.spec);
@@ -92,7 +92,7 @@ fn with_safe_action(
     Ok(playing(situation, group, &action))
 }
 
-fn playing(mut situation: Point, group: &Choice<Expr>, action: &Point) -> Point {
+fn playing(mut situation: Point, group: &Choice, action: &Point) -> Point {
     for var in &group.outputs {
         situation.insert(*var, action.get(var).cloned().unwrap_or_default());
     }

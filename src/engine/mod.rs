@@ -11,7 +11,7 @@ mod facing;
 mod fallback;
 mod invariant;
 mod open_loop;
-mod plans;
+mod predictive;
 mod quick;
 mod refine;
 mod schedule;

@@ -10,7 +10,7 @@ use super::extrapolate::Extrapolate;
 use super::facing::Facing;
 use super::invariant::Invariant;
 use super::open_loop::OpenLoop;
-use super::plans::Planning;
+use super::predictive::Predicting;
 use super::quick::Quick;
 use super::refine::Refine;
 use super::steady::Steady;
@@ -20,7 +20,8 @@ use crate::error::{Error, Result, Unknown};
 use crate::game::bracket::Bracket;
 use crate::logic::Expr;
 use crate::meter;
-use crate::proof::{Plans, Region};
+use crate::proof::Region;
+use crate::proof::predictive::Claim;
 use crate::smt::Run;
 use crate::spec::limits::DEEP_STACK;
 use crate::{Event, Spec, Witness};
@@ -39,7 +40,7 @@ const FAR_BEHIND: usize = 1_000;
 fn schedule() -> Vec<Vec<Box<dyn Engine>>> {
     vec![
         vec![Box::new(OpenLoop::default())],
-        vec![Box::new(Planning::default())],
+        vec![Box::new(Predicting::default())],
         vec![Box::new(Steady::default())],
         vec![Box::new(Aim::new(Reach::Walls))],
         vec![Box::new(Aim::new(Reach::All))],
@@ -64,7 +65,7 @@ pub(crate) struct Decision {
     /// shows both.
     pub region: Option<Region>,
     /// Checked, for every allowed start.
-    pub plans: Option<Plans>,
+    pub predictive: Option<Claim>,
     /// What was tried in vain.
     pub notes: Vec<String>,
     /// Why the question was not answered in full.
@@ -83,7 +84,7 @@ impl Decision {
     }
 
     pub fn has_shield(&self) -> bool {
-        self.region.is_some() || self.plans.is_some()
+        self.region.is_some() || self.predictive.is_some()
     }
 
     /// As [`Decision::is_realizable`], for the safety part alone.
@@ -291,7 +292,7 @@ impl<'a> Scheduler<'a> {
             match finding {
                 Finding::Strategy { length, draft } => self.adopt_strategy(length, draft)?,
                 Finding::Region(region) => self.adopt_region(*region)?,
-                Finding::Plans(plans) => self.adopt_plans(*plans)?,
+                Finding::Predictive(claim) => self.adopt_claim(*claim)?,
                 Finding::Stalled => self.known.has_stalled = true,
                 Finding::Note(note) => self.decision.notes.push(note),
                 Finding::LowerBound(bound) if bound.length() > self.known.none_up_to => {
@@ -353,13 +354,15 @@ impl<'a> Scheduler<'a> {
         Ok(())
     }
 
-    fn adopt_plans(&mut self, plans: Plans) -> Result<()> {
-        self.run.progress(format_args!("checking the plans"));
-        certify::check_plans(&self.run, &plans).map_err(certify::own_fault)?;
+    fn adopt_claim(&mut self, claim: Claim) -> Result<()> {
+        self.run.progress(format_args!(
+            "checking the tubes and the backup trajectories"
+        ));
+        certify::check_claim(&self.run, &claim).map_err(certify::own_fault)?;
         if self.known.spec.monitors.has_liveness {
             return Err(Unknown::Liveness.into());
         }
-        self.decision.plans = Some(plans);
+        self.decision.predictive = Some(claim);
         Ok(())
     }
 

@@ -12,7 +12,7 @@ use crate::error::Result;
 use crate::game::start::start_in;
 use crate::logic::eval::fixing;
 use crate::logic::{Cube, Expr, Face, Linear, Point, Substitution, Type, Var};
-use crate::plan::search::convex::Constraints;
+use crate::predictive::search::convex::Constraints;
 use crate::proof::{Rule, Stage, Strategy};
 use crate::smt::Run;
 use crate::spec::machine::Machine;

@@ -2,7 +2,7 @@
 
 use super::dead_ends::dead_ends;
 use super::fallback::complete_fallback;
-use super::plans::is_curved;
+use super::predictive::is_curved;
 use super::schedule::{Decision, decide};
 use super::turn::Question;
 use crate::certify::{
@@ -13,7 +13,7 @@ use crate::game::bracket::Bracket;
 use crate::game::levels::{Effort, Levels, Until};
 use crate::logic::Expr;
 use crate::logic::simplex::shadows;
-use crate::proof::Region;
+use crate::proof::{Guard, Region};
 use crate::smt::{Run, attempt};
 use crate::spec::machine::Machine;
 use crate::spec::monitor::Side;
@@ -24,8 +24,9 @@ const FINENESS: i64 = 4;
 const FEW_PIECES: usize = 8;
 /// The levels that a best-effort shield tells apart, unless the witness is longer.
 const BEST_EFFORT_DEPTH: usize = 128;
-const BEST_EFFORT_SECONDS: f64 = 10.0;
-const RIVAL_SECONDS: f64 = 1.5;
+/// The [work](crate::meter::work) for those levels, and for the game as a predictive shield's rival: about ten seconds', and one.
+const BEST_EFFORT_WORK: u64 = 100_000_000;
+const RIVAL_WORK: u64 = 10_000_000;
 
 /// Synthesises a shield, and proves it before returning it.
 ///
@@ -38,8 +39,8 @@ pub fn synthesise(spec: &Spec, options: &Options) -> Result<Shield> {
         if let Some(region) = decision.region {
             return proved_shield(run, region);
         }
-        if let Some(plans) = decision.plans {
-            return exact_rival(run, &spec)?.map_or_else(|| Shield::by_plans(plans), Ok);
+        if let Some(claim) = decision.predictive {
+            return exact_rival(run, &spec)?.map_or_else(|| Shield::from_claim(claim), Ok);
         }
         let was_cut_short = matches!(
             decision.stopped,
@@ -53,12 +54,12 @@ pub fn synthesise(spec: &Spec, options: &Options) -> Result<Shield> {
     })
 }
 
-/// Plans go first on a polynomial plant. The game's shield is still the better one, if it comes soon.
+/// The predictive engine goes first on a polynomial plant. The game's shield is still the better one, if it comes soon.
 fn exact_rival(run: &Run, spec: &Spec) -> Result<Option<Shield>> {
     if !is_curved(spec) || Machine::exact(spec).has_call() || !run.options.margin.is_none() {
         return Ok(None);
     }
-    let run = &run.share(0.5).within(RIVAL_SECONDS);
+    let run = &run.share(0.5).with_strict_budget(RIVAL_WORK);
     let Some(region) = decide_finely(run, spec, true)?.region else {
         return Ok(None);
     };
@@ -80,24 +81,24 @@ fn proved_shield(run: &Run, mut region: Region) -> Result<Shield> {
     }
     region.dead_ends = dead_ends(run, &machine)?;
     run.progress(format_args!("proving the guard and the fallback"));
-    let mut shield = Shield::unproved(region.clone())?;
-    if !is_total(run, &region, shield.guard())? {
+    let mut guard = Guard::new(&region, &machine);
+    if !is_total(run, &region, &guard)? {
         // The search for more actions may give up, and then says that the spec is realizable all the same.
         check_region(run, &region).map_err(own_fault)?;
         complete_fallback(run, &mut region).map_err(own_fault)?;
-        shield = Shield::unproved(region.clone())?;
-        if !is_total(run, &region, shield.guard())? {
+        guard = Guard::new(&region, &machine);
+        if !is_total(run, &region, &guard)? {
             return Err(Error::Internal("the fallback leaves a gap".into()));
         }
     }
-    check_guard(run, &region, shield.guard()).map_err(own_fault)?;
-    if !survives_measuring(run, &region, shield.guard())? {
+    check_guard(run, &region, &guard).map_err(own_fault)?;
+    if !survives_measuring(run, &region, &guard)? {
         return Err(Unknown::GaveUp(
             "the shield cannot be proved for a state that is measured after a disturbance".into(),
         )
         .into());
     }
-    Ok(shield)
+    Shield::from_region(region)
 }
 
 /// With discs, the verdict comes from octagons, which are quick, and the shield from finer polygons.
@@ -145,10 +146,9 @@ fn best_effort(run: &Run, spec: &Spec, length: usize) -> Result<Shield> {
     let bracket = Bracket::new(spec, FINENESS);
     let margin = &run.options.margin;
     let depth = BEST_EFFORT_DEPTH.max(length + 1);
-    let budget = run.within(BEST_EFFORT_SECONDS);
     let grown = |effort: Effort, share: f64| -> Result<Levels> {
         let mut levels = Levels::new(bracket.machine(Side::System, margin)?, Expr::truth(true));
-        let run = budget.share(share);
+        let run = run.share(share).with_strict_budget(BEST_EFFORT_WORK / 2);
         attempt(run.guard(|| levels.grow(&run, depth, effort, Until::Settled)))?;
         Ok(levels)
     };
@@ -167,7 +167,7 @@ fn best_effort(run: &Run, spec: &Spec, length: usize) -> Result<Shield> {
         }
     }
     run.tick()?;
-    Shield::unproved(Region {
+    Shield::from_region(Region {
         closed: false,
         realizable: false,
         ..levels.to_region(&bracket, margin)

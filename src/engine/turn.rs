@@ -7,7 +7,8 @@ use crate::game::bracket::Bracket;
 use crate::game::extract;
 use crate::game::levels::Levels;
 use crate::logic::{Expr, Type};
-use crate::proof::{Plans, Region, Strategy};
+use crate::proof::predictive::Claim;
+use crate::proof::{Region, Strategy};
 use crate::smt::Run;
 use crate::spec::monitor::Side;
 use crate::{Margin, Role, Spec, Variable};
@@ -55,7 +56,7 @@ pub(super) enum Finding {
     /// The system wins from every allowed start.
     Region(Box<Region>),
     /// Every allowed start has a plan.
-    Plans(Box<Plans>),
+    Predictive(Box<Claim>),
     /// What was tried in vain, and what would help.
     Note(String),
     /// The game has become too costly to wait for.

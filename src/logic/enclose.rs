@@ -2,6 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
+use super::function::{exactly, libm};
 use super::{Expr, Function, Op, Point, Var};
 use crate::Number;
 
@@ -96,21 +97,21 @@ impl Extent {
     }
 
     /// Whether all of it is below all of `other` or, unless `strict`, at most equal.
-    fn is_below(&self, other: &Extent, strict: bool) -> bool {
+    pub fn is_below(&self, other: &Extent, strict: bool) -> bool {
         match (&self.high, &other.low) {
             (Some(high), Some(low)) => high < low || (!strict && high == low),
             _ => false,
         }
     }
 
-    fn plus(&self, other: &Extent) -> Extent {
+    pub fn plus(&self, other: &Extent) -> Extent {
         Extent {
             low: both(&self.low, &other.low, |a, b| a + b),
             high: both(&self.high, &other.high, |a, b| a + b),
         }
     }
 
-    fn scaled(&self, factor: &Number) -> Extent {
+    pub fn scaled(&self, factor: &Number) -> Extent {
         if let Some(value) = self.as_point() {
             return Extent::point(value * factor);
         }
@@ -126,14 +127,43 @@ impl Extent {
         }
     }
 
-    fn hull(&self, other: &Extent) -> Extent {
+    pub fn hull(&self, other: &Extent) -> Extent {
         Extent {
             low: both(&self.low, &other.low, Ord::min),
             high: both(&self.high, &other.high, Ord::max),
         }
     }
 
-    fn times(&self, other: &Extent) -> Extent {
+    pub fn min(&self, other: &Extent) -> Extent {
+        Extent {
+            low: both(&self.low, &other.low, Ord::min),
+            high: either(&self.high, &other.high, Ord::min),
+        }
+    }
+
+    pub fn max(&self, other: &Extent) -> Extent {
+        Extent {
+            low: either(&self.low, &other.low, Ord::max),
+            high: both(&self.high, &other.high, Ord::max),
+        }
+    }
+
+    /// Its ends cross if there is no common part.
+    pub fn common(&self, other: &Extent) -> Extent {
+        Extent {
+            low: either(&self.low, &other.low, Ord::max),
+            high: either(&self.high, &other.high, Ord::min),
+        }
+    }
+
+    pub fn floor(&self) -> Extent {
+        Extent {
+            low: self.low.as_ref().map(Number::floor),
+            high: self.high.as_ref().map(Number::floor),
+        }
+    }
+
+    pub fn times(&self, other: &Extent) -> Extent {
         match (self.as_point(), other.as_point(), other.ends()) {
             (Some(factor), ..) => other.scaled(factor),
             (_, Some(factor), _) => self.scaled(factor),
@@ -143,7 +173,7 @@ impl Extent {
     }
 
     /// One over zero is zero.
-    fn inverse(&self) -> Extent {
+    pub fn inverse(&self) -> Extent {
         match self.ends() {
             Some((low, high)) if low == high || low.is_positive() || high.is_negative() => {
                 Extent::between(Number::ONE / high, Number::ONE / low)
@@ -152,8 +182,8 @@ impl Extent {
         }
     }
 
-    fn call(&self, function: Function) -> Extent {
-        if let Some(value) = self.as_point().and_then(|value| function.exactly(value)) {
+    pub fn call(&self, function: Function) -> Extent {
+        if let Some(value) = self.as_point().and_then(|value| exactly(function, value)) {
             return Extent::point(value);
         }
         let low = self
@@ -164,14 +194,14 @@ impl Extent {
             .high
             .as_ref()
             .map_or(f64::INFINITY, |high| high.to_f64().next_up());
-        let [least, most] = function.range(low, high);
+        let [least, most] = function.between(low, high, libm);
         Extent {
             low: Number::from_f64(least.next_down()),
             high: Number::from_f64(most.next_up()),
         }
     }
 
-    fn pow(&self, exponent: u32) -> Extent {
+    pub fn pow(&self, exponent: u32) -> Extent {
         let Some((low, high)) = self.ends() else {
             return Extent::default();
         };
@@ -246,13 +276,7 @@ impl<'a> Encloser<'a> {
             }
             Op::Pow(exponent) => self.extent(&args[0]).pow(*exponent),
             Op::Call(function) => self.extent(&args[0]).call(*function),
-            Op::Floor => {
-                let Extent { low, high } = self.extent(&args[0]);
-                Extent {
-                    low: low.map(|low| low.floor()),
-                    high: high.map(|high| high.floor()),
-                }
-            }
+            Op::Floor => self.extent(&args[0]).floor(),
             op => binary(op, &self.extent(&args[0]), &self.extent(&args[1])),
         }
     }
@@ -263,14 +287,8 @@ fn binary(op: &Op, left: &Extent, right: &Extent) -> Extent {
     match op {
         Op::Mul => left.times(right),
         Op::Div => left.times(&right.inverse()),
-        Op::Min => Extent {
-            low: both(&left.low, &right.low, Ord::min),
-            high: either(&left.high, &right.high, Ord::min),
-        },
-        Op::Max => Extent {
-            low: either(&left.low, &right.low, Ord::max),
-            high: both(&left.high, &right.high, Ord::max),
-        },
+        Op::Min => left.min(right),
+        Op::Max => left.max(right),
         Op::Le => decided(left.is_below(right, false), right.is_below(left, true)),
         Op::Lt => decided(left.is_below(right, true), right.is_below(left, false)),
         Op::Eq | Op::Iff => decided(

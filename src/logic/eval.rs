@@ -65,7 +65,7 @@ impl<'a> Evaluator<'a> {
             Op::Mul => return self.value(&args[0]) * self.value(&args[1]),
             Op::Div => return self.value(&args[0]) / self.value(&args[1]),
             Op::Pow(exponent) => return self.value(&args[0]).pow(*exponent),
-            Op::Call(function) => return function.nearly(&self.value(&args[0])),
+            Op::Call(function) => return super::function::nearly(*function, &self.value(&args[0])),
             Op::Floor => return self.value(&args[0]).floor(),
             Op::Min => return self.value(&args[0]).min(self.value(&args[1])),
             Op::Max => return self.value(&args[0]).max(self.value(&args[1])),

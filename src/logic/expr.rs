@@ -402,7 +402,10 @@ impl Expr {
     }
 
     pub fn call(&self, function: Function) -> Expr {
-        match self.as_number().and_then(|value| function.exactly(value)) {
+        match self
+            .as_number()
+            .and_then(|value| super::function::exactly(function, value))
+        {
             Some(value) => Expr::number(value),
             None => Expr::node(Op::Call(function), vec![self.clone()]),
         }

@@ -4,7 +4,7 @@ pub(crate) mod cube;
 pub(crate) mod enclose;
 pub(crate) mod eval;
 pub(crate) mod expr;
-mod function;
+pub(crate) mod function;
 pub(crate) mod implicant;
 pub(crate) mod linear;
 pub(crate) mod nearest;

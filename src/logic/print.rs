@@ -305,7 +305,7 @@ impl<'a> Printer<'a> {
             Op::Div => self.joined(args, " / ", PRODUCT),
             Op::Pow(exponent) => (format!("{}^{exponent}", self.within(&args[0], ATOM)), POWER),
             Op::Floor => self.call("floor", &[&args[0]]),
-            Op::Call(function) => self.call(function.name(), &[&args[0]]),
+            Op::Call(function) => self.call(super::function::name(*function), &[&args[0]]),
             Op::Max if shown_parts(expr).len() == 1 => self.call("abs", &[&args[0]]),
             Op::Max => self.call("max", &[&args[0], &args[1]]),
             Op::Min => match args[0].args() {

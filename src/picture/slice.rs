@@ -11,7 +11,7 @@ const COARSE: usize = 8;
 const MARGINS: [f32; 4] = [52.0, 22.0, 12.0, 36.0];
 
 /// A grid over two variables. A point is in if the shield covers its state and, where an axis is an input or an
-/// output, passes its action as `safe`. A shield by plans is asked only for its quick plans, so it may cover a little more.
+/// output, passes its action as `safe`. A predictive shield optimises no trajectory here, so it may cover a little more.
 #[derive(Debug, Clone)]
 pub struct Slice {
     names: [String; 2],

@@ -1,77 +1,78 @@
 //! A shield's guard and fallback, as one flat program. The checker proves that program, and the runtime runs it.
 //! Nothing in how it is put together here is trusted.
 
-use super::region::{Group, Region, Threat};
-use crate::logic::{Expr, Substitution, Var};
+use std::ops::Range;
+
+use windbreak_kernel::Register;
+use windbreak_kernel::program::Conjunction;
+
+use super::region::{self, Region};
+use super::tracking::Tracking;
+use crate::logic::{Cube, Expr, Substitution, Var};
 use crate::program::compile::Compiler;
-use crate::program::{Program, Register};
+use crate::program::{Program, Sum, meaning_of_all};
 use crate::spec::machine::Machine;
-use crate::{Role, Spec, Variable};
+use crate::{Spec, Variable};
 
 /// A box of more outputs than this has too many corners to list.
 const FEW_OUTPUTS: usize = 2;
 
-/// The results of the program, as registers or as what those mean.
-#[derive(Debug, Clone)]
-pub(crate) struct Results<T> {
-    /// Over the state: some action is accepted under every legal input.
-    pub covered: T,
+pub(crate) struct Guard {
+    pub program: Program,
+    pub tracking: Tracking,
     /// Over the state: the guard may be believed here.
-    pub standing: T,
-    pub groups: Vec<Choice<T>>,
-    /// The state after the step, bits included.
-    pub next: Vec<(Var, T)>,
-    /// For each assumption, that it is broken at this step.
-    pub breaches: Vec<T>,
+    pub invariant: Register,
+    pub groups: Vec<Group>,
+    /// Over the state: some action is accepted under every legal input.
+    pub covered: Expr,
 }
 
 /// The guard and the fallback for some of the outputs.
-#[derive(Debug, Clone)]
-pub(crate) struct Choice<T> {
+///
+/// An action of level `top` keeps the system winning. One of the next level also keeps the assumptions, and one of the
+/// level after that avoids the dead ends too. A lower level is how long the system then lasts.
+pub(crate) struct Group {
+    pub outputs: Vec<Var>,
+    /// An action is accepted if it meets none of the first `lasting`. No level from `top` on heeds any after `high`.
+    pub threats: Vec<Threat>,
+    pub lasting: usize,
+    pub high: usize,
+    pub top: usize,
+    pub highest: usize,
+    /// Actions over the state and the inputs. The fallback is the first that is accepted.
+    pub candidates: Vec<Vec<Register>>,
+}
+
+pub(crate) struct Threat {
+    pub when: Conjunction<Sum>,
+    /// The same, multiplied out and with no regard to shadows.
+    pub formula: Expr,
+    pub guarantee: usize,
+    /// Whether it is about the next state.
+    pub is_ahead: bool,
+    /// An action of level `n` avoids the threats that have `n` in this range.
+    pub levels: Range<usize>,
+}
+
+/// What a guard's program means.
+pub(crate) struct Results {
+    pub covered: Expr,
+    pub standing: Expr,
+    pub groups: Vec<Choice>,
+    /// The state after the step, bits included.
+    pub next: Vec<(Var, Expr)>,
+    /// For each assumption, that it is broken at this step.
+    pub breaches: Vec<Expr>,
+}
+
+pub(crate) struct Choice {
     pub outputs: Vec<Var>,
     /// Over the state, the inputs and these outputs, which must be in their ranges too.
-    pub accepts: T,
-    /// Actions over the state and the inputs. The fallback is the first that is accepted.
-    pub candidates: Vec<Vec<T>>,
+    pub accepts: Expr,
+    pub candidates: Vec<Vec<Expr>>,
 }
 
-#[derive(Debug, Clone)]
-pub(crate) struct Guard {
-    pub program: Program,
-    pub results: Results<Register>,
-    /// That the invariant holds of the next state. It does; where floats doubt it, that state must not be rounded.
-    pub keeps_invariant: Register,
-    /// Each declared state with the last disturbances taken in, to compare a measurement with.
-    pub present: Vec<Register>,
-}
-
-impl Results<Register> {
-    pub fn meaning(&self, meanings: &[Expr]) -> Results<Expr> {
-        let of = |register: &Register| meanings[*register].clone();
-        let choice = |choice: &Choice<Register>| Choice {
-            outputs: choice.outputs.clone(),
-            accepts: of(&choice.accepts),
-            candidates: choice
-                .candidates
-                .iter()
-                .map(|action| action.iter().map(of).collect())
-                .collect(),
-        };
-        Results {
-            covered: of(&self.covered),
-            standing: of(&self.standing),
-            groups: self.groups.iter().map(choice).collect(),
-            next: self
-                .next
-                .iter()
-                .map(|(var, update)| (*var, of(update)))
-                .collect(),
-            breaches: self.breaches.iter().map(of).collect(),
-        }
-    }
-}
-
-impl Choice<Expr> {
+impl Choice {
     /// That the action is in range and accepted.
     pub fn allows(&self, spec: &Spec) -> Expr {
         let outputs = self.outputs.iter().filter_map(|var| spec.variable(*var));
@@ -88,72 +89,172 @@ impl Choice<Expr> {
 }
 
 impl Guard {
-    pub fn new(region: &Region, machine: &Machine, groups: &[Group]) -> Guard {
-        let spec = &region.spec;
-        let mut compiler = Compiler::new(spec.vars_and_bits()).trying(spec.vars(Role::Output));
-        // The updates come first, so that the threats can share their sums.
-        let updates = machine
-            .state
-            .iter()
-            .map(|var| (*var, compiler.add(&machine.next[var])));
-        let next = updates.collect();
-        let mut choices = Vec::new();
-        for group in groups {
-            let lasting = group
-                .threats
-                .iter()
-                .filter(|threat| threat.levels.end == usize::MAX);
-            let threatened = Expr::any(lasting.map(|threat| unshadowed(threat, machine)));
-            let accepts = compiler.add_negation(&threatened);
-            let mut actions = Vec::new();
-            for action in candidates(region, &group.outputs) {
-                actions.push(action.iter().map(|term| compiler.add(term)).collect());
-            }
-            choices.push(Choice {
-                outputs: group.outputs.clone(),
-                accepts,
-                candidates: actions,
-            });
-        }
-        let lost = Expr::any(
-            region
-                .live()
-                .map(|piece| piece.shadow.not().and(&piece.cube.expr())),
-        );
-        let results = Results {
-            covered: compiler.add_negation(&lost.or(&region.invariant.not())),
-            standing: compiler.add(&region.invariant),
-            groups: choices,
-            next,
-            breaches: machine
-                .assumptions
-                .iter()
-                .map(|broken| compiler.add(broken))
-                .collect(),
-        };
-        let keeps_invariant = compiler.add(&region.invariant.substitute(&machine.next));
-        let states = spec.origin().variables(Role::State);
-        let present = states
-            .map(|state| compiler.add(&spec.present(state.var)))
-            .collect();
+    pub fn new(region: &Region, machine: &Machine) -> Guard {
+        let mut compiler = Compiler::new(region.spec.vars_and_bits());
+        let groups = region.groups(machine);
+        let lost = region
+            .live()
+            .map(|piece| piece.shadow.not().and(&piece.cube.expr()));
         Guard {
+            groups: groups
+                .iter()
+                .map(|group| Group::new(&mut compiler, region, machine, group))
+                .collect(),
+            invariant: compiler.add(&region.invariant),
+            covered: Expr::any(lost).not().and(&region.invariant),
+            tracking: Tracking::new(&region.spec, machine, region.spec.vars_and_bits()),
             program: compiler.finish(),
-            present,
-            results,
-            keeps_invariant,
+        }
+    }
+
+    pub fn meaning(&self) -> Results {
+        let meanings = &self.program.meanings;
+        let tracked = &self.tracking.program.meanings;
+        let choice = |group: &Group| {
+            let lasting = group.threats[..group.lasting].iter();
+            let terms = |action: &Vec<Register>| {
+                action.iter().map(|term| meanings[*term].clone()).collect()
+            };
+            Choice {
+                outputs: group.outputs.clone(),
+                accepts: Expr::any(lasting.map(|threat| meaning_of_all(&threat.when, meanings)))
+                    .not(),
+                candidates: group.candidates.iter().map(terms).collect(),
+            }
+        };
+        Results {
+            covered: self.covered.clone(),
+            standing: meanings[self.invariant].clone(),
+            groups: self.groups.iter().map(choice).collect(),
+            next: (self
+                .tracking
+                .next
+                .iter()
+                .map(|(var, update)| (*var, tracked[*update].clone())))
+            .collect(),
+            breaches: (self
+                .tracking
+                .breaches
+                .iter()
+                .map(|broken| tracked[*broken].clone()))
+            .collect(),
         }
     }
 }
 
-fn unshadowed(threat: &Threat, machine: &Machine) -> Expr {
-    match threat.piece {
-        Some(piece) => piece
-            .shadow
-            .substitute(&machine.next)
-            .not()
-            .and(&threat.when),
-        None => threat.when.clone(),
+impl Group {
+    fn new(
+        compiler: &mut Compiler,
+        region: &Region,
+        machine: &Machine,
+        group: &region::Group,
+    ) -> Group {
+        let top = group
+            .threats
+            .iter()
+            .map(|threat| threat.levels.start)
+            .max()
+            .unwrap_or(0);
+        let mut lasting = Vec::new();
+        let mut others = Vec::new();
+        for threat in &group.threats {
+            let mut add = |list: &mut Vec<Threat>, condition: &Expr, levels: Range<usize>| {
+                list.push(Threat {
+                    when: conjunction(compiler, machine, threat, condition),
+                    formula: threat.when.clone(),
+                    guarantee: threat.guarantee,
+                    is_ahead: threat.piece.is_some(),
+                    levels,
+                })
+            };
+            let always = Expr::truth(true);
+            let unshadowed = threat.piece.map_or(always.clone(), |piece| {
+                piece.shadow.substitute(&machine.next).not()
+            });
+            if threat.levels.end != usize::MAX {
+                add(&mut others, &always, threat.levels.clone());
+            } else if unshadowed == always {
+                add(&mut lasting, &always, threat.levels.clone());
+            } else {
+                add(&mut lasting, &unshadowed, usize::MAX..usize::MAX);
+                add(&mut others, &always, threat.levels.clone());
+            }
+        }
+        let mut highest = top;
+        for unwanted in [group.breach.as_slice(), &group.dead_ends] {
+            highest += usize::from(!unwanted.is_empty());
+            others.extend(unwanted.iter().map(|formula| Threat {
+                when: compiler.conjunction(formula),
+                formula: formula.clone(),
+                guarantee: 0,
+                is_ahead: false,
+                levels: highest..usize::MAX,
+            }));
+        }
+        others.sort_by_key(|threat| threat.levels.end <= top);
+        let mut add_all =
+            |action: &Vec<Expr>| action.iter().map(|term| compiler.add(term)).collect();
+        Group {
+            candidates: candidates(region, &group.outputs)
+                .iter()
+                .map(&mut add_all)
+                .collect(),
+            outputs: group.outputs.clone(),
+            lasting: lasting.len(),
+            high: lasting.len() + others.partition_point(|threat| threat.levels.end > top),
+            threats: lasting.into_iter().chain(others).collect(),
+            top,
+            highest,
+        }
     }
+
+    /// The places of the threats that an action of this level avoids.
+    pub fn at(&self, level: usize) -> impl Iterator<Item = usize> {
+        let count = if level >= self.top {
+            self.high
+        } else {
+            self.threats.len()
+        };
+        (0..count).filter(move |&at| self.threats[at].levels.contains(&level))
+    }
+
+    /// Whether a piece that its outputs cannot move has taken the place of some that they can. Once a play is in that
+    /// piece, the guard accepts actions that lose sooner than they need to.
+    pub fn is_outranked(&self) -> bool {
+        self.at(self.top)
+            .any(|at| self.threats[at].levels.end != usize::MAX)
+    }
+}
+
+/// The threat where `condition` holds. A piece is best kept as bounds on the next state, which has few dimensions.
+fn conjunction(
+    compiler: &mut Compiler,
+    machine: &Machine,
+    threat: &region::Threat,
+    condition: &Expr,
+) -> Conjunction<Sum> {
+    let outputs = machine.outputs_of(&threat.when);
+    let piece = threat.piece.filter(|_| threat.when.as_truth().is_none());
+    let approach = piece.map(|piece| machine.approach(&piece.cube));
+    let Some((Cube { bits, mut faces }, updates)) = approach.filter(|(_, updates)| {
+        updates
+            .values()
+            .all(|update| machine.outputs_of(update).is_subset(&outputs))
+    }) else {
+        return compiler.conjunction(&condition.and(&threat.when));
+    };
+    let mode = Cube {
+        bits,
+        faces: Vec::new(),
+    }
+    .expr()
+    .substitute(&updates);
+    let mut all = compiler.conjunction(&condition.and(&mode).and(&machine.assumed_part(true)));
+    // Faces along the axes tell soonest that a point is outside.
+    faces.sort_by_key(|face| face.linear.terms.len());
+    all.bounds
+        .extend(faces.iter().map(|face| compiler.bound(face, &updates)));
+    all
 }
 
 /// The region's responses for these outputs, and then the plainest constants.

@@ -1,14 +1,14 @@
 //! What engines find and the checker proves, as plain data. Nothing here is trusted, and nothing here searches.
 
 pub(crate) mod guard;
-pub(crate) mod plans;
+pub(crate) mod predictive;
 pub(crate) mod region;
 pub(crate) mod saved;
 #[cfg(feature = "solver")]
 mod strategy;
+pub(crate) mod tracking;
 
 pub(crate) use guard::Guard;
-pub(crate) use plans::Plans;
 #[cfg(feature = "solver")]
 pub(crate) use region::Piece;
 pub(crate) use region::Region;

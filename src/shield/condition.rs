@@ -3,26 +3,28 @@
 use std::fmt;
 use std::sync::Arc;
 
-use super::monitor::Monitor;
-use super::sheet::Sheet;
+use windbreak_kernel::float::Sum;
+use windbreak_kernel::program::Routine;
+use windbreak_kernel::{Interval, Register};
+
+use super::game::is_narrow;
+use super::monitor::{Monitor, point_of};
 use crate::error::{Error, Result};
 use crate::logic::{Expr, Var};
-use crate::program::Register;
 use crate::program::compile::Compiler;
-use crate::program::float::{Ball, Routine};
 use crate::{Role, Spec};
 
 /// A formula in the spec language about one step.
 #[derive(Clone)]
 pub struct Condition {
     wiring: Arc<Wiring>,
-    sheet: Sheet,
+    registers: Vec<Interval>,
 }
 
 struct Wiring {
     formula: Expr,
     variables: Vec<Var>,
-    routine: Routine,
+    routine: Routine<Sum>,
     root: Register,
 }
 
@@ -45,10 +47,10 @@ impl Condition {
         let root = compiler.add(formula);
         let program = compiler.finish();
         Condition {
-            sheet: Sheet::new(&program),
+            registers: vec![Interval::point(0.0); program.registers()],
             wiring: Arc::new(Wiring {
                 formula: formula.clone(),
-                routine: Routine::new(&program, &program.meanings(), |_| true),
+                routine: program.routine_for::<Interval>([root]),
                 variables: program.variables,
                 root,
             }),
@@ -58,17 +60,19 @@ impl Condition {
     /// Its value where the variables and bits have these. A truth is 0 or 1.
     pub(crate) fn value_at(&mut self, values: impl IntoIterator<Item = f64>) -> f64 {
         let wiring = &*self.wiring;
-        for (var, value) in wiring.variables.iter().zip(values) {
-            self.sheet.set(*var, value);
+        for (register, value) in self.registers[..wiring.variables.len()]
+            .iter_mut()
+            .zip(values)
+        {
+            *register = Interval::point(value);
         }
-        self.sheet.run(&wiring.routine, 0.0);
-        let Ball { value, error } = self.sheet.registers[wiring.root];
-        if (value + error).is_finite() {
-            return value;
+        wiring.routine.run(&mut self.registers);
+        if is_narrow(self.registers[wiring.root]) {
+            return self.registers[wiring.root].middle();
         }
         wiring
             .formula
-            .value_at(&self.sheet.point(&wiring.variables))
+            .value_at(&point_of(&wiring.variables, &self.registers))
             .to_f64()
     }
 

@@ -7,15 +7,19 @@ use windbreak_support::files;
 
 use super::Shield;
 use crate::error::{Error, Result};
+use crate::predictive::search::upgrade::upgrade;
 use crate::proof::Region;
-use crate::proof::plans::{Blueprint, Plans};
+use crate::proof::predictive::{Certificate, Claim};
 use crate::proof::saved::SavedRegion;
 use crate::spec::limits::on_deep_stack;
 use crate::spec::stored;
 use crate::{Margin, Role, Spec};
 
 const FORMAT: &str = "windbreak-shield";
-pub(super) const VERSION: u64 = 2;
+pub(super) const VERSION: u64 = 3;
+/// A shield from the game needs nothing later, so it is saved as this.
+#[cfg(feature = "solver")]
+pub(super) const GAME_VERSION: u64 = 2;
 /// Version 1 does not say which pieces are extrapolated. It had none below this level.
 const FIRST_ESTIMATE_IN_VERSION_1: usize = 96;
 
@@ -28,28 +32,27 @@ struct Head {
 }
 
 #[derive(Serialize)]
-struct Whole<'a> {
+struct Whole {
     #[serde(flatten)]
     head: Head,
     #[serde(flatten)]
     region: Option<SavedRegion>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    plans: Option<&'a Blueprint>,
+    plans: Option<Certificate>,
 }
 
 #[derive(Deserialize)]
-struct ByPlans {
-    plans: Option<Blueprint>,
+struct Predictive {
+    plans: Option<Certificate>,
 }
 
 impl Shield {
     /// The shield, with its spec and without its present state, as versioned JSON.
     pub fn to_json(&self) -> String {
-        let region = self.region();
         let head = Head {
-            realizable: region.realizable,
-            closed: region.closed,
-            margin: region.margin.clone(),
+            realizable: self.is_realizable(),
+            closed: self.is_closed(),
+            margin: self.margin().clone(),
             spec: self.spec().own_lines(),
         };
         stored::seal(
@@ -57,8 +60,8 @@ impl Shield {
             self.shared.version,
             &Whole {
                 head,
-                region: (!self.works_by_plans()).then(|| SavedRegion::new(region)),
-                plans: self.plans().map(|plans| &plans.blueprint),
+                region: self.game().map(|(region, _)| SavedRegion::new(region)),
+                plans: self.claim().map(Claim::saved),
             },
         )
     }
@@ -77,23 +80,29 @@ impl Shield {
             ));
         }
         let head: Head = opened.read()?;
-        if let ByPlans {
-            plans: Some(blueprint),
+        if let Predictive {
+            plans: Some(certificate),
         } = opened.read()?
         {
-            let spec = on_deep_stack(|| Spec::from_stored(&head.spec), || ())??;
-            return Shield::by_plans(Plans {
-                spec,
-                margin: head.margin,
-                blueprint,
-            });
+            let read = || {
+                let mut claim = Claim::read(
+                    Spec::from_stored(&head.spec)?,
+                    head.margin.clone(),
+                    certificate,
+                )?;
+                if opened.version < 3 {
+                    upgrade(&mut claim)?;
+                }
+                Ok(claim) as Result<Claim>
+            };
+            return Shield::from_claim(on_deep_stack(read, || ())??);
         }
         let saved: SavedRegion = opened.read()?;
         let mut region = on_deep_stack(|| head.region(&saved), || ())??;
         if opened.version == 1 {
             region.estimated_from = Some(FIRST_ESTIMATE_IN_VERSION_1);
         }
-        Shield::of_version(region, None, opened.version)
+        Shield::of_game(region, opened.version)
     }
 
     /// As [`Shield::from_json`], from a file.

@@ -2,14 +2,17 @@
 
 use std::fmt;
 
-use super::Shield;
+use windbreak_kernel::{Guard, Interval, Precision};
 
+use super::game::exact::ExactSearch;
+use super::game::pieces::Beyond;
+use super::{Kind, Shield};
 use crate::error::{Error, Result};
-use crate::logic::{Cube, Expr, Op};
+use crate::logic::{Cube, Evaluator, Expr, Op};
 use crate::{Number, Role, Spec, Values};
 
-/// A state this far outside a piece, relative to the piece's size, is outside whatever the rounding.
-const CLEAR: f64 = 1e-10;
+/// A state this far outside every piece is outside whatever the rounding.
+const CLEAR: f64 = 1e-7;
 
 /// The actions that a shield would pass in one step. It prints as a formula over the outputs.
 #[derive(Debug, Clone)]
@@ -26,8 +29,7 @@ pub struct Edge {
     pub distance: f64,
     /// Whether the state is winning, so that this is the edge of the winning region.
     pub is_winning: bool,
-    piece: usize,
-    row: usize,
+    beyond: Beyond,
 }
 
 impl Allowed {
@@ -71,18 +73,16 @@ fn pruned(spec: &Spec, formula: &Expr) -> Expr {
 impl Shield {
     /// The actions that keep the system winning, given these inputs. At best effort, those that last longest.
     pub fn allowed(&self, inputs: &Values) -> Result<Allowed> {
-        if self.works_by_plans() {
+        let Kind::Game(game) = &self.kind else {
             return Err(Error::input(
-                "a shield by plans has no formula for its allowed actions",
+                "a predictive shield has no formula for its allowed actions",
             ));
-        }
-        if self.is_waiting {
-            return Err(self.missing_disturbances());
-        }
+        };
+        self.check_observation(false, false)?;
         let spec = self.spec();
         let mut given = self.point();
         given.extend(spec.point(Role::Input, inputs, false)?);
-        let forbidden = self.shared.layout.forbidden(&given, self.reserve);
+        let forbidden = ExactSearch::new(&game.tables, game.search.reserve, None).forbidden(&given);
         let forbidden = forbidden.iter().map(|threats| pruned(spec, threats));
         let avoided = Expr::any(forbidden)
             .disjuncts()
@@ -97,32 +97,41 @@ impl Shield {
     /// The steps in which the environment can force a violation from the present state, the losing one included.
     /// `None` if the state is winning, or lasts longer than a best-effort shield looks ahead.
     pub fn steps_left(&mut self) -> Option<usize> {
-        let layout = &self.shared.layout;
-        self.search.look_at(&self.play.sheet.registers);
-        layout.shapes.level(&layout.circuit, &mut self.search.frame)
+        if let Kind::Game(game) = &mut self.kind {
+            game.tables
+                .pieces()
+                .look_at(self.known.sets(), &mut game.hints);
+        }
+        let Kind::Game(game) = &self.kind else {
+            return None;
+        };
+        let holds = |piece: usize| {
+            game.tables.region.pieces[piece]
+                .cube
+                .holds(&mut Evaluator::new(&self.point()))
+        };
+        game.tables.pieces().level(&game.hints, holds)
     }
 
     /// As [`Shield::steps_left`], once the environment has played these inputs. The state stays as it is.
     pub fn steps_left_after(&mut self, inputs: &[f64]) -> Result<Option<usize>> {
-        let runner = &self.shared.runner;
-        runner.ports.check(Role::Input, inputs)?;
-        self.play.load(runner, Role::Input, inputs);
-        for port in runner.ports.of(Role::Output) {
-            self.play.set(port.var(), port.neutral);
-        }
-        self.search.look_at(&self.play.sheet.registers);
-        Ok(self.search.steps_left(&self.shared.layout))
+        self.shared.ports.check(Role::Input, inputs)?;
+        let Kind::Game(game) = &mut self.kind else {
+            return Ok(None);
+        };
+        self.known.set_inputs(
+            &self.shared.model,
+            inputs.iter().map(|value| Interval::point(*value)),
+        );
+        game.guard.observe(&self.known, Some(Precision::Double));
+        game.search.begin(self.known.progress(), Precision::Double);
+        Ok(game.search.steps_left(game.guard.gate()))
     }
 
     /// The nearest edge of the winning region or, from a losing state, of the states with fewer steps left.
     pub fn edge(&mut self) -> Option<Edge> {
-        self.search.look_at(&self.play.sheet.registers);
         let nearest = self.nearest_edge(usize::MAX);
-        let is_clear = |edge: &Edge| {
-            let polytope = self.shared.layout.shapes.polytope(edge.piece);
-            polytope.is_some_and(|own| edge.distance > CLEAR * own.extent.max(1.0))
-        };
-        if nearest.as_ref().is_some_and(is_clear) {
+        if nearest.is_some_and(|edge| edge.distance > CLEAR) {
             return nearest;
         }
         self.steps_left()
@@ -131,35 +140,54 @@ impl Shield {
 
     /// Among the pieces of the levels `below` this one.
     fn nearest_edge(&mut self, below: usize) -> Option<Edge> {
-        let layout = &self.shared.layout;
-        let nearest = layout.shapes.nearest(
-            &layout.circuit,
-            &mut self.search.frame,
-            below,
-            self.nearest_piece,
-        );
-        self.nearest_piece = nearest.map_or(0, |beyond| beyond.piece);
-        nearest.map(|beyond| Edge {
+        let Kind::Game(game) = &mut self.kind else {
+            return None;
+        };
+        let pieces = game.tables.pieces();
+        pieces.look_at(self.known.sets(), &mut game.hints);
+        pieces.nearest(&mut game.hints, below).map(|beyond| Edge {
             distance: beyond.distance,
             is_winning: below == usize::MAX,
-            piece: beyond.piece,
-            row: beyond.row,
+            beyond,
         })
     }
 
     /// How fast the distance to one of this shield's edges grows with the state at this place in [`Spec::variables`].
     pub fn slope(&self, edge: &Edge, state: usize) -> f64 {
-        let slope = || {
-            let polytope = self.shared.layout.shapes.polytope(edge.piece)?;
-            let port = self.shared.runner.ports.of(Role::State).get(state)?;
-            polytope
-                .slopes
-                .get(
-                    edge.row * polytope.bases.len()
-                        + polytope.bases.iter().position(|&base| base == port.id)?,
-                )
-                .copied()
+        match (&self.kind, self.shared.ports.of(Role::State).get(state)) {
+            (Kind::Game(game), Some(port)) => game
+                .tables
+                .pieces()
+                .slope(&edge.beyond, port.index)
+                .unwrap_or(0.0),
+            _ => 0.0,
+        }
+    }
+
+    /// The backup trajectory that a predictive shield holds: for each step from the next one to its terminal set, the least
+    /// and greatest value that each state can have. It is empty where none is held.
+    pub fn backup_trajectory(&self) -> Vec<Vec<(f64, f64)>> {
+        let Kind::Predictive(predictive) = &self.kind else {
+            return Vec::new();
         };
-        slope().unwrap_or(0.0)
+        let Some(backup) = predictive.guard.held() else {
+            return Vec::new();
+        };
+        let model = &self.shared.model;
+        let stage = |step: usize| {
+            let sets = model.states[..model.declared]
+                .iter()
+                .map(|state| backup.set(&predictive.planner.tables, step, state.variable));
+            sets.map(|set| (set.low, set.high)).collect()
+        };
+        (backup.step().min(backup.length())..=backup.length())
+            .map(stage)
+            .collect()
+    }
+
+    /// See [`Shield::backup_trajectory`].
+    #[deprecated(note = "renamed to `backup_trajectory`")]
+    pub fn way_out(&self) -> Vec<Vec<(f64, f64)>> {
+        self.backup_trajectory()
     }
 }

@@ -1,57 +1,37 @@
-//! The runtime. It makes no solver call, and builds without the `solver` feature.
+//! The runtime: the kernel, with the searches and the checks of a caller's values around it. It makes no solver call.
 
-mod bounded;
 mod c;
-mod circuit;
 mod condition;
 mod file;
-mod frame;
-mod guard;
+mod game;
 mod inspect;
+mod model;
 mod monitor;
-mod planned;
-mod play;
 mod ports;
-mod quads;
-mod search;
-mod sheet;
+mod predictive;
 mod snapshot;
 mod state;
 mod step;
-mod unseen;
 
 use std::fmt;
 use std::sync::{Arc, OnceLock};
+
+use windbreak_kernel::{Interval, Knowledge, Model, Precision, Status};
 
 pub use c::CSource;
 pub use condition::Condition;
 pub use inspect::{Allowed, Edge};
 pub use monitor::Monitor;
-pub use ports::Precision;
 
 use crate::error::Result;
-use crate::plan::search::Planner;
-use crate::proof::{Guard, Plans, Region};
+use crate::logic::Var;
+use crate::proof::predictive::Claim;
+use crate::proof::{Guard, Region};
 use crate::spec::limits::on_deep_stack;
-use crate::spec::machine::Machine;
-use crate::spec::margin::sway;
 use crate::{Margin, Role, Spec};
-use guard::Runner;
-use planned::Pilot;
-use play::Play;
-use search::{Layout, Search};
-
-/// What the shield can promise of a step.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Status {
-    /// The guarantees hold for ever, as long as the assumptions do.
-    Safe,
-    /// The world has left the spec. The shield goes on as best it can.
-    AssumptionBroken,
-    /// No output is known to be safe for ever. The one applied puts off a violation for longest.
-    BestEffort,
-}
+use game::GameShield;
+use ports::Ports;
+use predictive::PredictiveShield;
 
 /// How the world has left the spec. Numbers are places in [`Spec::assumptions`] and [`Spec::variables`].
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -85,162 +65,121 @@ pub struct Step {
 
 /// A proved filter for a controller's actions. It tracks the spec's state; a clone tracks its own.
 ///
-/// Slices hold one float for each variable of a role, in the order of [`Spec::variables`], Booleans being 0 and 1.
+/// Slices hold one float for each variable of a role, in the order of [`Spec::variables`], Booleans being 0 and 1. The
+/// states that remember the past for a past operator or a timer may be left out.
 #[derive(Clone)]
 pub struct Shield {
     shared: Arc<Shared>,
-    play: Play,
-    search: Search,
-    /// For a shield by plans.
-    pilot: Option<Box<Pilot>>,
+    known: Knowledge<Interval>,
+    kind: Kind,
     precision: Precision,
-    /// See [`Shield::set_reserve`].
-    reserve: Option<usize>,
-    /// See [`Shield::set_budget`].
-    budget: Option<usize>,
-    /// Where [`Shield::edge`] looks first.
-    nearest_piece: usize,
-    /// Whether the last proposal in floats put a guarantee at risk. It changes only the speed.
-    is_pressed: bool,
-    broken: Option<Breach>,
-    /// Whether a step has been made, so that there is a prediction.
-    started: bool,
-    off_model: bool,
-    /// Whether the state came from a safe step, and has not been replaced since.
-    is_vouched_for: bool,
-    /// Whether the disturbances of the last step have yet to be given.
-    is_waiting: bool,
-    /// What they turned out to break. The next step reports it.
-    late_breach: Option<Breach>,
+    /// The proposal as the kernel takes it, and the action that it gives.
+    proposal: Vec<f64>,
+    action: Vec<f64>,
 }
 
-/// How many times its margin a nonlinear plant may miss its prediction before a step is called off the model.
-const ROUGH_DRIFT: f64 = 4.0;
+#[derive(Clone)]
+enum Kind {
+    Game(Box<GameShield>),
+    Predictive(Box<PredictiveShield>),
+}
 
 /// What never changes.
 struct Shared {
-    /// For a shield by plans it has no pieces, and serves only to track the state.
-    region: Region,
-    plans: Option<(Plans, Planner)>,
-    /// The version of the file format whose proofs it has passed.
+    /// The spec as the model has it: staged, if this is a game with disturbances.
+    tracked: Spec,
+    margin: Margin,
+    ports: Ports,
+    model: Model<Interval>,
+    /// By register.
+    variables: Vec<Var>,
+    /// The version of the file format that it is saved in.
     version: u64,
     /// Of its file, once a snapshot has needed it.
     checksum: OnceLock<u64>,
-    runner: Runner,
-    layout: Layout,
-    first: Play,
-    /// For each state, how far a measurement may be from the model's prediction.
-    drift: Vec<f64>,
-    /// And how much farther, if the disturbances are not given.
-    sway: Vec<f64>,
     /// Whether a formula reads a disturbance.
     reads_disturbances: bool,
 }
 
-impl Shared {
-    fn new(region: Region, plans: Option<Plans>, version: u64) -> Result<Shared> {
-        let machine = if plans.is_some() {
-            Machine::exact(&region.spec)
-        } else {
-            region.machine()?
-        };
-        let groups = if plans.is_some() {
-            Vec::new()
-        } else {
-            region.groups(&machine)
-        };
-        let planner = plans.as_ref().map(Planner::new).transpose()?;
-        let runner = Runner::new(
-            Guard::new(&region, &machine, &groups),
-            &region.margin.measured(region.spec.origin())?,
-        );
-        let states = || region.spec.variables(Role::State);
-        let first = states().map(|state| {
-            (
-                state.var,
-                state.first.clone().unwrap_or_else(|| state.neutral()),
-            )
-        });
-        let origin = region.spec.origin();
-        let drift = region.margin.drift(origin).ok();
-        // A nonlinear update has no bound that holds everywhere.
-        let roughly = ROUGH_DRIFT * (&region.margin.sensor + &region.margin.actuator).to_f64();
-        Ok(Shared {
-            layout: Layout::new(&region, &machine, &groups, &runner.meaning),
-            first: Play::new(&runner, &machine.begin(&first.collect())),
-            drift: origin
-                .variables(Role::State)
-                .map(|state| {
-                    drift
-                        .as_ref()
-                        .map_or(roughly, |drift| drift.of(state.var).to_f64())
-                })
-                .collect(),
-            sway: origin
-                .variables(Role::State)
-                .map(|state| sway(origin, state).map_or(f64::INFINITY, |sway| sway.to_f64()))
-                .collect(),
-            reads_disturbances: origin.reads_disturbances(),
-            runner,
-            version,
-            checksum: OnceLock::new(),
-            region,
-            plans: plans.zip(planner),
-        })
-    }
-}
-
 impl Shield {
-    /// A shield that the checker has yet to prove.
+    /// It is for the caller to have had the region proved.
     #[cfg(feature = "solver")]
-    pub(crate) fn unproved(region: Region) -> Result<Shield> {
-        Shield::of_version(region, None, file::VERSION)
+    pub(crate) fn from_region(region: Region) -> Result<Shield> {
+        Shield::of_game(region, file::GAME_VERSION)
     }
 
-    pub(crate) fn by_plans(plans: Plans) -> Result<Shield> {
-        Shield::of_version(
-            Region::empty(&plans.spec, &plans.margin),
-            Some(plans),
+    fn of_game(region: Region, version: u64) -> Result<Shield> {
+        let (spec, margin) = (region.spec.clone(), region.margin.clone());
+        let (game, model) = on_deep_stack(|| GameShield::new(region), || ())??;
+        let variables = spec.vars_and_bits();
+        Ok(Shield::new(
+            Kind::Game(Box::new(game)),
+            model,
+            (spec, margin, variables),
+            version,
+        ))
+    }
+
+    pub(crate) fn from_claim(claim: Claim) -> Result<Shield> {
+        let about = (claim.spec.clone(), claim.margin.clone(), claim.variables());
+        let (predictive, model) = on_deep_stack(|| PredictiveShield::new(claim), || ())??;
+        Ok(Shield::new(
+            Kind::Predictive(Box::new(predictive)),
+            model,
+            about,
             file::VERSION,
-        )
+        ))
     }
 
-    pub(crate) fn plans(&self) -> Option<&Plans> {
-        self.shared.plans.as_ref().map(|(plans, _)| plans)
-    }
-
-    /// Whether it works by plans. It may then cover less than the winning set, and a correction may not be the nearest.
-    pub fn works_by_plans(&self) -> bool {
-        self.pilot.is_some()
-    }
-
-    fn of_version(region: Region, plans: Option<Plans>, version: u64) -> Result<Shield> {
-        let shared = on_deep_stack(|| Shared::new(region, plans, version), || ())??;
-        Ok(Shield {
-            play: shared.first.clone(),
-            search: Search::new(&shared.layout),
-            pilot: shared
-                .plans
-                .as_ref()
-                .map(|(_, planner)| Box::new(Pilot::new(planner))),
-            shared: Arc::new(shared),
+    fn new(
+        kind: Kind,
+        model: Model<Interval>,
+        (tracked, margin, variables): (Spec, Margin, Vec<Var>),
+        version: u64,
+    ) -> Shield {
+        Shield {
+            known: Knowledge::new(&model),
             precision: Precision::Double,
-            reserve: None,
-            budget: None,
-            nearest_piece: 0,
-            is_pressed: false,
-            broken: None,
-            started: false,
-            off_model: false,
-            is_vouched_for: false,
-            is_waiting: false,
-            late_breach: None,
-        })
+            proposal: vec![0.0; model.outputs.len()],
+            action: vec![0.0; model.outputs.len()],
+            shared: Arc::new(Shared {
+                ports: Ports::new(tracked.origin()),
+                reads_disturbances: tracked.origin().reads_disturbances(),
+                checksum: OnceLock::new(),
+                tracked,
+                margin,
+                model,
+                variables,
+                version,
+            }),
+            kind,
+        }
     }
 
-    /// The program that it runs.
-    pub(crate) fn guard(&self) -> &Guard {
-        &self.shared.runner.guard
+    /// For a shield from the game, what it keeps out of, and the program that it runs.
+    pub(crate) fn game(&self) -> Option<(&Region, &Guard)> {
+        match &self.kind {
+            Kind::Game(game) => Some((&game.tables.region, &game.tables.guard)),
+            Kind::Predictive(_) => None,
+        }
+    }
+
+    pub(crate) fn claim(&self) -> Option<&Claim> {
+        match &self.kind {
+            Kind::Game(_) => None,
+            Kind::Predictive(predictive) => Some(&predictive.claim),
+        }
+    }
+
+    /// Whether it is a predictive shield. It may then cover less than the winning set, and a correction may not be the nearest.
+    pub fn is_predictive(&self) -> bool {
+        self.claim().is_some()
+    }
+
+    /// See [`Shield::is_predictive`].
+    #[deprecated(note = "renamed to `is_predictive`")]
+    pub fn works_by_plans(&self) -> bool {
+        self.is_predictive()
     }
 
     /// Whether it is from a file of version 1, whose fallback and margin were not proved as they are now.
@@ -248,28 +187,24 @@ impl Shield {
         self.shared.version == 1
     }
 
-    pub(crate) fn region(&self) -> &Region {
-        &self.shared.region
-    }
-
     /// The spec that it enforces, with its constants folded in.
     pub fn spec(&self) -> &Spec {
-        self.shared.region.spec.origin()
+        self.shared.tracked.origin()
     }
 
     /// Whether it is proved from every allowed start. If not, it is a best-effort shield.
     pub fn is_realizable(&self) -> bool {
-        self.shared.region.realizable
+        self.game().is_none_or(|(region, _)| region.realizable)
     }
 
     /// Whether it is proved from the states that have no [`Shield::steps_left`], as a realizable spec's always is.
     pub fn is_closed(&self) -> bool {
-        self.shared.region.closed
+        self.game().is_none_or(|(region, _)| region.closed)
     }
 
     /// The sensor and actuator error that it is proved to tolerate.
     pub fn margin(&self) -> &Margin {
-        &self.shared.region.margin
+        &self.shared.margin
     }
 
     /// Makes [`Shield::step`] give only actions that an `f32` holds, so that a cast cannot undo a correction.
@@ -283,10 +218,20 @@ impl Shield {
 
     /// Makes [`Shield::step`] give only actions that this precision holds, and guard them as they are in it.
     pub fn set_precision(&mut self, precision: Precision) {
-        if let Some(pilot) = &mut self.pilot {
-            pilot.set_precision(self.precision, precision);
-        }
         self.precision = precision;
+    }
+
+    /// Bounds the work of [`Shield::step`]: to so many candidate actions for a shield from the game, and so many steps of
+    /// trajectories in each check of a predictive one. When that is spent, the fallback answers. With `None`, as at
+    /// first, there is no bound.
+    ///
+    /// Under a budget a step allocates nothing and uses no big numbers. So where rounding leaves every action in doubt,
+    /// it says [`Status::BestEffort`]. This call makes the room that steps need, and a clone needs it again.
+    pub fn set_budget(&mut self, budget: Option<usize>) {
+        match &mut self.kind {
+            Kind::Game(game) => game.set_budget(budget),
+            Kind::Predictive(predictive) => predictive.set_budget(budget),
+        }
     }
 
     /// Where it cannot promise [`Status::Safe`], lets through any action after which the system is sure to last this many
@@ -295,7 +240,9 @@ impl Shield {
     /// A controller is then free while the environment is kind. What is given up is all the further steps that the best
     /// play would have lasted against the worst environment. A winning state is never given up.
     pub fn set_reserve(&mut self, steps: Option<usize>) {
-        self.reserve = steps;
+        if let Kind::Game(game) = &mut self.kind {
+            game.search.reserve = steps;
+        }
     }
 
     /// What a user of a saved shield should know. For a file of version 1 with a margin, this proves the margin again
@@ -330,17 +277,6 @@ impl Breach {
             Breach::Input(at) => range(Role::Input, at),
             Breach::State(at) => range(Role::State, at),
             Breach::Disturbance(at) => range(Role::Disturbance, at),
-        }
-    }
-}
-
-impl Status {
-    /// `safe`, `assumption-broken` or `best-effort`.
-    pub fn as_str(self) -> &'static str {
-        match self {
-            Status::Safe => "safe",
-            Status::AssumptionBroken => "assumption-broken",
-            Status::BestEffort => "best-effort",
         }
     }
 }

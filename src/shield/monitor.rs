@@ -3,23 +3,35 @@
 use std::fmt;
 use std::sync::Arc;
 
+use windbreak_kernel::float::Sum;
+use windbreak_kernel::program::Routine;
+use windbreak_kernel::{Interval, Register, Set};
+
 use super::Breach;
+use super::game::is_narrow;
 use super::ports::Ports;
-use super::sheet::Sheet;
 use crate::error::Result;
 use crate::logic::{Evaluator, Expr, Point, Var};
-use crate::program::Register;
 use crate::program::compile::Compiler;
-use crate::program::float::{Ball, Routine};
 use crate::spec::machine::Machine;
 use crate::{Number, Role, Spec};
+
+/// For registers that begin with one double for each variable. A double stands for its shortest decimal.
+pub(super) fn point_of(variables: &[Var], registers: &[Interval]) -> Point {
+    let exact = |set: &Interval| Number::from_f64(set.low).unwrap_or_default();
+    variables
+        .iter()
+        .copied()
+        .zip(registers.iter().map(exact))
+        .collect()
+}
 
 /// Follows a play in floats, and says exactly when a formula is broken. Slices are as for [`Shield`](crate::Shield).
 #[derive(Clone)]
 pub struct Monitor {
     wiring: Arc<Wiring>,
-    sheet: Sheet,
-    next: Vec<Ball>,
+    registers: Vec<Interval>,
+    next: Vec<f64>,
     violated: Vec<usize>,
     breach: Option<Breach>,
 }
@@ -29,8 +41,8 @@ struct Wiring {
     variables: Vec<Var>,
     ports: Ports,
     /// All that a step needs, and what the assumptions need.
-    stepping: Routine,
-    assuming: Routine,
+    stepping: Routine<Sum>,
+    assuming: Routine<Sum>,
     /// Each of the machine's states, and its update.
     updates: Vec<(Var, Register)>,
     /// For each formula, that it is broken.
@@ -62,17 +74,15 @@ impl Monitor {
                     .collect::<Vec<_>>()
             });
         let program = compiler.finish();
-        let meanings = program.meanings();
-        let is_assumed = program.needed_by(assumptions.iter().copied());
         let first = machine.begin(&Point::default());
         let mut monitor = Monitor {
-            sheet: Sheet::new(&program),
-            next: vec![Ball::default(); machine.state.len()],
+            registers: vec![Interval::point(0.0); program.registers()],
+            next: vec![0.0; machine.state.len()],
             wiring: Arc::new(Wiring {
                 doomed: Expr::any(machine.broken().disjuncts().into_iter().filter(is_given)),
                 ports: Ports::new(spec),
-                stepping: Routine::new(&program, &meanings, |_| true),
-                assuming: Routine::new(&program, &meanings, |at| is_assumed[at]),
+                stepping: program.routine::<Interval>(|_| true),
+                assuming: program.routine_for::<Interval>(assumptions.iter().copied()),
                 variables: program.variables,
                 updates,
                 assumptions,
@@ -85,24 +95,23 @@ impl Monitor {
         monitor.put(&first);
         let calm = spec
             .variables(Role::Disturbance)
-            .map(|own| (own.var, own.neutral()));
+            .map(|disturbance| (disturbance.var, disturbance.neutral()));
         monitor.put(&calm.collect());
         monitor
     }
 
     fn put(&mut self, state: &Point) {
         for (var, value) in state {
-            self.sheet
-                .set(*var, value.to_f64().clamp(f64::MIN, f64::MAX));
+            self.registers[var.index as usize] =
+                Interval::point(value.to_f64().clamp(f64::MIN, f64::MAX));
         }
     }
 
     #[inline(always)]
     fn load(&mut self, role: Role, values: &[f64]) -> Result<()> {
         let wiring = &*self.wiring;
-        wiring.ports.check(role, values)?;
-        for (port, value) in wiring.ports.of(role).iter().zip(values) {
-            self.sheet.set(port.var(), *value);
+        for (port, value) in wiring.ports.check(role, values)?.iter().zip(values) {
+            self.registers[port.index] = Interval::point(*value);
         }
         Ok(())
     }
@@ -123,10 +132,10 @@ impl Monitor {
             .ports
             .of(Role::State)
             .iter()
-            .map(|port| self.sheet.registers[port.id].value)
+            .map(|port| self.registers[port.index].low)
     }
 
-    /// Which duties are pending.
+    /// Which obligations are pending.
     pub fn mode(&self) -> impl Iterator<Item = bool> {
         let declared = self.wiring.machine.spec.parts.variables.len();
         self.values().skip(declared).map(|bit| bit != 0.0)
@@ -135,10 +144,10 @@ impl Monitor {
     /// What these inputs would break of the environment's promises, with the outputs of the step before.
     pub fn would_breach(&mut self, inputs: &[f64]) -> Result<Option<Breach>> {
         self.load(Role::Input, inputs)?;
-        self.sheet.run(&self.wiring.assuming, 0.0);
+        self.wiring.assuming.run(&mut self.registers);
         let wiring = &*self.wiring;
         let is_broken = |(&register, broken): (&Register, &Expr)| {
-            let truth = self.sheet.registers[register].truth();
+            let truth = self.registers[register].truth();
             truth.unwrap_or_else(|| broken.holds_at(&self.point()))
         };
         let mut assumptions = wiring.assumptions.iter().zip(&wiring.machine.assumptions);
@@ -150,7 +159,7 @@ impl Monitor {
     fn breach_with(&self, broken: Option<usize>) -> Option<Breach> {
         let outside = |role: Role| {
             let mut ports = self.wiring.ports.of(role).iter();
-            ports.position(|port| !port.has_in_range(self.sheet.registers[port.id].value))
+            ports.position(|port| !port.has_in_range(self.registers[port.index].low))
         };
         broken
             .map(Breach::Assumption)
@@ -176,8 +185,8 @@ impl Monitor {
     /// After `None`, the state and the breach are as they were.
     fn advance_in_floats(&mut self) -> Option<()> {
         let wiring = &*self.wiring;
-        self.sheet.run(&wiring.stepping, 0.0);
-        let registers = &self.sheet.registers;
+        wiring.stepping.run(&mut self.registers);
+        let registers = &self.registers;
         let mut broken = None;
         for (at, &register) in wiring.assumptions.iter().enumerate() {
             if registers[register].truth()? {
@@ -190,12 +199,14 @@ impl Monitor {
                 self.violated.push(at);
             }
         }
-        for (next, &(state, update)) in self.next.iter_mut().zip(&wiring.updates) {
-            *next = Ball::of(registers[update].settled(state.sort)?, state.sort);
+        for (next, &(_, update)) in self.next.iter_mut().zip(&wiring.updates) {
+            *next = Some(registers[update])
+                .filter(|set| is_narrow(*set))?
+                .middle();
         }
         self.breach = self.breach.or(self.breach_with(broken));
         for (next, (state, _)) in self.next.iter().zip(&wiring.updates) {
-            self.sheet.registers[state.index as usize] = *next;
+            self.registers[state.index as usize] = Interval::point(*next);
         }
         Some(())
     }
@@ -215,27 +226,27 @@ impl Monitor {
 impl Monitor {
     /// A float for every variable, and then for every bit.
     pub(crate) fn values(&self) -> impl ExactSizeIterator<Item = f64> {
-        let variables = &self.sheet.registers[..self.wiring.variables.len()];
-        variables.iter().map(|ball| ball.value)
+        let variables = &self.registers[..self.wiring.variables.len()];
+        variables.iter().map(|set| set.low)
     }
 
     pub(crate) fn point(&self) -> Point {
-        self.sheet.point(&self.wiring.variables)
+        point_of(&self.wiring.variables, &self.registers)
     }
 
     /// Has `tidy` round each state, which must leave it of its type, and writes them in `state`.
     #[inline]
     pub(crate) fn tidy_state(&mut self, tidy: impl Fn(f64) -> f64, state: &mut [f64]) {
         for (port, value) in self.wiring.ports.of(Role::State).iter().zip(state) {
-            *value = tidy(self.sheet.registers[port.id].value);
-            self.sheet.set(port.var(), *value);
+            *value = tidy(self.registers[port.index].low);
+            self.registers[port.index] = Interval::point(*value);
         }
     }
 
     /// Moves on with these values, each with its variable's place.
     pub(crate) fn drift(&mut self, played: impl Iterator<Item = (usize, f64)>) {
         for (variable, value) in played {
-            self.sheet.set(self.wiring.variables[variable], value);
+            self.registers[variable] = Interval::point(value);
         }
         self.advance();
     }
@@ -249,7 +260,7 @@ impl Monitor {
             machine
                 .spec
                 .variables(role)
-                .position(|own| !own.holds(&step[&own.var]))
+                .position(|variable| !variable.holds(&step[&variable.var]))
         };
         let broken = machine
             .assumptions
@@ -261,7 +272,7 @@ impl Monitor {
             .or(outside(Role::Disturbance).map(Breach::Disturbance));
         self.violated.clear();
         self.violated.extend(
-            (0..machine.guarantees.len()).filter(|&own| at.holds(&machine.guarantees[own])),
+            (0..machine.guarantees.len()).filter(|&place| at.holds(&machine.guarantees[place])),
         );
         let next = machine.successor(step);
         self.put(step);
@@ -273,7 +284,10 @@ impl Monitor {
     pub(crate) fn is_doomed(&self, inputs: &[f64]) -> bool {
         let mut step = self.point();
         for (port, value) in self.wiring.ports.of(Role::Input).iter().zip(inputs) {
-            step.insert(port.var(), Number::from_f64(*value).unwrap_or_default());
+            step.insert(
+                self.wiring.variables[port.index],
+                Number::from_f64(*value).unwrap_or_default(),
+            );
         }
         self.wiring.doomed.holds_at(&step)
     }

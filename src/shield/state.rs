@@ -1,113 +1,159 @@
-//! The state that a shield tracks: resetting it, measuring it, and asking whether one is covered.
+//! The state that a shield tracks: resetting it, telling it what has happened, and asking whether one is covered.
 
-use super::Shield;
+use windbreak_kernel::knowledge::Progress;
+use windbreak_kernel::{Interval, Knowledge, Set};
+
+use super::game::GameShield;
+use super::{Kind, Shield};
 use crate::error::{Error, Result};
 use crate::logic::Point;
-use crate::logic::enclose::{Encloser, Enclosure, centre, enclosing};
-use crate::plan::search::seeker::Effort;
+use crate::logic::enclose::{Encloser, Enclosure, Extent, centre};
+use crate::predictive::search::backups::Effort;
+use crate::program::arithmetic::Enclose;
 use crate::{Number, Role, Values};
 
-/// A measurement this close to the prediction, relative to its size, is on the model: it may have been an `f32`.
-const AGREEMENT: f64 = 1e-5;
-/// And one this close is the prediction, computed in doubles.
-const ROUNDING: f64 = 1e-13;
+impl Kind {
+    /// The game, if it has exact sets to take floats in with. Under a budget it forgets them.
+    #[inline]
+    fn exact(&mut self) -> Option<&mut GameShield> {
+        let Kind::Game(game) = self else { return None };
+        game.exact.take_if(|_| game.search.budget.is_some());
+        game.exact.is_some().then_some(game)
+    }
+}
 
 impl Shield {
     /// Goes back to step 0. A state with no first value is the value nearest to zero until it is measured.
     pub fn reset(&mut self) {
-        let first = &self.shared.first;
-        let variables = self.shared.runner.variables().len();
-        self.play.sheet.registers[..variables].copy_from_slice(&first.sheet.registers[..variables]);
-        self.play.exact.clone_from(&first.exact);
-        self.broken = None;
-        self.nearest_piece = 0;
-        self.started = false;
-        self.off_model = false;
-        self.is_vouched_for = false;
-        self.is_waiting = false;
-        self.late_breach = None;
-        if let Some(pilot) = &mut self.pilot {
-            pilot.reset();
+        self.known.reset(&self.shared.model);
+        match &mut self.kind {
+            Kind::Game(game) => game.reset(),
+            Kind::Predictive(predictive) => predictive.reset(),
         }
     }
 
-    /// The state that it tracks. After a step it is known only once the disturbances are.
+    /// The state that it tracks, or the middle of the set that it is known to be in. After a step it is known only once
+    /// the disturbances are.
     pub fn state(&self) -> Values {
-        self.spec().values(Role::State, &centre(&self.present()))
-    }
-
-    /// The declared states, with the last disturbances taken in.
-    fn present(&self) -> Enclosure {
-        let tracked = self.play.enclosure(&self.shared.runner);
-        let mut at = Encloser::new(&tracked);
-        let staged = &self.shared.region.spec;
+        let (sets, tracked) = (self.enclosure(), &self.shared.tracked);
+        let mut at = Encloser::new(&sets);
+        let present = self
+            .spec()
+            .vars(Role::State)
+            .into_iter()
+            .map(|state| (state, at.extent(&tracked.present(state))));
+        let near = |(state, set): (crate::logic::Var, Extent)| match set.as_point() {
+            Some(value) => (state, value.clone()),
+            None if state.sort != crate::Type::Real => (state, set.middle()),
+            None => (
+                state,
+                Number::from_f64(set.bounds().middle()).unwrap_or_default(),
+            ),
+        };
         self.spec()
-            .variables(Role::State)
-            .map(|state| (state.var, at.extent(&staged.present(state.var))))
-            .collect()
+            .values(Role::State, &present.map(near).collect())
     }
 
-    /// The monitors' state: which duties are pending. Where it is equal, so are the winning states.
+    /// The monitors' state: which obligations may be pending. Where it is equal, so are the winning states.
     pub fn mode(&self) -> impl Iterator<Item = bool> {
-        let bits =
-            self.shared.region.spec.parts.variables.len()..self.shared.runner.variables().len();
-        bits.map(|bit| self.play.value(bit) != 0.0)
+        let bits = self.shared.tracked.parts.variables.len()..self.shared.variables.len();
+        self.known.sets()[bits].iter().map(|bit| bit.high != 0.0)
+    }
+
+    /// Every variable, as exactly as it is known.
+    pub(super) fn enclosure(&self) -> Enclosure {
+        let variables = self.shared.variables.iter().copied();
+        match &self.kind {
+            Kind::Game(game) => variables.zip(game.exact_sets(&self.known)).collect(),
+            Kind::Predictive(_) => variables
+                .zip(
+                    self.known
+                        .sets()
+                        .iter()
+                        .map(|set| Extent::from_interval(*set)),
+                )
+                .collect(),
+        }
     }
 
     pub(super) fn point(&self) -> Point {
-        centre(&self.play.enclosure(&self.shared.runner))
+        centre(&self.enclosure())
     }
 
-    /// Whether the state at this place is not where the updates, the margin and untold disturbances allow it to be.
-    #[inline]
-    fn is_off(&self, place: usize, measured: f64, is_swayed: bool) -> bool {
-        let sway = if is_swayed {
-            self.shared.sway[place]
-        } else {
-            0.0
-        };
-        let allowed = self.shared.drift[place] + sway;
-        self.started && self.miss(place, measured) > allowed + AGREEMENT * measured.abs().max(1.0)
-    }
-
-    fn miss(&self, place: usize, measured: f64) -> f64 {
-        (self.play.value(self.shared.runner.guard.present[place]) - measured).abs()
-    }
-
-    /// Compares measurements, each with its place, with the prediction. Says whether they are to replace it.
-    fn compare(&mut self, measured: impl Iterator<Item = (usize, f64)> + Clone) -> Result<bool> {
-        let is_swayed = self.is_waiting;
-        if is_swayed {
-            self.skip_disturbances()?;
+    /// Goes on from a set for every variable.
+    pub(super) fn resume(&mut self, sets: &Enclosure, progress: Progress) {
+        let sets = self.shared.variables.iter().map(|var| sets[var].clone());
+        match &mut self.kind {
+            Kind::Game(game) => game.keep(&mut self.known, sets.collect(), progress),
+            Kind::Predictive(_) => self.known.resume(sets.map(|set| set.bounds()), progress),
         }
-        self.play.run(&self.shared.runner.present, 0.0);
-        self.off_model |= measured
-            .clone()
-            .any(|(place, value)| self.is_off(place, value, is_swayed));
-        // Formulas that are read a step late are proved for the tracked state, so one that agrees with it is let be.
-        let agrees = |(place, value): (usize, f64)| {
-            self.miss(place, value) <= ROUNDING * value.abs().max(1.0)
-        };
-        if self.started && self.shared.region.spec.lag() > 0 && measured.clone().all(agrees) {
-            return Ok(false);
-        }
-        self.is_vouched_for = false;
-        Ok(true)
     }
 
-    /// Marks the declared states as being in their own variables.
-    fn leave_carriers(&mut self) {
-        if let Some(staging) = &self.shared.region.spec.staging {
-            self.play.set(staging.carried, 0.0);
+    /// Gives the disturbances of the step just played. Call it before [`Shield::measure`], if both are called.
+    pub fn disturb(&mut self, disturbances: &[f64]) -> Result<()> {
+        self.shared.ports.check(Role::Disturbance, disturbances)?;
+        self.takes_disturbances()?;
+        match self.kind.exact() {
+            Some(game) => {
+                let values = disturbances
+                    .iter()
+                    .map(|value| Extent::from_interval(Interval::point(*value)));
+                game.exactly(&mut self.known, |model, known| known.disturb(model, values))
+            }
+            None => (self.known).disturb(
+                &self.shared.model,
+                disturbances.iter().map(|value| Interval::point(*value)),
+            ),
         }
+        Ok(())
+    }
+
+    /// As [`Shield::disturb`], by name and with no rounding.
+    pub fn disturb_exact(&mut self, disturbances: &Values) -> Result<()> {
+        let given = self.spec().point(Role::Disturbance, disturbances, false)?;
+        self.takes_disturbances()?;
+        let order = self.spec().vars(Role::Disturbance);
+        let values = order.iter().map(|var| &given[var]);
+        match &mut self.kind {
+            Kind::Game(game) => game.exactly(&mut self.known, |model, known| {
+                known.disturb(model, values.cloned().map(Extent::point))
+            }),
+            Kind::Predictive(_) => self
+                .known
+                .disturb(&self.shared.model, values.map(Interval::of)),
+        }
+        Ok(())
+    }
+
+    /// Whether a value for the state at this place in the spec counts. What a past operator remembers cannot be measured,
+    /// so it may only be given before the first step.
+    fn is_measurable(&self, index: usize) -> bool {
+        !self.known.progress().has_started || !self.spec().parts.variables[index].is_added()
     }
 
     /// Replaces the tracked state by a measured one. With disturbances that no formula reads, it stands in for them.
     pub fn measure(&mut self, state: &[f64]) -> Result<()> {
-        self.shared.runner.ports.check(Role::State, state)?;
-        if self.compare(state.iter().copied().enumerate())? {
-            self.play.replace(&self.shared.runner, Role::State, state);
-            self.leave_carriers();
+        let shared = &*self.shared;
+        let given = shared.ports.check(Role::State, state)?;
+        self.check_observation(false, true)?;
+        let is_whole = state.len() > shared.ports.measurable.len();
+        let ports = if is_whole && self.known.progress().has_started {
+            &shared.ports.measurable
+        } else {
+            given
+        };
+        let values = (ports.iter().enumerate()).map(|(at, port)| {
+            (
+                port.place,
+                Interval::point(state[if is_whole { port.place } else { at }]),
+            )
+        });
+        match self.kind.exact() {
+            Some(game) => {
+                let values = values.map(|(place, value)| (place, Extent::from_interval(value)));
+                game.exactly(&mut self.known, |model, known| known.measure(model, values))
+            }
+            None => self.known.measure(&shared.model, values),
         }
         Ok(())
     }
@@ -115,53 +161,75 @@ impl Shield {
     /// Replaces any of the tracked states by measured ones, by name and with no rounding.
     pub fn measure_exact(&mut self, state: &Values) -> Result<()> {
         let measured = self.spec().point(Role::State, state, true)?;
+        let mut values = Vec::new();
+        for (place, state) in self.spec().variables(Role::State).enumerate() {
+            let is_disturbed = || {
+                state
+                    .next
+                    .iter()
+                    .flat_map(|next| next.vars())
+                    .any(|var| self.spec().role(var) == Role::Disturbance)
+            };
+            match measured.get(&state.var) {
+                Some(value) if self.is_measurable(state.var.index as usize) => {
+                    values.push((place, value))
+                }
+                None if !measured.is_empty() && !state.is_added() && is_disturbed() => {
+                    self.check_observation(false, false)?
+                }
+                _ => {}
+            }
+        }
         if measured.is_empty() {
             return Ok(());
         }
-        let mut floats = Vec::new();
-        for (place, own) in self.spec().variables(Role::State).enumerate() {
-            match measured.get(&own.var) {
-                Some(value) => floats.push((place, value.to_f64())),
-                None if self.is_waiting && self.shared.sway[place] > 0.0 => {
-                    return Err(self.missing_disturbances());
-                }
-                None => {}
+        self.check_observation(false, true)?;
+        match &mut self.kind {
+            Kind::Game(game) => {
+                let values = values
+                    .iter()
+                    .map(|&(place, value)| (place, Extent::point(value.clone())));
+                game.exactly(&mut self.known, |model, known| known.measure(model, values))
             }
-        }
-        if self.compare(floats.into_iter())? {
-            let mut state = self.present();
-            state.extend(enclosing(&measured));
-            self.play.put(state);
-            self.leave_carriers();
+            Kind::Predictive(_) => (self.known).measure(
+                &self.shared.model,
+                values
+                    .iter()
+                    .map(|&(place, value)| (place, Interval::of(value))),
+            ),
         }
         Ok(())
     }
 
-    /// Whether it can promise [`Status::Safe`](super::Status::Safe) for a play whose first measurement is this state.
+    /// Whether it can promise [`Status::Safe`](crate::Status::Safe) for a play whose first measurement is this state,
+    /// under its present budget and precision.
     pub fn covers(&self, state: &[f64]) -> Result<bool> {
         self.covers_floats(state, Effort::Full)
     }
 
-    /// As [`Shield::covers`], but a shield by plans optimises no path, which can take tens of milliseconds. So it may
-    /// say no where that says yes.
+    /// As [`Shield::covers`], but a predictive shield optimises no trajectory, which can take tens of milliseconds. So it
+    /// may say no where that says yes.
     pub(crate) fn plainly_covers(&self, state: &[f64]) -> Result<bool> {
         self.covers_floats(state, Effort::Wide)
     }
 
     fn covers_floats(&self, state: &[f64], effort: Effort) -> Result<bool> {
-        self.shared.runner.ports.check(Role::State, state)?;
-        let exact = state
-            .iter()
-            .map(|value| Number::from_f64(*value).unwrap_or_default());
-        let states = self.spec().vars(Role::State).into_iter();
-        Ok(self.covers_point(&states.zip(exact).collect(), effort))
+        let ports = self.shared.ports.check(Role::State, state)?;
+        let var = |index: usize| self.spec().parts.variables[index].var;
+        let given = ports.iter().zip(state).map(|(port, value)| {
+            (
+                var(port.index),
+                Number::from_f64(*value).unwrap_or_default(),
+            )
+        });
+        Ok(self.covers_point(&given.collect(), effort))
     }
 
     /// As [`Shield::covers`], by name and with no rounding. A state that is left out has its first value.
     pub fn covers_exact(&self, state: &Values) -> Result<bool> {
         let given = self.spec().point(Role::State, state, true)?;
         let mut states = self.spec().variables(Role::State);
-        match states.find(|own| own.first.is_none() && !given.contains_key(&own.var)) {
+        match states.find(|state| state.first.is_none() && !given.contains_key(&state.var)) {
             Some(missing) => Err(Error::input(format!(
                 "the state `{}` is missing",
                 missing.name
@@ -171,20 +239,16 @@ impl Shield {
     }
 
     fn covers_point(&self, given: &Point, effort: Effort) -> bool {
-        let runner = &self.shared.runner;
-        let mut state = self.shared.first.enclosure(runner);
-        state.extend(enclosing(given));
-        let in_range = runner.ports.spec.ranges(Role::State);
-        if let (Some(pilot), Some((_, planner))) = (&self.pilot, &self.shared.plans) {
-            let point = centre(&state);
-            let values: Vec<f64> = runner
-                .variables()
-                .iter()
-                .map(|var| point[var].to_f64())
-                .collect();
-            return in_range.holds_at(&point) && pilot.covers(planner, &values, effort);
-        }
-        self.is_closed()
-            && Encloser::new(&state).truth(&in_range.and(&runner.meaning.covered)) == Some(true)
+        let predictive = match &self.kind {
+            Kind::Game(game) => return game.tables.covers(given),
+            Kind::Predictive(predictive) => predictive,
+        };
+        let model = &self.shared.model;
+        let states = self.spec().vars(Role::State);
+        let values = (states.iter().enumerate())
+            .filter_map(|(place, var)| Some((place, Interval::of(given.get(var)?))));
+        let mut known = Knowledge::new(model);
+        known.measure(model, values);
+        predictive.covers(model, known, self.precision, effort)
     }
 }

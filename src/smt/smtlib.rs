@@ -109,7 +109,7 @@ impl Writer<'_> {
             Op::Div => format!("(ite (= {} 0.0) 0.0 {})", args[1], call("/")),
             Op::Min => format!("(ite {} {})", call("<="), args.join(" ")),
             Op::Max => format!("(ite {} {})", call(">="), args.join(" ")),
-            Op::Call(function) => call(function.name()),
+            Op::Call(function) => call(crate::logic::function::name(*function)),
             Op::Floor => call(if division.is_some() { "div" } else { "to_int" }),
             Op::Not => call("not"),
             Op::And => call("and"),

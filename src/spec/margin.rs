@@ -3,6 +3,9 @@
 //!
 //! With a true state `s` within `sensor` of its measurement `m`, the next measurement is within the [`Drift`] of the
 //! update of `m`. So a play of the true plant is a play of this game, from a start of [`Margin::measured`].
+//!
+//! A state that remembers the past is never measured. It is computed from measurements and commands, so it is as far
+//! from the truth as their errors move its update, and it does not drift.
 
 use std::collections::BTreeSet;
 
@@ -12,7 +15,7 @@ use serde::{Deserialize, Serialize};
 use super::comparisons::map_comparisons;
 use super::{Role, Spec, Variable};
 use crate::Number;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, Unknown};
 use crate::logic::enclose::{Encloser, Extent};
 use crate::logic::{Cube, Expr, Face, Op, Type, Var};
 
@@ -84,28 +87,33 @@ impl Margin {
         self.sensor.is_zero() && self.actuator.is_zero()
     }
 
-    /// A bound on how far the errors move `expr`. `None` where it can jump.
-    fn error(
-        &self,
-        spec: &Spec,
-        expr: &Expr,
-        done: &mut FxHashMap<Expr, Option<Number>>,
-    ) -> Option<Number> {
-        let of_variable = |var: Var| {
-            Some(match (var.sort, spec.role(var)) {
-                (Type::Real, Role::State) => self.sensor.clone(),
-                (Type::Real, Role::Output) => self.actuator.clone(),
-                _ => Number::ZERO,
-            })
+    /// For each variable, how far the truth may be from what the game has for it. At the start a memory is exact.
+    pub(crate) fn errors(&self, spec: &Spec, at_start: bool) -> Errors {
+        let direct = |variable: &Variable| match (variable.kind(), variable.role) {
+            (Type::Real, Role::State) if variable.is_added() => at_start.then_some(Number::ZERO),
+            (Type::Real, Role::State) => Some(self.sensor.clone()),
+            (Type::Real, Role::Output) => Some(self.actuator.clone()),
+            _ => Some(Number::ZERO),
         };
-        movement(expr, &of_variable, done)
+        let mut errors = Errors(spec.parts.variables.iter().map(direct).collect());
+        // A memory reads only those that were added before it.
+        for (at, variable) in spec.parts.variables.iter().enumerate() {
+            if errors.0[at].is_none() {
+                errors.0[at] = variable
+                    .next
+                    .as_ref()
+                    .map_or(Some(Number::ZERO), |next| errors.movement(next));
+            }
+        }
+        errors
     }
 
     fn unsupported(spec: &Spec, expr: &Expr) -> Error {
         let text: String = spec.printer().text(expr).chars().take(200).collect();
-        Error::input(format!(
-            "a margin cannot be proved for `{text}`: a small error can make it jump, or it is nonlinear"
-        ))
+        let reason = format!(
+            "the game cannot prove a margin for `{text}`: a small error can make it jump, or it is nonlinear"
+        );
+        Unknown::GaveUp(reason).into()
     }
 
     /// The spec with the starts and the ranges that measurements can have.
@@ -117,19 +125,24 @@ impl Margin {
             return Ok(spec.clone());
         }
         let unbounded = self.unbounded(spec);
-        let start = self.leaf(spec, &spec.start(), false)?;
+        let start = robust(spec, &self.errors(spec, true), &spec.start(), false)?;
+        let errors = self.errors(spec, false);
         spec.edited(|parts| {
             parts.init = vec![(start, Default::default())];
-            let is_measured = |variable: &&mut Variable| {
-                variable.role == Role::State && variable.kind() == Type::Real
-            };
-            for state in parts.variables.iter_mut().filter(is_measured) {
+            let states = parts
+                .variables
+                .iter_mut()
+                .filter(|variable| variable.role == Role::State);
+            for state in states.filter(|state| state.kind() == Type::Real) {
                 let range = state
                     .range
                     .take()
                     .filter(|_| !unbounded.contains(&state.var));
-                state.range = range.map(|(low, high)| (low - &self.sensor, high + &self.sensor));
-                state.first = state.first.take().filter(|_| self.sensor.is_zero());
+                let widened = range.zip(errors.of(state.var));
+                state.range = widened.map(|((low, high), error)| (low - &error, high + &error));
+                if self.sensor.is_positive() && !state.is_added() {
+                    state.first = None;
+                }
             }
         })
     }
@@ -169,12 +182,13 @@ impl Margin {
 
     pub(crate) fn drift(&self, spec: &Spec) -> Result<Drift> {
         let mut drift = Drift::default();
+        let errors = self.errors(spec, false);
         for state in spec.variables(Role::State).filter(|_| !self.is_none()) {
             let next = state.next.clone().unwrap_or_else(|| state.var.expr());
-            let moved = self
-                .error(spec, &next, &mut FxHashMap::default())
+            let moved = errors
+                .movement(&next)
                 .ok_or_else(|| Margin::unsupported(spec, &next))?;
-            if state.var.sort == Type::Real {
+            if state.var.sort == Type::Real && !state.is_added() {
                 drift.0.insert(state.var, moved + &self.sensor);
             }
         }
@@ -186,65 +200,71 @@ impl Margin {
         if self.is_none() {
             return Ok(leaf.clone());
         }
-        let mut failure = None;
-        let mut done = FxHashMap::default();
-        let robust = map_comparisons(leaf, &mut |comparison, positive| {
-            let [left, right] = comparison.args() else {
-                return comparison.clone();
-            };
-            let Some(error) = self.error(spec, &left.minus(right), &mut done) else {
-                failure = Some(Margin::unsupported(spec, comparison));
-                return comparison.clone();
-            };
-            let shift = Expr::number(if positive == stronger { error } else { -error });
-            match comparison.op() {
-                Op::Eq => left
-                    .plus(&shift)
-                    .le(right)
-                    .and(&right.plus(&shift).le(left)),
-                op => Expr::apply(op, vec![left.plus(&shift), right.clone()]),
-            }
-        });
-        failure.map_or(Ok(robust), Err)
+        robust(spec, &self.errors(spec, false), leaf, stronger)
     }
 }
 
-/// A bound on how far `expr` moves when each variable moves by at most so much. `None` where it can jump.
-fn movement(
-    expr: &Expr,
-    of_variable: &dyn Fn(Var) -> Option<Number>,
-    done: &mut FxHashMap<Expr, Option<Number>>,
-) -> Option<Number> {
-    if let Some(known) = done.get(expr) {
-        return known.clone();
-    }
-    let parts: Option<Vec<Number>> = expr
-        .args()
-        .iter()
-        .map(|arg| movement(arg, of_variable, done))
-        .collect();
-    let bound = parts.and_then(|parts| match (expr.op(), expr.as_scaled()) {
-        (Op::Var(var), _) => of_variable(*var),
-        (_, Some((factor, _))) => Some(factor.abs() * &parts[1]),
-        (Op::Add, _) => Some(parts.iter().fold(Number::ZERO, |sum, part| sum + part)),
-        (Op::Min | Op::Max, _) => parts.into_iter().max(),
-        (Op::Ite, _) if parts[0].is_zero() => parts.into_iter().max(),
-        _ => parts.iter().all(Number::is_zero).then_some(Number::ZERO),
-    });
-    done.insert(expr.clone(), bound.clone());
-    bound
-}
-
-/// A bound on how far the disturbances move a state's update from what it is in a calm.
-pub(crate) fn sway(spec: &Spec, state: &Variable) -> Option<Number> {
-    let of_variable = |var: Var| match spec.variable(var) {
-        Some(own) if own.role == Role::Disturbance => {
-            let (low, high) = own.range()?;
-            Some((own.neutral() - low).max(high - own.neutral()))
+fn robust(spec: &Spec, errors: &Errors, leaf: &Expr, stronger: bool) -> Result<Expr> {
+    let mut failure = None;
+    let mut done = FxHashMap::default();
+    let robust = map_comparisons(leaf, &mut |comparison, positive| {
+        let [left, right] = comparison.args() else {
+            return comparison.clone();
+        };
+        let Some(error) = errors.movement_with(&left.minus(right), &mut done) else {
+            failure = Some(Margin::unsupported(spec, comparison));
+            return comparison.clone();
+        };
+        let shift = Expr::number(if positive == stronger { error } else { -error });
+        match comparison.op() {
+            Op::Eq => left
+                .plus(&shift)
+                .le(right)
+                .and(&right.plus(&shift).le(left)),
+            op => Expr::apply(op, vec![left.plus(&shift), right.clone()]),
         }
-        _ => Some(Number::ZERO),
-    };
-    state.next.as_ref().map_or(Some(Number::ZERO), |next| {
-        movement(next, &of_variable, &mut FxHashMap::default())
-    })
+    });
+    failure.map_or(Ok(robust), Err)
+}
+
+/// For each of a spec's variables, a bound on its error. `None` where there is none.
+pub(crate) struct Errors(Vec<Option<Number>>);
+
+impl Errors {
+    pub fn of(&self, var: Var) -> Option<Number> {
+        self.0
+            .get(var.index as usize)
+            .cloned()
+            .unwrap_or(Some(Number::ZERO))
+    }
+
+    /// A bound on how far the errors move `expr`. `None` where it can jump.
+    pub fn movement(&self, expr: &Expr) -> Option<Number> {
+        self.movement_with(expr, &mut FxHashMap::default())
+    }
+
+    fn movement_with(
+        &self,
+        expr: &Expr,
+        done: &mut FxHashMap<Expr, Option<Number>>,
+    ) -> Option<Number> {
+        if let Some(known) = done.get(expr) {
+            return known.clone();
+        }
+        let parts: Option<Vec<Number>> = expr
+            .args()
+            .iter()
+            .map(|arg| self.movement_with(arg, done))
+            .collect();
+        let bound = parts.and_then(|parts| match (expr.op(), expr.as_scaled()) {
+            (Op::Var(var), _) => self.of(*var),
+            (_, Some((factor, _))) => Some(factor.abs() * &parts[1]),
+            (Op::Add, _) => Some(parts.iter().fold(Number::ZERO, |sum, part| sum + part)),
+            (Op::Min | Op::Max, _) => parts.into_iter().max(),
+            (Op::Ite, _) if parts[0].is_zero() => parts.into_iter().max(),
+            _ => parts.iter().all(Number::is_zero).then_some(Number::ZERO),
+        });
+        done.insert(expr.clone(), bound.clone());
+        bound
+    }
 }

@@ -90,6 +90,19 @@ impl Variable {
         self.first.as_ref().map(|first| self.value(first))
     }
 
+    /// Whether it is a state that Windbreak added, to remember the past for a past operator or a timer. No sensor
+    /// measures one.
+    pub fn is_added(&self) -> bool {
+        // A saved spec keeps nothing of that but the name.
+        let number = self
+            .name
+            .strip_prefix("past.")
+            .map(|rest| rest.trim_end_matches('_'));
+        self.role == Role::State
+            && self.first.is_some()
+            && number.is_some_and(|digits| digits.parse::<usize>().is_ok())
+    }
+
     /// Its name for a reader, who may never have seen a memory's own.
     pub(crate) fn shown_name(&self) -> String {
         match &self.memory {

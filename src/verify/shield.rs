@@ -3,14 +3,14 @@
 use std::time::Duration;
 
 use crate::certify::{
-    Rung, check_guard, check_lower_bounds, check_plans, check_risks, check_spec,
+    Rung, check_claim, check_guard, check_lower_bounds, check_risks, check_spec,
     check_upper_bounds, is_total, survives_measuring,
 };
 use crate::engine::complete_fallback;
 use crate::error::{Error, Result, Unknown};
 use crate::game::extract::general_moves;
 use crate::game::levels::{Effort, Levels, Until};
-use crate::proof::Region;
+use crate::proof::{Guard, Region};
 use crate::smt::Run;
 use crate::{Options, Role, Shield};
 
@@ -23,16 +23,16 @@ impl Shield {
         self.require_promise()?;
         Run::start(options, |run| {
             self.prove_promise(run)?;
-            if self.works_by_plans() {
+            let Some((region, _)) = self.game() else {
                 return Ok(());
-            }
+            };
             run.progress(format_args!("checking the levels"));
-            check_levels(run, self.region())?;
+            check_levels(run, region)?;
             // Version 1 chose a piece's guarantee loosely.
             if self.is_old() {
                 Ok(())
             } else {
-                check_risks(run, self.region())
+                check_risks(run, region)
             }
         })
     }
@@ -45,8 +45,7 @@ impl Shield {
     }
 
     fn require_promise(&self) -> Result<()> {
-        let region = self.region();
-        if !region.closed || region.spec.monitors.has_liveness {
+        if !self.is_closed() || self.spec().monitors.has_liveness {
             return Err(Error::Invalid(
                 "it is a best-effort shield, which promises nothing".into(),
             ));
@@ -55,10 +54,6 @@ impl Shield {
     }
 
     fn prove_promise(&self, run: &Run) -> Result<()> {
-        if let Some(plans) = self.plans() {
-            check_spec(run, &plans.spec)?;
-            return check_plans(run, plans);
-        }
         match (self.check_promise(run), self.margin_warning()) {
             (Err(Error::Invalid(cause)), Some(_)) => Err(Error::Invalid(format!(
                 "its margin has the unsound proof of version 1, and does not hold: {cause}"
@@ -81,15 +76,21 @@ impl Shield {
     }
 
     fn check_promise(&self, run: &Run) -> Result<()> {
-        let region = self.region();
+        if let Some(claim) = self.claim() {
+            check_spec(run, &claim.spec)?;
+            check_claim(run, claim)?;
+        }
+        let Some((region, guard)) = self.game() else {
+            return Ok(());
+        };
         check_spec(run, &region.spec)?;
-        check_guard(run, region, self.guard())?;
-        if !survives_measuring(run, region, self.guard())? {
+        check_guard(run, region, guard)?;
+        if !survives_measuring(run, region, guard)? {
             return Err(Error::Invalid(
                 "a measured state can be one that it does not cover".into(),
             ));
         }
-        if is_total(run, region, self.guard())? {
+        if is_total(run, region, guard)? {
             return Ok(());
         }
         let gap =
@@ -109,11 +110,7 @@ impl Shield {
             Err(Error::Unknown(Unknown::GaveUp(_))) => return Err(gap()),
             outcome => outcome?,
         }
-        let is_closed = is_total(
-            run,
-            &completed,
-            Shield::unproved(completed.clone())?.guard(),
-        )?;
+        let is_closed = is_total(run, &completed, &Guard::new(&completed, &machine))?;
         is_closed.then_some(()).ok_or_else(gap)
     }
 }

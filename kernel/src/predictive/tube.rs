@@ -15,7 +15,7 @@ use crate::interval::{ROUNDING, greater, lesser};
 pub struct Response {
     /// Row k is the sum of the first k terms: the difference of two rows is at least the terms between them.
     pub sums: Vec<f64>,
-    /// Row k is at least each term from the kth on. It has as many rows as `sums`.
+    /// Row k is at least each term from the kth on.
     pub peaks: Vec<f64>,
     /// It exceeds the last row of `sums` by all the terms that are left.
     pub total: Vec<f64>,
@@ -59,8 +59,8 @@ pub struct Gain {
     pub responses: Vec<Option<Response>>,
     /// For each variable, a disturbance that every tube allows for at every step. Small ones so cost nothing.
     pub floors: Vec<f64>,
-    /// To all of those at once. It has no peaks.
-    baseline: Response,
+    /// The radii that those come to in the end.
+    baseline: Vec<f64>,
     /// What it reads. The second has the controlled states too, and all else that the model reads but the outputs.
     sees: Vec<Register>,
     reads: Vec<Register>,
@@ -76,24 +76,13 @@ impl Gain {
         responses: Vec<Option<Response>>,
         floors: Vec<f64>,
     ) -> Gain {
-        let width = plant.nominal().len();
-        let floored = || {
-            (responses.iter().zip(&floors))
-                .filter_map(|(response, floor)| Some((response.as_ref()?, floor)))
-        };
-        let length = floored().map(|(response, _)| response.sums.len()).max();
-        let mut baseline = Response {
-            sums: vec![0.0; length.unwrap_or(width)],
-            peaks: Vec::new(),
-            total: vec![0.0; width],
-        };
-        for (response, floor) in floored() {
-            let rows = baseline.sums.chunks_mut(width.max(1)).enumerate();
-            let rows = rows.map(|(count, row)| (row, response.sum_to(count)));
-            for (row, parts) in rows.chain([(&mut baseline.total[..], &response.total[..])]) {
-                for (sum, part) in row.iter_mut().zip(parts) {
-                    *sum += floor * part;
-                }
+        let mut baseline = vec![0.0; plant.nominal().len()];
+        for (response, floor) in responses.iter().zip(&floors) {
+            for (sum, total) in baseline
+                .iter_mut()
+                .zip(response.iter().flat_map(|response| &response.total))
+            {
+                *sum += floor * total;
             }
         }
         let has = |rows: &[Row], variable: &Register| {
@@ -131,7 +120,7 @@ impl Gain {
         }
     }
 
-    pub fn baseline(&self) -> &Response {
+    pub fn baseline(&self) -> &[f64] {
         &self.baseline
     }
 
@@ -159,8 +148,7 @@ impl Gain {
 #[derive(Clone, Copy)]
 struct Source {
     gain: usize,
-    /// `None` is the gain's baseline.
-    variable: Option<Register>,
+    variable: Register,
     size: f64,
     first: usize,
     end: Option<usize>,
@@ -171,18 +159,9 @@ pub struct Tube {
     sources: Vec<Source>,
     /// For each variable, the place of its source that has not ended.
     open: Vec<Option<usize>>,
-    /// The gain that answers new disturbances.
+    /// The gain that answers new disturbances, and the one that did before it.
     gain: usize,
-}
-
-impl Source {
-    #[inline]
-    fn response<'a>(&self, gains: &'a [Gain]) -> Option<&'a Response> {
-        let gain = &gains[self.gain];
-        (self.variable).map_or(Some(&gain.baseline), |variable| {
-            gain.responses[variable].as_ref()
-        })
-    }
+    old_gain: Option<usize>,
 }
 
 impl Tube {
@@ -190,13 +169,14 @@ impl Tube {
         self.sources.clear();
         self.open.clear();
         self.open.resize(variables, None);
-        self.answer_with(gain, 0);
+        self.gain = gain;
+        self.old_gain = None;
     }
 
-    /// Each of two gains has a baseline, and a source for each variable. A state is off at the start, twice at the
+    /// Each of two gains has a source for each variable. A state is off at the start, twice at the
     /// switch, and at the terminal set.
     pub fn reserve(&mut self, variables: usize) {
-        self.sources.reserve(2 + 6 * variables);
+        self.sources.reserve(6 * variables);
         self.open.reserve(variables);
     }
 
@@ -204,6 +184,7 @@ impl Tube {
         self.sources.clone_from(&other.sources);
         self.open.clone_from(&other.open);
         self.gain = other.gain;
+        self.old_gain = other.old_gain;
     }
 
     #[inline]
@@ -216,11 +197,10 @@ impl Tube {
         for place in self.open.iter_mut().filter_map(Option::take) {
             self.sources[place].end = Some(step + 1);
         }
-        self.gain = gain;
-        self.add(None, 1.0, step, None);
+        self.old_gain = Some(core::mem::replace(&mut self.gain, gain));
     }
 
-    fn add(&mut self, variable: Option<Register>, size: f64, first: usize, end: Option<usize>) {
+    fn add(&mut self, variable: Register, size: f64, first: usize, end: Option<usize>) {
         self.sources.push(Source {
             gain: self.gain,
             variable,
@@ -233,8 +213,13 @@ impl Tube {
     /// One more disturbance takes effect at this step. A size that is not positive is none.
     pub fn offset(&mut self, variable: Register, size: f64, step: usize) {
         if size > 0.0 || size.is_nan() {
-            self.add(Some(variable), size, step, Some(step + 1));
+            self.add(variable, size, step, Some(step + 1));
         }
+    }
+
+    /// One more disturbance acts in the step after `step`, and in all later ones.
+    pub fn add_lasting(&mut self, variable: Register, size: f64, step: usize) {
+        self.add(variable, size, step + 1, None);
     }
 
     /// Allows for a disturbance of this size in the step after `step`, and in all later ones. Says whether it did
@@ -255,18 +240,29 @@ impl Tube {
             Some(place) => self.sources[place].size = excess * headroom,
             None => {
                 self.open[variable] = Some(self.sources.len());
-                self.add(Some(variable), excess * headroom, step + 1, None);
+                self.add(variable, excess * headroom, step + 1, None);
             }
         }
         false
     }
 
+    #[inline]
+    fn baselines(&self, gains: &[Gain], radii: &mut [f64]) {
+        radii.copy_from_slice(&gains[self.gain].baseline);
+        for (radius, old) in radii
+            .iter_mut()
+            .zip(self.old_gain.iter().flat_map(|&gain| &gains[gain].baseline))
+        {
+            *radius += old;
+        }
+    }
+
     /// The radii at this step: of the controlled states, and then of the outputs' feedback.
     #[inline]
     pub fn radii(&self, gains: &[Gain], step: usize, radii: &mut [f64]) {
-        radii.fill(0.0);
+        self.baselines(gains, radii);
         for source in &self.sources {
-            let Some(response) = source.response(gains) else {
+            let Some(response) = &gains[source.gain].responses[source.variable] else {
                 continue;
             };
             let all = response.sum_to((step + 1).saturating_sub(source.first));
@@ -285,9 +281,9 @@ impl Tube {
 
     /// Radii that hold at this step and at every later one.
     pub fn lasting_radii(&self, gains: &[Gain], step: usize, radii: &mut [f64]) {
-        radii.fill(0.0);
+        self.baselines(gains, radii);
         for source in &self.sources {
-            let Some(response) = source.response(gains) else {
+            let Some(response) = &gains[source.gain].responses[source.variable] else {
                 continue;
             };
             let Some(end) = source.end else {

@@ -97,9 +97,9 @@ impl Pilot for Reckless {
 }
 
 impl Reckless {
-    /// A shield by plans is not at the true edge, and is no guide to it.
+    /// A predictive shield is not at the true edge, and is no guide to it.
     fn tease(&mut self, episode: &Episode, action: &mut [f64]) {
-        let Some(guide) = episode.guide().filter(|guide| !guide.works_by_plans()) else {
+        let Some(guide) = episode.guide().filter(|guide| !guide.is_predictive()) else {
             return;
         };
         let mut safe = action.to_vec();

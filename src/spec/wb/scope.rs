@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 use super::syntax::{Ast, Form};
 use crate::Number;
 use crate::error::suggestion;
-use crate::logic::{Expr, Function, Op, Type};
+use crate::logic::{Expr, Op, Type, function};
 use crate::spec::limits::{self, Sizes};
 use crate::spec::past::{Operator, Pasts, Window};
 use crate::spec::report::{Checked, Fault, Span};
@@ -357,9 +357,9 @@ impl<'a> Scope<'a> {
             .iter()
             .map(|arg| self.typed(arg, locals, false))
             .collect::<Checked<Vec<Expr>>>()?;
-        let function = Function::ALL
+        let function = function::ALL
             .into_iter()
-            .find(|function| function.name() == name);
+            .find(|known| function::name(*known) == name);
         if let (Some(function), [term]) = (function, &values[..]) {
             return Ok(term.call(function));
         }

@@ -229,7 +229,7 @@ impl App {
             .shield
             .iter()
             .flatten()
-            .any(Shield::works_by_plans);
+            .any(Shield::is_predictive);
         let entries = [
             (
                 Mark::Drone,

@@ -85,7 +85,7 @@ impl App {
             .shield
             .iter()
             .flatten()
-            .any(Shield::works_by_plans)
+            .any(Shield::is_predictive)
         {
             ui.label("This shield works by plans. It passes an action only if it has checked a way from there to rest, and it takes that way when it must.");
         }

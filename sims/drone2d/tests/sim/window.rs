@@ -356,15 +356,15 @@ fn every_pilot_of_the_swarm_gets_its_own_wind_and_loses() {
 }
 
 #[test]
-fn a_shield_by_plans_shows_a_way_out_that_holds_the_drone() {
+fn a_shield_by_plans_shows_a_backup_that_holds_the_drone() {
     let mut bench = Bench::new("unseen", "");
     bench.click("Restart");
     assert!(bench.shows("Way out, and its tube") && bench.shows("checked way to rest"));
     let frames = &bench.app().flight.replay().unwrap().frames;
     for pair in frames.windows(2) {
-        let next = pair[0].way_out[0];
+        let next = pair[0].backup[0];
         assert!((next.clamp(pair[1].position) - pair[1].position).norm() < 1e-9);
-        assert!(pair[0].way_out.last().unwrap().size().min() > 0.1);
+        assert!(pair[0].backup.last().unwrap().size().min() > 0.1);
     }
 }
 

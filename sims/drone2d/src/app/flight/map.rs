@@ -40,7 +40,7 @@ fn cells(
     let grid = (0..MAP_SIDE)
         .rev()
         .flat_map(|row| (0..MAP_SIDE).map(move |column| (column, row)));
-    if guide.works_by_plans() {
+    if guide.is_predictive() {
         let mut at = Values::new();
         for (variable, value) in arena.spec().variables(Role::State).zip(state) {
             at.insert(

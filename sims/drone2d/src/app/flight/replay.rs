@@ -29,7 +29,7 @@ pub struct Frame {
     /// The cells of hazards that are no disc.
     pub blocked: Arc<[Vec2]>,
     /// Under a shield by plans, where the drone can be at each step of the way out.
-    pub way_out: Vec<Bounds>,
+    pub backup: Vec<Bounds>,
     /// The witness's rule, in words.
     pub rule: Option<String>,
 }
@@ -81,7 +81,7 @@ impl Frame {
                 Some(before) => before.blocked.clone(),
                 None => blocked(arena, state, episode.inputs()),
             },
-            way_out: Vec::new(),
+            backup: Vec::new(),
             rule: episode.opponent().map(|opponent| opponent.rule()),
         }
     }
@@ -127,9 +127,13 @@ impl Replay {
                 .clone();
             frame.push = arena.steering.push(&row.moves);
             frame.row = Some(row);
-            for stage in episode.guide().map(Shield::way_out).unwrap_or_default() {
+            for stage in episode
+                .guide()
+                .map(Shield::backup_trajectory)
+                .unwrap_or_default()
+            {
                 let [(left, right), (bottom, top)] = arena.position.map(|place| stage[place]);
-                frame.way_out.push(Bounds {
+                frame.backup.push(Bounds {
                     low: Vec2::new(left, bottom),
                     high: Vec2::new(right, top),
                 });

@@ -158,7 +158,7 @@ impl Canvas<'_> {
     /// The tube of the shield's plan. It goes under the zones, which it never meets.
     pub fn tube(&self, frame: &Frame) {
         let mut mesh = Mesh::default();
-        for pair in frame.way_out.windows(2) {
+        for pair in frame.backup.windows(2) {
             let [from, to] = [pair[0], pair[1]].map(|stage| self.screen_box(stage).expand(4.0));
             for share in [0.0, 0.2, 0.4, 0.6, 0.8, 1.0] {
                 mesh.add_colored_rect(from.lerp_towards(&to, share), self.palette.tube);
@@ -167,14 +167,14 @@ impl Canvas<'_> {
         self.painter.add(mesh);
     }
 
-    fn way_out(&self, frame: &Frame, now: Pos2) {
-        let Some(haven) = frame.way_out.last() else {
+    fn backup(&self, frame: &Frame, now: Pos2) {
+        let Some(haven) = frame.backup.last() else {
             return;
         };
         let mut path = vec![now];
         path.extend(
             frame
-                .way_out
+                .backup
                 .iter()
                 .map(|stage| self.screen_from_world(stage.centre())),
         );
@@ -316,7 +316,7 @@ impl Canvas<'_> {
         if frame.is_broken() {
             return mark(painter, palette, Mark::Violation, now);
         }
-        self.way_out(frame, now);
+        self.backup(frame, now);
         let force = |sign: Mark, displacement: Vec2| {
             arrow(
                 painter,

@@ -83,13 +83,13 @@ pub fn caption(replay: &Replay, swarm: &[Member], cursor: f32) -> String {
             )
         }
         (None, Some(rule)) => format!("The wind's rule now: `{rule}`"),
-        (None, None) if frame.way_out.is_empty() => String::new(),
-        (None, None) if frame.way_out.len() == 1 => {
+        (None, None) if frame.backup.is_empty() => String::new(),
+        (None, None) if frame.backup.len() == 1 => {
             "The shield has checked that the drone can stay here for ever.".into()
         }
         (None, None) => format!(
             "The shield holds a checked way to rest, of {}. Whatever the wind does, the drone can stay in its tube.",
-            steps(frame.way_out.len() - 1)
+            steps(frame.backup.len() - 1)
         ),
     }
 }
