@@ -2,10 +2,10 @@
 
 use rustc_hash::FxHashSet;
 
+use super::Part;
 use super::text::{filled, inert, is_in_identifier, prefixed};
-use super::{Part, Shared};
 use crate::logic::print::shortened;
-use crate::{Role, Spec};
+use crate::{Role, Shield, Spec};
 
 const MAX_FORMULA: usize = 110;
 const ROLES: [(Role, &str); 4] = [
@@ -42,40 +42,45 @@ fn vectors(spec: &Spec, upper: &str) -> String {
                 variable.name(),
                 variable.kind()
             ));
-            text += &format!("#define {upper}_{word}_{name} {place} /* {declaration} */\n");
+            let comment = if variable.is_added() {
+                "(remembered, and never measured)"
+            } else {
+                &declaration
+            };
+            text += &format!("#define {upper}_{word}_{name} {place} /* {comment} */\n");
         }
     }
     text.trim_end().to_owned()
 }
 
-fn duties(shared: &Shared, prefix: &str) -> Vec<String> {
-    let spec = shared.region.spec.origin();
-    let margin = &shared.region.margin;
-    let mut duties = Vec::new();
+fn needs(shield: &Shield, prefix: &str) -> Vec<String> {
+    let spec = shield.spec();
+    let margin = shield.margin();
+    let mut needs = Vec::new();
     if !margin.is_none() {
-        duties.push(format!("Measure the state before every step. Each real state may be off by {:#}, and each applied real output by {:#}.", margin.sensor, margin.actuator));
+        needs.push(format!("Measure the state before every step. Each real state may be off by {:#}, and each applied real output by {:#}.", margin.sensor, margin.actuator));
     } else if spec
         .variables(Role::State)
         .any(|state| state.first().is_none())
     {
-        duties
+        needs
             .push("Measure the state before the first step, since the spec leaves it open.".into());
     }
     if spec.reads_disturbances() {
-        duties.push(format!(
+        needs.push(format!(
             "Give each step's disturbances to {prefix}_disturb before the next step."
         ));
     } else if spec.has_disturbances() {
-        duties.push(format!("Before each step but the first, measure the state, or give the last disturbances to {prefix}_disturb."));
+        needs.push(format!("Before each step but the first, measure the state, or give the last disturbances to {prefix}_disturb."));
     }
     if spec.variables(Role::State).next().is_some() {
-        duties.push("The state that it tracks is rounded to doubles, so give the measured state where there is one.".into());
+        needs.push("A state that is not measured is known only within bounds, which rounding widens. So give the measured state where there is one.".into());
     }
-    duties
+    needs
 }
 
-fn preface(shared: &Shared, prefix: &str, bytes: usize) -> String {
-    let spec = shared.region.spec.origin();
+fn preface(shield: &Shield, prefix: &str, bytes: usize) -> String {
+    let spec = shield.spec();
     let printer = spec.narrator();
     let mut lines = vec![
         "A shield, compiled by Windbreak. Compile it again rather than edit it.".to_owned(),
@@ -85,18 +90,18 @@ fn preface(shared: &Shared, prefix: &str, bytes: usize) -> String {
         ("assume", &spec.parts.assumptions),
         ("guarantee", &spec.parts.guarantees),
     ] {
-        lines.extend(properties.iter().map(|own| {
+        lines.extend(properties.iter().map(|property| {
             format!(
                 "  {keyword} {}",
                 shortened(
-                    format!("{}: {}", own.name, printer.text(&own.formula)),
+                    format!("{}: {}", property.name, printer.text(&property.formula)),
                     MAX_FORMULA
                 )
             )
         }));
     }
-    let doubt = if shared.plans.is_some() {
-        "From other starts it is safe wherever it finds a plan, and says best-effort until then."
+    let doubt = if shield.is_predictive() {
+        "From other starts it is safe wherever it finds a backup trajectory, and says best-effort until then."
     } else {
         "Where the safe actions are so few that rounding leaves them all in doubt, it says best-effort."
     };
@@ -106,7 +111,7 @@ fn preface(shared: &Shared, prefix: &str, bytes: usize) -> String {
         format!("assumptions, and each action of {prefix}_step is applied, the status is safe and no guarantee is ever broken."),
         doubt.into(),
     ]);
-    lines.extend(duties(shared, prefix));
+    lines.extend(needs(shield, prefix));
     lines.extend([
         String::new(),
         format!("Memory: all of it is in {prefix}_shield, which takes about {} bytes. There is no heap, no recursion and no", bytes.next_multiple_of(100)),
@@ -122,20 +127,33 @@ fn preface(shared: &Shared, prefix: &str, bytes: usize) -> String {
     format!("/*\n{}\n */\n\n", lines.join("\n"))
 }
 
-pub(super) fn header(shared: &Shared, part: &Part, prefix: &str) -> String {
-    let registers = shared.runner.guard.program.registers().max(1);
-    let body = filled(
-        include_str!("templates/shield.h"),
-        &[
-            ("VECTORS", &"@VECTORS@"),
-            ("BUDGET_IS", &part.budget_is),
-            ("BUDGET", &part.budget),
-            ("TYPES", &part.types.trim_end()),
-            ("MEMBERS", &part.members.trim_end()),
-            ("REGISTERS", &registers),
-        ],
+pub(super) fn header(shield: &Shield, part: &Part, prefix: &str) -> String {
+    let registers = shield.shared.model.registers.max(1);
+    let (types, members) = part
+        .declarations
+        .split_once("@MEMBERS@\n")
+        .unwrap_or_default();
+    let body = include_str!("templates/shield.h")
+        .replace("@TYPES@\n\n", &format!("{types}\n"))
+        .replace("@MEMBERS@\n", members);
+    let outputs = shield.shared.model.outputs.len().max(1);
+    let mut values: Vec<(&str, &dyn ToString)> = vec![
+        ("VECTORS", &"@VECTORS@"),
+        ("BUDGET_IS", &part.budget_is),
+        ("BUDGET", &part.budget),
+        ("REGISTERS", &registers),
+        ("OUTPUTS", &outputs),
+        ("WIDTH", &part.width),
+        ("ROWS", &part.rows),
+        ("PATH", &part.path),
+    ];
+    values.extend(
+        part.sizes
+            .iter()
+            .map(|(name, size)| (*name, size as &dyn ToString)),
     );
-    let vectors = vectors(shared.region.spec.origin(), &prefix.to_uppercase());
-    preface(shared, prefix, part.bytes + 20 * registers + 32)
-        + &prefixed(&body, prefix).replacen("@VECTORS@", &vectors, 1)
+    let body = filled(&body, &values);
+    let bytes = part.bytes + 16 * registers + 8 * part.rows * (part.width + 2) + 4 * part.path + 40;
+    let vectors = vectors(shield.spec(), &prefix.to_uppercase());
+    preface(shield, prefix, bytes) + &prefixed(&body, prefix).replacen("@VECTORS@", &vectors, 1)
 }

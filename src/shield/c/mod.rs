@@ -1,22 +1,22 @@
-//! A proved shield as C99. The guard and the fallback are printed from the very program, or the very plans, that the
-//! checker has proved. The arithmetic that runs them, and the search, are in `templates`.
+//! A proved shield as C99. It is the kernel's tables, printed, with the kernel's functions from `templates`. Those have
+//! the names that they have in Rust, and `tests` gives both the same states and trajectories.
 
-mod atlas;
-mod floats;
 mod game;
 mod header;
-mod plans;
-mod sets;
+mod predictive;
+mod programs;
+#[cfg(all(test, feature = "solver"))]
+mod tests;
 mod text;
 
-use super::ports::Port;
-use super::{Shared, Shield};
+use windbreak_kernel::knowledge::State;
+
+use super::{Kind, Shield};
 use crate::Role;
 use crate::error::{Error, Result};
-use crate::logic::{Type, Var};
 use crate::spec::limits::on_deep_stack;
-use floats::Floats;
-use text::{array, defines, filled, inert, is_in_identifier, number, prefixed, without_unused};
+use programs::{routine, variables};
+use text::{array, defines, interval, is_in_identifier, number, prefixed, without_unused};
 
 /// The two files of a compiled shield.
 #[derive(Debug, Clone)]
@@ -28,149 +28,92 @@ pub struct CSource {
     pub source: String,
 }
 
-/// What differs between a shield by the game and one by plans.
+/// What differs between a shield from the game and a predictive one.
 struct Part {
-    /// For the header: further types, and further members of the shield, with about how many bytes those take.
-    types: String,
-    members: String,
+    /// For the header: further types and members of the shield, the lengths of their arrays, and about how many bytes those take.
+    declarations: &'static str,
+    sizes: Vec<(&'static str, usize)>,
     bytes: usize,
+    /// The outputs that are searched for together, the half-spaces that a search keeps, and those that it projects on.
+    width: usize,
+    rows: usize,
+    path: usize,
     budget: usize,
     budget_is: &'static str,
-    /// It defines `choose` and `forget_plans`.
+    /// Its tables, its guard and its search.
     source: String,
 }
 
-/// The types and the members of a header's template, with its sizes filled in.
-fn declarations(template: &str, sizes: &[(&str, &dyn ToString)]) -> (String, String) {
-    let (types, members) = template.split_once("@MEMBERS@\n").unwrap_or_default();
-    (filled(types, sizes), filled(members, sizes))
-}
-
-fn port(shared: &Shared, var: Var) -> String {
-    let (low, high) = match shared.runner.ports.spec.variable(var) {
-        Some(own) => Port::new(own)
-            .axis
-            .range
-            .unwrap_or((f64::NEG_INFINITY, f64::INFINITY)),
-        None if var.sort == Type::Bool => (0.0, 1.0),
-        None => (f64::NEG_INFINITY, f64::INFINITY),
-    };
-    let kind = match var.sort {
-        Type::Bool => "BOOLEAN",
-        Type::Int => "WHOLE",
-        Type::Real => "REAL",
-    };
-    format!(
-        "{{{}, {kind}, {}, {}}} /* {} */",
-        var.index,
-        number(low),
-        number(high),
-        inert(shared.region.spec.name(var))
-    )
-}
-
 /// The variables, and how the state moves on.
-fn tracking(shared: &Shared, floats: &mut Floats) -> String {
-    let runner = &shared.runner;
-    let staged = &shared.region.spec;
-    let spec = staged.origin();
-    let results = &runner.guard.results;
-    let carried = staged
-        .staging
-        .as_ref()
-        .map_or(-1, |staging| i64::from(staging.carried.index));
-    let mut text =
-        "/* ---- The spec. Each variable's register is its place here. ---- */\n\n".to_owned();
-    text += &defines(&[
-        ("BY_PLANS", &u8::from(shared.plans.is_some())),
-        ("VARIABLES", &runner.variables().len()),
-        ("TRACKED", &results.next.len()),
-        ("ASSUMPTIONS", &results.breaches.len()),
-        (
-            "START_IS_OPEN",
-            &u8::from(
-                spec.variables(Role::State)
-                    .any(|state| state.first().is_none()),
+fn model(shield: &Shield) -> String {
+    let shared = &shield.shared;
+    let (model, spec) = (&shared.model, shield.spec());
+    let declared = |register: usize| {
+        spec.variable(shared.variables[register])
+            .filter(|variable| variable.role == Role::State)
+    };
+    let state = |state: &State| {
+        let is_measured =
+            u8::from(declared(state.variable).is_some_and(|variable| !variable.is_added()));
+        let [growth, present_growth, slack] =
+            [state.growth, state.present_growth, state.slack].map(number);
+        format!(
+            "{{{}, {}, {}, {is_measured}, {growth}, {present_growth}, {slack}}}",
+            state.variable, state.update, state.present
+        )
+    };
+    // A state that the spec leaves open may be anything until it is measured.
+    let first = |register: usize| match declared(register) {
+        Some(state) if state.first.is_none() => model.variables[register].range,
+        _ => model.first[register],
+    };
+    let carried = model.staging.map_or(-1, |staging| staging.carried as i64);
+    [
+        "/* ---- The spec. Each variable's register is its place here. ---- */\n\n".into(),
+        defines(&[
+            ("VARIABLES", &model.variables.len()),
+            ("STATES", &model.states.len()),
+            ("ASSUMPTIONS", &model.breaches.len()),
+            ("CARRIED", &carried),
+            (
+                "IS_LATE",
+                &u8::from(model.staging.is_some_and(|staging| staging.is_late)),
             ),
+            ("STARTS_COVERED", &u8::from(model.starts_covered)),
+        ]),
+        variables("variables", &model.variables, shield),
+        array(
+            "interval",
+            "first_sets",
+            (0..model.variables.len()).map(|register| interval(first(register))),
         ),
-        ("READS_DISTURBANCES", &u8::from(spec.reads_disturbances())),
-        ("READS_LATE", &staged.lag()),
-        ("CARRIED", &carried),
-    ]);
-    for role in [Role::Input, Role::Output, Role::State, Role::Disturbance] {
-        text += &array(
-            "",
-            "port",
-            &format!("{role}s"),
-            spec.vars(role).into_iter().map(|var| port(shared, var)),
-        );
-    }
-    let tracked = || results.next.iter().map(|(var, _)| *var);
-    text += &array(
-        "The states, with those that the monitors and the disturbances need.",
-        "port",
-        "tracked",
-        tracked().map(|var| port(shared, var)),
-    );
-    text += &array(
-        "",
-        "double",
-        "first_values",
-        tracked().map(|var| number(shared.first.value(var.index as usize))),
-    );
-    text += &array(
-        "The registers of their next values.",
-        "int",
-        "updates",
-        results.next.iter().map(|(_, update)| update),
-    );
-    text += &array(
-        "The registers that say that an assumption is broken.",
-        "int",
-        "breaches",
-        &results.breaches,
-    );
-    text += &array(
-        "The registers of the states, with the last disturbances taken in.",
-        "int",
-        "present",
-        &runner.guard.present,
-    );
-    text += &floats.routine(
-        "run_before",
-        "What a step needs that no output moves.",
-        &runner.before,
-    );
-    text += &floats.routine(
-        "run_after",
-        "The rest of the next state, and of the breaches.",
-        &runner.after,
-    );
-    text + &floats.routine(
-        "run_present",
-        "The states, with the last disturbances taken in.",
-        &runner.present,
-    )
+        array("int", "inputs", &model.inputs),
+        array("int", "outputs", &model.outputs),
+        array("int", "disturbances", &model.disturbances),
+        array("state_variable", "states", model.states.iter().map(state)),
+        array("int", "breaches", &model.breaches),
+        routine("update", &model.update),
+        routine("present", &model.present),
+    ]
+    .concat()
 }
 
-fn compile(shared: &Shared, prefix: &str) -> Result<CSource> {
-    let spec = &shared.region.spec;
-    let mut floats = Floats::new(spec, shared.runner.guard.program.meanings(), "test");
-    let tracking = tracking(shared, &mut floats);
-    let part = match &shared.plans {
-        Some((_, planner)) => plans::part(spec, planner)?,
-        None => game::part(shared, &mut floats)?,
+fn compile(shield: &Shield, prefix: &str) -> Result<CSource> {
+    let part = match &shield.kind {
+        Kind::Game(game) => game::part(&game.tables),
+        Kind::Predictive(predictive) => predictive::part(shield, &predictive.planner)?,
     };
     let source = [
-        "/* A shield, compiled by Windbreak. shield.h says what it promises. */\n\n#include \"shield.h\"\n\n#include <math.h>\n",
-        include_str!("templates/numbers.c"),
-        include_str!("templates/balls.c"),
-        &tracking,
+        "/* A shield, compiled by Windbreak. shield.h says what it promises. */\n\n#include \"shield.h\"\n\n#include <float.h>\n#include <math.h>\n",
+        include_str!("templates/intervals.c"),
+        include_str!("templates/programs.c"),
+        &model(shield),
+        &defines(&[("WIDTH", &part.width), ("ROWS", &part.rows)]),
         &part.source,
-        include_str!("templates/play.c"),
+        include_str!("templates/step.c"),
     ];
     Ok(CSource {
-        header: header::header(shared, &part, prefix),
+        header: header::header(shield, &part, prefix),
         source: prefixed(&without_unused(&source.join("\n")), prefix),
     })
 }
@@ -193,6 +136,6 @@ impl Shield {
         if let Some(warning) = self.margin_warning() {
             return Err(Error::input(warning));
         }
-        on_deep_stack(|| compile(&self.shared, prefix), || ())?
+        on_deep_stack(|| compile(self, prefix), || ())?
     }
 }

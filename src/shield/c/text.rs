@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashSet;
 
-use crate::program::interval::Interval;
+use windbreak_kernel::Interval;
 
 /// Lists are broken into lines of about this length.
 const LINE: usize = 112;
@@ -16,8 +16,8 @@ pub(super) fn number(value: f64) -> String {
     }
 }
 
-pub(super) fn interval(own: Interval) -> String {
-    format!("{{{}, {}}}", number(own.low), number(own.high))
+pub(super) fn interval(set: Interval) -> String {
+    format!("{{{}, {}}}", number(set.low), number(set.high))
 }
 
 /// Text that can neither end a comment, nor begin one, nor join lines, nor be a trigraph.
@@ -43,15 +43,12 @@ pub(super) fn is_in_identifier(c: char) -> bool {
     c.is_ascii_alphanumeric() || c == '_'
 }
 
-/// Items in braces. C has no empty list, so that has a zero, which nothing reads.
+/// Items in braces.
 pub(super) fn braced(items: impl IntoIterator<Item = impl ToString>) -> String {
     let items: Vec<String> = items.into_iter().map(|item| item.to_string()).collect();
-    if items.is_empty() {
-        return "{0}".into();
-    }
-    let whole = items.join(", ");
-    if whole.len() <= LINE / 2 + LINE / 4 && !whole.contains('\n') {
-        return format!("{{{whole}}}");
+    let joined = items.join(", ");
+    if joined.len() <= LINE / 2 + LINE / 4 && !joined.contains('\n') {
+        return format!("{{{joined}}}");
     }
     let mut lines: Vec<String> = Vec::new();
     for item in items {
@@ -69,44 +66,51 @@ pub(super) fn braced(items: impl IntoIterator<Item = impl ToString>) -> String {
     format!("{{\n    {}\n}}", lines.join("\n").replace('\n', "\n    "))
 }
 
-pub(super) fn numbers(values: &[f64]) -> String {
-    braced(values.iter().map(|value| number(*value)))
-}
-
 /// An unnamed array, or null if it is empty.
 pub(super) fn unnamed(kind: &str, items: impl IntoIterator<Item = impl ToString>) -> String {
-    match braced(items) {
-        none if none == "{0}" && kind != "int" && kind != "char" => "0".into(),
-        items => format!("(const {kind}[]){items}"),
+    let mut items = items.into_iter().peekable();
+    match items.peek() {
+        None => "0".into(),
+        Some(_) => format!("(const {kind}[]){}", braced(items)),
     }
 }
 
-/// A named array. `comment` must be inert.
+pub(super) fn doubles<'a>(values: impl IntoIterator<Item = &'a f64>) -> String {
+    unnamed("double", values.into_iter().map(|value| number(*value)))
+}
+
+pub(super) fn intervals<'a>(sets: impl IntoIterator<Item = &'a Interval>) -> String {
+    unnamed("interval", sets.into_iter().map(|set| interval(*set)))
+}
+
+/// A named array. C has no empty one, so that has a zero, which nothing reads.
 pub(super) fn array(
-    comment: &str,
     kind: &str,
     name: &str,
     items: impl IntoIterator<Item = impl ToString>,
 ) -> String {
-    let comment = if comment.is_empty() {
-        String::new()
-    } else {
-        format!("/* {comment} */\n")
-    };
-    match braced(items) {
-        none if none == "{0}" => format!(
-            "{comment}static const {kind} {name}[1] = {{{}}};\n\n",
-            zero_of(kind)
-        ),
-        items => format!("{comment}static const {kind} {name}[] = {items};\n\n"),
+    let mut items = items.into_iter().peekable();
+    match items.peek() {
+        None => format!("static {kind} const {name}[1] = {{{}}};\n\n", zero_of(kind)),
+        Some(_) => format!("static {kind} const {name}[] = {};\n\n", braced(items)),
     }
+}
+
+pub(super) fn numbers<'a>(name: &str, values: impl IntoIterator<Item = &'a f64>) -> String {
+    array(
+        "double",
+        name,
+        values.into_iter().map(|value| number(*value)),
+    )
 }
 
 fn zero_of(kind: &str) -> &'static str {
     match kind {
-        "int" | "double" => "0",
-        "port" => "{0, REAL, 0.0, 0.0}",
-        "row" | "interval" => "{0, 0}",
+        "int" | "char" | "double" => "0",
+        "interval" => "{0, 0}",
+        "variable" => "{0, {0, 0}, 0}",
+        "threat" => "{{0, 0, 0, 0}, 0}",
+        "start" => "{{0, 0}, 0, 0, 0, 0, 0}",
         _ => "{0}",
     }
 }

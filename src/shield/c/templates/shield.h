@@ -27,28 +27,29 @@ enum { WB_SAFE = 0, WB_ASSUMPTION_BROKEN = 1, WB_BEST_EFFORT = 2 };
 /* The types from here to the functions are the shield's own business. */
 
 typedef struct {
-    double value, error;
-} wb_ball;
-
-typedef struct {
     double low, high;
 } wb_interval;
+
+/* `normal . action >= bound`, and the least distance from the proposal that it allows. */
+typedef struct {
+    double normal[@WIDTH@], bound, least;
+} wb_half_space;
 
 @TYPES@
 
 /* All of a shield's memory. It holds no pointer, and so may be copied. */
 typedef struct {
-    wb_ball registers[@REGISTERS@];
-@MEMBERS@
-    int hints[@REGISTERS@];
-    int fuel;
+    wb_interval sets[@REGISTERS@]; /* What is known of each variable, and what the updates make of that. */
     int has_started;
-    int is_vouched_for; /* The state came from a safe step. */
-    int is_waiting;     /* The last step's disturbances have yet to be given. */
-    int is_broken;      /* An assumption has been broken. */
-    int is_misfed;      /* A value since the last step was out of range, or not of its type. */
-    int is_adrift;      /* The state is not known until it is measured. */
-    int is_blind;       /* What the formulas have seen is not known until a reset. */
+    int is_waiting;      /* The last step's disturbances have yet to be given. */
+    int is_covered;      /* The state came from a safe step, and has not been replaced since. */
+    int is_measured;     /* Since the last step, the state has been measured, */
+    int has_jumped;      /* it was found where that step cannot have taken it, */
+    int has_late_breach; /* or a value was out of range or not of its type. */
+    int is_broken;       /* An assumption has been broken. */
+@MEMBERS@
+    wb_half_space rows[@ROWS@];
+    int path[@PATH@], row_count, budget;
 } wb_shield;
 
 /* Begins a play. Call it before anything else. */
@@ -57,7 +58,7 @@ void wb_reset(wb_shield *shield);
 /* Gives the disturbances of the step before. Where both are called, this one comes before the measurement. */
 void wb_disturb(wb_shield *shield, const double *disturbances);
 
-/* Replaces the tracked state by a measured one. */
+/* Replaces the tracked state by a measured one. It does not read the states that remember the past, which come last. */
 void wb_measure(wb_shield *shield, const double *state);
 
 /* Corrects `action` in place, moves on to the next state, and gives the status. The action is always in range. */
