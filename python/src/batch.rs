@@ -10,7 +10,6 @@ use windbreak::{Error, Precision, Role, Shield, Status};
 use windbreak_support::parallel::in_parallel;
 
 use crate::floats::{dtype_of, precision};
-use crate::stepping::advance;
 use crate::{InputError, raise};
 
 /// Less work than this is done before threads could be started.
@@ -51,6 +50,7 @@ struct Answers {
     intervened: Vec<bool>,
     statuses: Vec<u8>,
     work: Duration,
+    error: Option<Error>,
 }
 
 impl Flat {
@@ -61,43 +61,47 @@ impl Flat {
 
 impl Given {
     /// Steps the shields of the rows from `first` on.
-    fn answer(&self, first: usize, shields: &mut [Shield]) -> Result<Answers, Error> {
+    fn answer(&self, first: usize, shields: &mut [Shield]) -> Answers {
         let began = Instant::now();
         let mut answers = Answers {
             actions: Vec::with_capacity(shields.len() * self.proposals.width),
             intervened: Vec::with_capacity(shields.len()),
             statuses: Vec::with_capacity(shields.len()),
             work: Duration::ZERO,
+            error: None,
         };
         for (row, shield) in (first..).zip(shields) {
-            let own = answers.actions.len();
+            let place = answers.actions.len();
             answers.actions.extend(self.proposals.row(row));
-            let step = advance(
-                shield,
-                self.precision,
-                self.inputs.row(row),
-                &mut answers.actions[own..],
-                self.states.as_ref().map(|states| states.row(row)),
+            shield.set_precision(self.precision);
+            let step = shield.observe_and_step(
                 self.disturbances.as_ref().map(|given| given.row(row)),
-            )?;
+                self.states.as_ref().map(|states| states.row(row)),
+                self.inputs.row(row),
+                &mut answers.actions[place..],
+            );
+            // The other rows go on, so that all can be taken back alike.
+            let Ok(step) = step.map_err(|error| answers.error.get_or_insert(error)) else {
+                continue;
+            };
             answers.intervened.push(step.intervened);
             answers.statuses.push(
                 u8::from(step.status != Status::Safe) + u8::from(step.status == Status::BestEffort),
             );
         }
         answers.work = began.elapsed();
-        Ok(answers)
+        answers
     }
 
     /// The same for all rows, on all cores.
-    fn answer_in_parallel(&self, shields: &mut [Shield]) -> Result<Answers, Error> {
+    fn answer_in_parallel(&self, shields: &mut [Shield]) -> Answers {
         let size = shields.len().div_ceil(SHARES * self.cores).max(1);
         let shares: Vec<_> = shields
             .chunks_mut(size)
             .map(Mutex::new)
             .enumerate()
             .collect();
-        let mut parts: Vec<_> = shares.iter().map(|_| Ok(Answers::default())).collect();
+        let mut parts: Vec<_> = shares.iter().map(|_| Answers::default()).collect();
         let answer = |(place, share): &(usize, Mutex<&mut [Shield]>)| {
             self.answer(
                 place * size,
@@ -109,13 +113,13 @@ impl Given {
         });
         let mut all = Answers::default();
         for part in parts {
-            let part = part?;
+            all.error = all.error.or(part.error);
             all.actions.extend(part.actions);
             all.intervened.extend(part.intervened);
             all.statuses.extend(part.statuses);
             all.work += part.work;
         }
-        Ok(all)
+        all
     }
 }
 
@@ -146,7 +150,10 @@ impl ShieldBatch {
     /// The rows are checked first, so that a bad one steps no shield.
     fn flat(&self, role: Role, table: &Table) -> PyResult<Flat> {
         let table = table.as_array();
-        let variables: Vec<_> = self.spec.variables(role).collect();
+        let mut variables: Vec<_> = self.spec.variables(role).collect();
+        if table.ncols() != variables.len() {
+            variables.retain(|variable| !variable.is_added());
+        }
         if table.dim() != (self.shields.len(), variables.len()) {
             return Err(InputError::new_err(format!(
                 "the {role}s must have shape {:?}, not {:?}",
@@ -227,15 +234,24 @@ impl ShieldBatch {
             precision: narrow_dtype.as_ref().map(precision).unwrap_or_default(),
             cores: self.cores,
         };
-        let answers = py
-            .detach(|| {
-                if self.work < WORTH_THREADS || self.cores == 1 {
-                    given.answer(0, &mut self.shields)
-                } else {
-                    given.answer_in_parallel(&mut self.shields)
-                }
-            })
-            .map_err(raise)?;
+        for shield in &self.shields {
+            shield
+                .check_observation(given.disturbances.is_some(), given.states.is_some())
+                .map_err(raise)?;
+        }
+        let answers = py.detach(|| {
+            if self.work < WORTH_THREADS || self.cores == 1 {
+                given.answer(0, &mut self.shields)
+            } else {
+                given.answer_in_parallel(&mut self.shields)
+            }
+        });
+        if let Some(error) = answers.error {
+            for shield in &mut self.shields {
+                shield.undo_step();
+            }
+            return Err(raise(error));
+        }
         self.work = answers.work;
         let actions = PyArray1::from_vec(py, answers.actions)
             .reshape([self.shields.len(), given.proposals.width])?;

@@ -37,8 +37,11 @@ pub fn floats(spec: &windbreak::Spec, role: Role, values: &Bound<'_, PyAny>) -> 
             "the spec has no {role} `{stray}`"
         )));
     }
+    let has_all = named.len() == spec.variables(role).count();
     let missing = |name: &str| InputError::new_err(format!("the {role} `{name}` is missing"));
     spec.variables(role)
+        // The shield keeps the states that remember the past, unless all are given.
+        .filter(|variable| has_all || !variable.is_added())
         .map(|variable| {
             named
                 .get_item(variable.name())?
@@ -46,15 +49,6 @@ pub fn floats(spec: &windbreak::Spec, role: Role, values: &Bound<'_, PyAny>) -> 
                 .extract()
         })
         .collect()
-}
-
-/// Appends a number, or all that are in some nested lists.
-pub fn flatten(values: &Bound<'_, PyAny>, numbers: &mut Vec<f64>) -> PyResult<()> {
-    let Ok(list) = values.cast::<PyList>() else {
-        numbers.push(values.extract()?);
-        return Ok(());
-    };
-    list.iter().try_for_each(|value| flatten(&value, numbers))
 }
 
 /// The floats that a NumPy type holds. Whole numbers and wider floats take a double as it is.

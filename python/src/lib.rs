@@ -3,10 +3,8 @@
 mod batch;
 mod drone;
 mod floats;
-mod picker;
 mod shield;
 mod solve;
-mod stepping;
 
 use std::ffi::OsString;
 use std::path::PathBuf;
@@ -124,7 +122,6 @@ mod _native {
         InputError, InvalidError, SpecError, UnknownError, UnrealizableError, WindbreakError,
         batch::ShieldBatch,
         drone::Simulator,
-        picker::Picker,
         run_command,
         shield::{Shield, Step, synthesise},
         solve::{Explanation, Repair, Spec, Variable, Witness, check, explain, repair, vary},

@@ -9,7 +9,6 @@ use windbreak::{Margin, Precision, Role};
 use crate::batch::ShieldBatch;
 use crate::floats::{dtype_of, floats, precision};
 use crate::solve::{Spec, number};
-use crate::stepping::advance;
 use crate::{raise, solving};
 
 #[pyclass(frozen, get_all, module = "windbreak")]
@@ -114,15 +113,15 @@ impl Shield {
         let disturbances = disturbances
             .map(|own| floats(spec, Role::Disturbance, own))
             .transpose()?;
-        let step = advance(
-            &mut self.0,
-            precision,
-            &inputs,
-            &mut action,
-            state.as_deref(),
-            disturbances.as_deref(),
-        )
-        .map_err(raise)?;
+        self.0.set_precision(precision);
+        let step = (self.0)
+            .observe_and_step(
+                disturbances.as_deref(),
+                state.as_deref(),
+                &inputs,
+                &mut action,
+            )
+            .map_err(raise)?;
         let spec = self.0.spec();
         Ok(Step {
             action: PyArray1::from_slice(py, &action).unbind(),

@@ -1,7 +1,7 @@
 from collections.abc import Iterable
 from fractions import Fraction
 from os import PathLike
-from typing import Any, Literal, Self, TypeAlias, final
+from typing import Any, Literal, TypeAlias, final
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 _Path: TypeAlias = str | PathLike[str]
 _Exact: TypeAlias = int | float | Fraction | str
 _Vector: TypeAlias = Iterable[float] | NDArray[Any] | dict[str, float]
-_Picks: TypeAlias = list[tuple[int, float, float]]
 
 class WindbreakError(Exception): ...
 class SpecError(WindbreakError): ...
@@ -116,16 +115,6 @@ class Shield:
     ) -> Step:
         """Filters one action. The result survives a cast to `dtype`, which is the action's own unless it is given."""
     def batch(self, size: int) -> ShieldBatch: ...
-
-@final
-class Picker:
-    """The quick path of `ShieldWrapper`, and not for other use."""
-
-    def __new__(cls, picks: list[_Picks | None], dtype: np.dtype[Any]) -> Self: ...
-    def pick(self, observation: Any, /) -> bool:
-        """Takes the values from an array of floats. It declines anything else, and any value that is out of range."""
-    def step(self, shield: Shield, action: Any, /) -> tuple[NDArray[Any], list[float], bool, str]:
-        """Gives the proposal as an array, the action, whether that is an intervention, and the status."""
 
 @final
 class ShieldBatch:

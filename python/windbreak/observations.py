@@ -41,15 +41,9 @@ class Reading:
             if isinstance(entry, str) and entry not in keys:
                 raise InputError(f"the observation has no key `{entry}`; its keys are {list(keys)}")
 
-    def picks(self) -> list[tuple[int, float, float]] | None:
-        """Each variable's place in a flattened `Box`, and its limits. `None` unless the reader is just such places."""
-        if callable(self._reader) or not isinstance(self._space, spaces.Box):
-            return None
-        size = self._space.low.size
-        places = [int(entry) for entry in self._reader]
-        if len(places) != self._limits.shape[1] or not all(-size <= place < size for place in places):
-            return None
-        return [(place % size, low, high) for place, (low, high) in zip(places, self._limits.T.tolist(), strict=True)]
+    def observation_with(self, values: dict[int, float]) -> NDArray[np.float64]:
+        """A flat observation that has these values, each at its place."""
+        return np.array([values.get(place, 0.0) for place in range(spaces.flatdim(self._space))])
 
     def _numbers(self, observation: Any) -> list[Any]:
         """NumPy scalars, so that each still tells its dtype."""
@@ -72,10 +66,10 @@ class Reading:
     def values(self, observation: Any) -> list[float]:
         """The values. One that only its rounding puts out of range goes back to the range's end."""
         numbers = self._numbers(observation)
-        values = np.array(numbers, dtype=np.float64)
-        if len(values) == self._limits.shape[1]:
-            for at in np.flatnonzero((values < self._limits[0]) | (values > self._limits[1])):
-                end = np.clip(values[at], *self._limits[:, at])
-                if isinstance(numbers[at], np.floating) and end.astype(numbers[at].dtype) == numbers[at]:
-                    values[at] = end
-        return [float(value) for value in values]
+        values = [float(number) for number in numbers]
+        # The states that Windbreak adds come last, and may be left out.
+        for at, (value, low, high) in enumerate(zip(values, *self._limits.tolist(), strict=False)):
+            end = min(max(value, low), high)
+            if end != value and isinstance(numbers[at], np.floating) and numbers[at].dtype.type(end) == numbers[at]:
+                values[at] = end
+        return values

@@ -9,10 +9,9 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from ._native import InputError, Picker, Shield
+from . import _native
+from ._native import InputError, Shield
 from .observations import Reader, Reading, limits
-
-_MOST_SCALARS = 256
 
 
 def _extent(space: gymnasium.Space[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
@@ -63,8 +62,6 @@ class ShieldWrapper(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.Recor
         if spec.disturbances and state is None and disturbances is None:
             raise InputError("the spec has disturbances, so the wrapper needs `state` or `disturbances`")
         self._penalty = penalty
-        # Whether the picker has the latest observation's values. Otherwise that is kept whole.
-        self._is_picked = False
         self._observation: Any = None
 
         # If the environment changed an action after the shield, the proof would not be about what is applied.
@@ -73,12 +70,6 @@ class ShieldWrapper(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.Recor
             raise InputError(f"an action has {len(low)} number(s), and the spec has {len(spec.outputs)} output(s)")
         self._dtype = np.dtype(env.action_space.dtype)
         self._shape = env.action_space.shape or ()
-        self._picker = self._make_picker()
-        # NumPy is slow to make a scalar, and a scalar never changes. So the commonest are made once.
-        self._scalars: dict[float, Any] = {}
-        if isinstance(env.action_space, spaces.Discrete):
-            values = range(int(low[0]), int(high[0]) + 1)[:_MOST_SCALARS]
-            self._scalars = {float(value): self._dtype.type(value) for value in values}
         is_float = self._dtype.kind == "f"
         for output, least, most, (own_least, own_most) in zip(
             spec.outputs, low, high, limits(spec.outputs).T.astype(self._dtype if is_float else np.float64), strict=True
@@ -86,19 +77,15 @@ class ShieldWrapper(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.Recor
             if own_least < least or own_most > most or (output.kind == "real" and not is_float):
                 raise InputError(f"the output `{output.name}` can take values that {env.action_space} does not hold")
 
-    def _make_picker(self) -> Picker | None:
-        picks = []
-        for reading in [self._inputs, self._state, self._disturbances]:
-            picks.append(None if reading is None else reading.picks())
-            if reading is not None and picks[-1] is None:
-                return None
-        return Picker(picks, self._dtype)
-
     def _keep(self, observation: Any) -> None:
         """Takes a copy, since the environment or the caller may write to the observation."""
-        self._is_picked = self._picker is not None and self._picker.pick(observation)
-        if not self._is_picked:
-            self._observation = copy.deepcopy(observation)
+        self._observation = observation.copy() if isinstance(observation, np.ndarray) else copy.deepcopy(observation)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if state.get("_is_picked"):
+            del self._is_picked
+            self._observation = self._inputs.observation_with(vars(self).pop("_picker").values)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         observation, info = self.env.reset(seed=seed, options=options)
@@ -111,32 +98,41 @@ class ShieldWrapper(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.Recor
                 warnings.warn(message, stacklevel=2)
         return observation, info
 
-    def _step_reading(self, proposed: NDArray[Any]) -> tuple[list[float], bool, str]:
-        """Steps the shield on an observation of any kind."""
+    def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
         if self._observation is None:
             raise gymnasium.error.ResetNeeded("call reset() before step()")
         inputs = self._inputs.values(self._observation)
         state = None if self._state is None else self._state.values(self._observation)
         disturbances = None if self._disturbances is None else self._disturbances.values(self._observation)
+        proposed = np.array(action)
         step = self.shield.step(inputs, proposed.ravel().tolist(), state, disturbances=disturbances, dtype=self._dtype)
-        return step.action.tolist(), step.intervened, step.status
-
-    def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
-        if self._picker is not None and self._is_picked:
-            proposed, flat, intervened, status = self._picker.step(self.shield, action)
-        else:
-            proposed = np.array(action)
-            flat, intervened, status = self._step_reading(proposed)
-        applied = self._scalars.get(flat[0]) if self._scalars else None
-        if applied is None:
-            applied = np.array(flat, self._dtype).reshape(self._shape)[()]
+        applied = step.action.astype(self._dtype).reshape(self._shape)[()]
         observation, reward, terminated, truncated, info = self.env.step(applied)
         self._keep(observation)
         info = {
             **info,
             "proposed_action": proposed,
             "applied_action": applied,
-            "intervened": intervened,
-            "shield_status": status,
+            "intervened": step.intervened,
+            "shield_status": step.status,
         }
-        return observation, float(reward) - self._penalty * intervened, terminated, truncated, info
+        return observation, float(reward) - self._penalty * step.intervened, terminated, truncated, info
+
+
+class _Picker:
+    """What a pickle of version 2 has in place of the latest observation: some of its values, and their places."""
+
+    _picks: list[list[tuple[int, float, float]] | None]
+    values: dict[int, float]
+
+    def __new__(cls, picks: list[list[tuple[int, float, float]] | None], _dtype: Any) -> "_Picker":
+        picker = super().__new__(cls)
+        picker._picks = picks
+        return picker
+
+    def __setstate__(self, values: list[list[float]]) -> None:
+        roles = zip(self._picks, values, strict=True)
+        self.values = {pick[0]: value for picks, read in roles for pick, value in zip(picks or [], read, strict=False)}
+
+
+vars(_native)["Picker"] = _Picker
