@@ -5,7 +5,7 @@ use std::process::Command;
 use std::sync::Arc;
 use std::time::Duration;
 
-use rand::SeedableRng;
+use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use serde_json::Value;
 use windbreak::campaign::{
@@ -13,7 +13,8 @@ use windbreak::campaign::{
 };
 use windbreak::{Error, Number, Role, Shield, Spec, Status, Type, Values};
 
-use crate::{hostile, load, options};
+use crate::explicit::pick;
+use crate::{load, options};
 
 const PROGRAM: &str = env!("CARGO_BIN_EXE_windbreak");
 
@@ -245,7 +246,7 @@ fn random_specs_pass_with_their_shields_and_violations_are_the_references() {
     let mut shielded = 0;
     let mut violations = 0;
     for seed in 0..30 {
-        let text = hostile::random_text(&mut ChaCha8Rng::seed_from_u64(seed), false);
+        let text = random_text(&mut ChaCha8Rng::seed_from_u64(seed));
         let mut base = of_text(&text);
         base.steps = Some(30);
         let spec = base.read_spec::<Plain>().unwrap();
@@ -423,4 +424,53 @@ fn an_unrealizable_spec_is_lost_and_a_plant_holds() {
         1
     );
     assert_eq!(desk.run("validate tank.wb --shield nothing.json", &[]).0, 2);
+}
+
+fn random_text(rng: &mut ChaCha8Rng) -> String {
+    let update = pick(
+        rng,
+        &[
+            "clamp(s + u + w, 0, 10)",
+            "clamp(s + u - w / 2 + 0.1, 0, 10)",
+            "clamp(s / 2 + 2 * u + w + 2, 0, 10)",
+            "clamp(s + u + v / 3 + w, 0, 10)",
+            "min(10, max(s, 1) + u * 0.7 + w / 3)",
+            "5 + 5 * u",
+        ],
+    );
+    let guarantees = [
+        "G (2 <= s <= 8)",
+        "G (s < 7.3)",
+        "G !(5.5 <= s <= 6)",
+        "G (t <= 10.05)",
+        "G (w > 0.2 -> X (u < 0.5))",
+        "G (s > 6 -> F[0,2] (s <= 6))",
+        "G (abs(u - w) < 0.9)",
+        "G (v >= w | u <= 0)",
+        "G (s + t <= 15)",
+        "G (w * u <= 0.1)",
+        "G ((w + 2) * v >= 0.5)",
+        "G (u * v <= 0.3 + w / 4)",
+        "G (u^2 + v^2 >= 0.25)",
+        "G (v^2 >= w)",
+    ];
+    let assumptions = [
+        "G (w > 0.2 -> X (w <= 0.2))",
+        "G (u <= 0.6)",
+        "G (u > 0.5 -> X (w < 0))",
+        "G (t <= 9)",
+        "G (w + v <= 1)",
+        "G (w * v <= 0.3)",
+    ];
+    let mut text = format!(
+        "input w: real in [-0.5, 0.5]  output u: real in [-1, 1]  output v: real in [-1, 1]
+         state s: real in [0, 10]  state t: real = 4  init 4 <= s <= 5  next s = {update}  next t = s\n"
+    );
+    for at in 0..rng.random_range(1..4) {
+        text += &format!("guarantee g{at}: {}\n", pick(rng, &guarantees));
+    }
+    if rng.random_bool(0.4) {
+        text += &format!("assume a: {}\n", pick(rng, &assumptions));
+    }
+    text
 }

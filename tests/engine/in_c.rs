@@ -135,11 +135,10 @@ const GATED: &str = "input shut: bool  input w: real in [-0.2, 0.2]  output u: r
     guarantee gate: G (shut -> X (x + y <= 2.5))";
 
 #[test]
-fn corrections_from_an_atlas_are_as_near_as_exact_ones() {
+fn corrections_among_polygons_are_as_near_as_exact_ones() {
     let mut shield = shield(&spec(GATED));
     let mut exact = shield.clone();
     let mut compiled = Compiled::new(&shield, SANITISED[0]);
-    assert!(shield.to_c("wb").unwrap().source.contains("&(const atlas)"));
     let mut corrected = 0;
     for trial in 0..600 {
         let [x, y, w, u, v] = [2.0, 3.0, 5.0, 7.0, 11.0]

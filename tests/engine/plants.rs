@@ -156,7 +156,7 @@ fn random_plants_fly_safely_from_every_covered_state_within_their_margins() {
             Err(Error::Unknown(_) | Error::Unrealizable(_) | Error::Input(_)) => continue,
             Err(error) => panic!("{error} in\n{}", plant.text()),
         };
-        planned += usize::from(shield.works_by_plans());
+        planned += usize::from(shield.is_predictive());
         assert_flies_safely(&mut shield, &first_state(&plant), 250, seed as u64);
         if seed % 2 == 0 {
             assert_flies_safely(
@@ -186,7 +186,7 @@ fn random_plants_fly_safely_from_every_covered_state_within_their_margins() {
 #[test]
 fn a_correction_is_near_the_least_that_stops_in_time() {
     let mut shield = shield(&spec(SLOPE));
-    assert!(shield.works_by_plans());
+    assert!(shield.is_predictive());
     let can_stop = |push: f64| {
         let mut state = [7.8, 2.0];
         let mut applied = push;
@@ -219,7 +219,7 @@ fn a_cart_at_its_top_speed_is_left_alone_until_it_must_brake() {
         "output push: real in [-1, 1]  state x: real = 0  state v: real in [-2, 2] = 0
         next x = x + 0.1 * v  next v = clamp(v + 0.1 * push, -2, 2)  guarantee rail: G (abs(x) <= 10)",
     ));
-    assert!(shield.works_by_plans());
+    assert!(shield.is_predictive());
     let mut compiled = Compiled::new(&shield, "gcc -O0");
     let guardians: [&mut dyn Guardian; 2] = [&mut shield, &mut compiled];
     for guardian in guardians {
@@ -301,7 +301,7 @@ fn a_plan_is_dropped_when_the_state_is_not_where_it_can_be() {
     let margin = Margin::new("0.001".parse().unwrap(), Default::default());
     let mut shield =
         windbreak::synthesise(&spec(SLOPE), &options(|options| options.margin = margin)).unwrap();
-    assert!(shield.works_by_plans());
+    assert!(shield.is_predictive());
     shield.measure(&[0.0, 0.0]).unwrap();
     while shield.state()["v"].to_f64() < 1.0 {
         shield.step(&[], &mut [1.0]).unwrap();
