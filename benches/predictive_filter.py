@@ -84,17 +84,17 @@ def predictive_filter(program: Program) -> Filter:
     weights[program.first_action] = 1
     rows = sparse.vstack([program.dynamics, sparse.eye(len(weights))]).tocsc()
 
-    def problem(state: Vector, wish: Vector) -> dict[str, Any]:
+    def problem(state: Vector, proposal: Vector) -> dict[str, Any]:
         pull, start = np.zeros(len(weights)), program.start(state)
-        pull[program.first_action] = -wish
+        pull[program.first_action] = -proposal
         return {"q": pull, "l": np.concatenate([start, -program.most]), "u": np.concatenate([start, program.most])}
 
     solver = osqp.OSQP()
     at_rest = problem(0 * program.plant.most_state, 0 * program.plant.most_action)
     solver.setup(P=sparse.diags(weights).tocsc(), A=rows, **at_rest, verbose=False, warm_starting=True)
 
-    def step(state: Vector, wish: Vector) -> tuple[Vector, float] | None:
-        solver.update(**problem(state, wish))
+    def step(state: Vector, proposal: Vector) -> tuple[Vector, float] | None:
+        solver.update(**problem(state, proposal))
         result = solver.solve(raise_error=False)
         return (result.x[program.first_action], result.info.solve_time) if result.info.status == "solved" else None
 
@@ -107,9 +107,9 @@ def fly(plant: Plant, answer: Filter) -> list[float]:
     state, times = 0 * plant.most_state, []
     for step in range(STEPS):
         if step % 20 == 0:
-            wish = rng.uniform(-plant.most_action, plant.most_action)
+            proposal = rng.uniform(-plant.most_action, plant.most_action)
         wind = rng.uniform(-plant.most_disturbance, plant.most_disturbance)
-        found = answer(state, wish)
+        found = answer(state, proposal)
         if found is None:
             state = 0 * plant.most_state
         else:
@@ -136,9 +136,9 @@ def compare(name: str) -> None:
     program = least_program(plant, [state for state in samples if shield.covers(state)])
     inputs = np.zeros(0)
 
-    def shielded(state: Vector, wish: Vector) -> tuple[Vector, float]:
+    def shielded(state: Vector, proposal: Vector) -> tuple[Vector, float]:
         began = time.perf_counter()
-        step = shield.step(inputs, wish, state)
+        step = shield.step(inputs, proposal, state)
         return step.action, time.perf_counter() - began
 
     ours, theirs = fly(plant, shielded), fly(plant, predictive_filter(program))

@@ -34,10 +34,10 @@ int main(void)
 
     wb_reset(&shield);
     for (int step = 0; step < STEPS; step++) {
-        double wind[WB_INPUTS], wish[WB_OUTPUTS], thrust[WB_OUTPUTS];
+        double wind[WB_INPUTS], proposal[WB_OUTPUTS], thrust[WB_OUTPUTS];
         for (int axis = 0; axis < 2; axis++) {
             wind[axis] = WIND * (2.0 * rand() / RAND_MAX - 1.0);
-            thrust[axis] = wish[axis] = limited(zone[axis] - position[axis] - velocity[axis], 1.0);
+            thrust[axis] = proposal[axis] = limited(zone[axis] - position[axis] - velocity[axis], 1.0);
         }
 
         wb_measure(&shield, state);
@@ -50,7 +50,7 @@ int main(void)
             position[axis] += velocity[axis] * DT;
             velocity[axis] = limited(velocity[axis] + (thrust[axis] + wind[axis]) * DT, TOP_SPEED);
         }
-        corrected += thrust[0] != wish[0] || thrust[1] != wish[1];
+        corrected += thrust[0] != proposal[0] || thrust[1] != proposal[1];
         nearest = fmin(nearest, hypot(position[0] - zone[0], position[1] - zone[1]) - ZONE_RADIUS);
     }
     printf("%d of %d steps corrected, and never nearer to the zone than %.3f\n", corrected, STEPS, nearest);

@@ -8,8 +8,8 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use windbreak::{Monitor, Role, Shield, Spec, Status, Type, Variable};
 
-/// Inputs that would break an assumption are made smaller, at most so many times.
-const TAMINGS: usize = 12;
+/// Values that would break an assumption are made smaller, at most so many times.
+const SHRINKINGS: usize = 40;
 
 #[derive(Debug, Default)]
 pub struct Flight {
@@ -88,6 +88,23 @@ impl Stubborn {
         }
         &self.values
     }
+
+    /// The values, made smaller while they are too large.
+    fn shrunk(&self, mut is_too_large: impl FnMut(&[f64]) -> bool) -> Vec<f64> {
+        let mut values = self.values.clone();
+        for _ in (0..SHRINKINGS).take_while(|_| !self.values.is_empty()) {
+            if !is_too_large(&values) {
+                break;
+            }
+            for (value, variable) in values.iter_mut().zip(&self.variables) {
+                *value *= 0.8;
+                if variable.kind() != Type::Real {
+                    *value = value.trunc();
+                }
+            }
+        }
+        values
+    }
 }
 
 /// So many steps from a true start, in a world that must keep to the spec. Measurements and commands are off by as much as the shield's margin allows.
@@ -118,20 +135,9 @@ pub fn fly(shield: &mut impl Guardian, start: &[f64], steps: usize, seed: u64) -
             spec.variables(role).zip(values).map(off).collect()
         };
         let measured = blur(Role::State, &world.state().collect::<Vec<f64>>(), sensor);
-        let stray = blur(Role::Output, &vec![0.0; pilot.values.len()], actuator);
-        let inputs = &mut seen.choose(rng, fickleness).to_vec();
-        for _ in 0..TAMINGS {
-            if world.would_breach(inputs).unwrap().is_none() {
-                break;
-            }
-            for (value, input) in inputs.iter_mut().zip(&seen.variables) {
-                *value = if input.kind() == Type::Real {
-                    *value * 0.8
-                } else {
-                    (*value * 0.8).trunc()
-                };
-            }
-        }
+        let errors = blur(Role::Output, &vec![0.0; pilot.values.len()], actuator);
+        seen.choose(rng, fickleness);
+        let inputs = &seen.shrunk(|inputs| world.would_breach(inputs).unwrap().is_some());
         let proposal = pilot.choose(rng, fickleness);
         let mut action = proposal.to_vec();
         let began = Instant::now();
@@ -141,13 +147,21 @@ pub fn fly(shield: &mut impl Guardian, start: &[f64], steps: usize, seed: u64) -
 
         let applied: Vec<f64> = action
             .iter()
-            .zip(stray)
-            .map(|(value, stray)| value + stray)
+            .zip(errors)
+            .map(|(value, error)| value + error)
             .collect();
-        let disturbances = unseen.choose(rng, fickleness);
+        unseen.choose(rng, fickleness);
+        let disturbances = &unseen.shrunk(|disturbances| {
+            spec.assumptions().count() > 0 && {
+                let mut trial = world.clone();
+                trial.set_disturbances(disturbances).unwrap();
+                trial.step(inputs, &applied).unwrap();
+                trial.breach().is_some()
+            }
+        });
         world.set_disturbances(disturbances).unwrap();
         world.step(inputs, &applied).unwrap();
-        if seed.is_multiple_of(2) {
+        if seed.is_multiple_of(2) || spec.assumptions().count() > 0 {
             shield.disturb(disturbances);
         }
         assert_eq!(

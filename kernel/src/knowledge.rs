@@ -191,7 +191,7 @@ impl<S: Set> Knowledge<S> {
                 && progress.has_started
                 && miss <= SAME[0] * size
                 && predicted.bounds().radius() <= SAME[1] * size;
-            is_news |= !(agrees || (set.holds(predicted) && state.present_growth == 0.0));
+            is_news |= !(agrees || (set == *predicted && state.present_growth == 0.0));
         }
         progress.is_measured = true;
         if !is_news {

@@ -7,7 +7,7 @@ use drone2d::cli::Solving;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use windbreak::Role;
-use windbreak::campaign::{Episode, Goal, Guard, Hangar, Phase, PhaseKind, Scenario, Setup};
+use windbreak::campaign::{Cache, Episode, Goal, Guard, Phase, PhaseKind, Scenario, Setup};
 
 use crate::solve::{Spec, Witness, assignments};
 use crate::{InputError, raise, solving};
@@ -57,17 +57,17 @@ fn phase(word: &str) -> PyResult<Phase> {
 
 impl Simulator {
     fn prepare(
-        hangar: &Hangar<Arena>,
+        cache: &Cache<Arena>,
         scenario: &Scenario,
         witness: Option<windbreak::Witness>,
     ) -> drone2d::Result<Simulator> {
-        let arena = hangar.world(scenario)?;
+        let arena = cache.world(scenario)?;
         let text = arena.spec().text();
         let last_guide = || LAST_GUIDE.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some((_, shield)) = last_guide().as_ref().filter(|(own, _)| *own == text) {
-            hangar.remember(arena.spec(), Ok(shield.clone()));
+            cache.remember(arena.spec(), Ok(shield.clone()));
         }
-        let mut setup = hangar.prepare(scenario)?;
+        let mut setup = cache.prepare(scenario)?;
         if let Some(guide) = &setup.guide {
             *last_guide() = Some((text, guide.clone()));
         }
@@ -75,7 +75,7 @@ impl Simulator {
             setup.blow_witness(&windbreak::Witness::from_json(
                 arena.spec(),
                 &witness.to_json(),
-                &hangar.options,
+                &cache.options,
             )?);
         }
         Ok(Simulator {
@@ -108,10 +108,10 @@ impl Simulator {
             scenario.wind = vec![phase(&word.to_string())?];
         }
         solving(py, None, |options| {
-            let mut hangar = Hangar::default();
-            hangar.options = options;
-            hangar.guard = Some(Guard::Off);
-            Simulator::prepare(&hangar, &scenario, witness)
+            let mut cache = Cache::default();
+            cache.options = options;
+            cache.guard = Some(Guard::Off);
+            Simulator::prepare(&cache, &scenario, witness)
         })
     }
 

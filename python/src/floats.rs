@@ -51,7 +51,7 @@ pub fn floats(spec: &windbreak::Spec, role: Role, values: &Bound<'_, PyAny>) -> 
         .collect()
 }
 
-/// The floats that a NumPy type holds. Whole numbers and wider floats take a double as it is.
+/// The floats that a NumPy type holds. Integers and wider floats take a double as it is.
 pub fn precision(dtype: &Bound<'_, PyArrayDescr>) -> Precision {
     match (dtype.kind(), dtype.itemsize()) {
         (b'f', 2) => Precision::Half,

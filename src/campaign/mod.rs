@@ -1,6 +1,6 @@
 //! Attacking a shield: scenarios, the episodes that they play, and campaigns of many.
 //!
-//! A [`Hangar`] turns a [`Scenario`] into a [`Setup`], whose [`Crew`] flies an [`Episode`] one [`Row`] at a time. A
+//! A [`Cache`] turns a [`Scenario`] into a [`Setup`], whose [`SystemUnderTest`] flies an [`Episode`] one [`Row`] at a time. A
 //! [`Campaign`] does that for many scenarios on all cores, and gives a [`Report`]. A [`World`] adds what a spec does not
 //! say, such as pilots and pictures; [`Plain`] is the world of any spec.
 //!
@@ -26,9 +26,18 @@ mod scenario;
 
 pub use model::{Hazard, Model};
 pub use play::{
-    Answer, Crew, Episode, External, Filter, Goal, Guard, Maker, Pilot, Row, Setup, Tally,
+    Answer, Episode, External, Filter, Goal, Guard, Maker, Pilot, Row, Setup, SystemUnderTest,
+    Tally,
 };
 pub use run::{Campaign, Entry, Outcome, Report, Trace, attacks};
 pub use scenario::{
-    Departure, Expect, Hangar, Level, Lists, Phase, PhaseKind, Plain, Scenario, Vector, World,
+    Cache, Departure, Expect, Level, Lists, Phase, PhaseKind, Plain, Scenario, Vector, World,
 };
+
+/// The name that [`Cache`] had.
+#[deprecated(note = "use `Cache`")]
+pub type Hangar<W> = Cache<W>;
+
+/// The name that [`SystemUnderTest`] had.
+#[deprecated(note = "use `SystemUnderTest`")]
+pub type Crew = SystemUnderTest;

@@ -7,8 +7,8 @@ use dashu_int::ops::Abs;
 
 use crate::Number;
 
-/// The bits after the point.
-const BITS: usize = 160;
+/// The bits after the point. With no more, a number below 256 needs no allocation.
+const BITS: usize = 120;
 
 #[derive(Debug, Clone, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Dyadic(IBig);
@@ -60,8 +60,11 @@ impl Dyadic {
 
     /// A sum of products, rounded up once.
     pub fn dot<'a>(pairs: impl IntoIterator<Item = (&'a Dyadic, &'a Dyadic)>) -> Dyadic {
-        let sum: IBig = pairs.into_iter().map(|(a, b)| &a.0 * &b.0).sum();
-        Dyadic(-(-sum >> BITS))
+        let mut negated = IBig::ZERO;
+        for (a, b) in pairs.into_iter().filter(|(_, b)| !b.0.is_zero()) {
+            negated -= &a.0 * &b.0;
+        }
+        Dyadic(-(negated >> BITS))
     }
 
     /// Rounded up.

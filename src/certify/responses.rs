@@ -114,14 +114,32 @@ impl Loop<'_> {
                 values[output] = dot(row, &values) + &values[output];
             }
         }
-        let mut largest = values.iter().map(Dyadic::abs).max().unwrap_or_default();
+        // Every value is held to this below, so it bounds the rounding.
+        let peaks = claimed.peaks[..width]
+            .iter()
+            .map(|peak| Dyadic::above(*peak));
+        let largest = peaks
+            .chain(values.iter().map(Dyadic::abs))
+            .max()
+            .unwrap_or_default();
         if !plant.controlled.contains(&variable) {
             self.step(&mut values);
         }
+        let rounding = self.rounding.times(&(largest + &one));
+        let is_silent = |row: usize| {
+            let place = row.checked_sub(plant.outputs.start);
+            place.is_some_and(|place| self.feedback[place].is_empty())
+        };
+        let pads: Vec<Dyadic> = (self.to_all_states.iter())
+            .map(|total| rounding.times(&(total.clone() + &one)))
+            .collect();
 
+        // The tables tell apart so many terms. Their last rows are for all the others.
         let count = claimed.sums.len() / width - 1;
-        let entry = |table: &[f64], step: usize, row: usize| table[step.min(count) * width + row];
-        // For each row, what the total has left for the terms that the sums do not tell apart.
+        let entry = |table: &[f64], step: usize, row: usize| table[step * width + row];
+        let last_peaks: Vec<Dyadic> = (0..width)
+            .map(|row| Dyadic::below(entry(&claimed.peaks, count, row)))
+            .collect();
         let mut left: Vec<Dyadic> = (0..width)
             .map(|row| {
                 Dyadic::below(claimed.total[row]) - &Dyadic::above(entry(&claimed.sums, count, row))
@@ -132,52 +150,34 @@ impl Loop<'_> {
             for (output, row) in plant.outputs.clone().zip(&self.feedback) {
                 values[output] = dot(row, &values);
             }
-            let size = values[plant.controlled.clone()]
-                .iter()
-                .map(Dyadic::abs)
-                .max()
-                .unwrap_or_default();
-            largest = values[..width]
-                .iter()
-                .map(Dyadic::abs)
-                .fold(largest, Ord::max);
-            let rounding = self.rounding.times(&(largest.clone() + &one));
             let has_faded = step >= count.max(usize::from(plant.controlled.contains(&variable)))
-                && size <= faded;
+                && values[plant.controlled.clone()]
+                    .iter()
+                    .all(|value| value.abs() <= faded);
             for row in 0..width {
-                let is_silent = row
-                    .checked_sub(plant.outputs.start)
-                    .is_some_and(|place| self.feedback[place].is_empty());
-                let term = match (is_silent, has_faded) {
+                let term = match (is_silent(row), has_faded) {
                     (true, _) => Dyadic::default(),
-                    (_, false) => {
-                        rounding.times(&(self.to_all_states[row].clone() + &one))
-                            + &values[row].abs()
-                    }
+                    (_, false) => values[row].abs() + &pads[row],
                     // The rounding of all steps so far lingers too.
-                    (_, true) => {
-                        let lingering = rounding.times(&Dyadic::above(step as f64 + 1.0));
-                        (lingering + &size).times(&self.to_all_states[row])
-                    }
+                    (_, true) => (rounding.times(&Dyadic::above(step as f64 + 1.0)) + &faded)
+                        .times(&self.to_all_states[row]),
                 };
-                if term > Dyadic::below(entry(&claimed.peaks, step, row)) {
-                    return false;
-                }
-                if step >= count {
-                    left[row] = left[row].clone() - &term;
-                } else if term + &Dyadic::above(entry(&claimed.sums, step, row))
-                    > Dyadic::below(entry(&claimed.sums, step + 1, row))
-                {
+                let fits = if step >= count {
+                    left[row] = std::mem::take(&mut left[row]) - &term;
+                    term <= last_peaks[row]
+                } else {
+                    term <= Dyadic::below(entry(&claimed.peaks, step, row))
+                        && term + &Dyadic::above(entry(&claimed.sums, step, row))
+                            <= Dyadic::below(entry(&claimed.sums, step + 1, row))
+                };
+                if !fits {
                     return false;
                 }
             }
             if has_faded {
                 return left.iter().all(|left| *left >= Dyadic::default())
                     && claimed.sums[..width].iter().all(|sum| *sum == 0.0)
-                    && claimed
-                        .peaks
-                        .iter()
-                        .zip(&claimed.peaks[width..])
+                    && (claimed.peaks.iter().zip(&claimed.peaks[width..]))
                         .all(|(earlier, later)| earlier >= later);
             }
             self.step(&mut values);

@@ -80,8 +80,9 @@ fn with_safe_action(
             .into_iter()
             .filter(|var| !group.outputs.contains(var)),
     );
-    for wish in [interior(&honest), honest, interior(&allowed)] {
-        if let Some(action) = attempt(run.model(&wish.and(&allowed).substitute(&given)))?.flatten()
+    for preference in [interior(&honest), honest, interior(&allowed)] {
+        if let Some(action) =
+            attempt(run.model(&preference.and(&allowed).substitute(&given)))?.flatten()
         {
             return Ok(playing(situation, group, &action));
         }

@@ -17,7 +17,7 @@ use crate::spec::monitor::Side;
 /// The candidates number states times modes times bounds, and each round of weakening reads them all.
 const MAX_MODES: usize = 12;
 const MAX_BOUNDS: usize = 16;
-/// A whole number with fewer values than this is taken for a mode.
+/// An integer with fewer values than this is taken for a mode.
 const FEW_VALUES: u64 = 8;
 
 #[derive(Default)]

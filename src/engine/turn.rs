@@ -55,7 +55,7 @@ pub(super) enum Finding {
     },
     /// The system wins from every allowed start.
     Region(Box<Region>),
-    /// Every allowed start has a plan.
+    /// Every allowed start has a backup trajectory.
     Predictive(Box<Claim>),
     /// What was tried in vain, and what would help.
     Note(String),

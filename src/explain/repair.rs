@@ -281,14 +281,14 @@ impl Workshop<'_> {
         promises
     }
 
-    fn free_name(&self, wish: &str) -> String {
+    fn free_name(&self, wanted: &str) -> String {
         let text = self.spec.text();
         (1..)
             .map(|n| {
                 if n == 1 {
-                    wish.to_owned()
+                    wanted.to_owned()
                 } else {
-                    format!("{wish}{n}")
+                    format!("{wanted}{n}")
                 }
             })
             .find(|name| !text.contains(name))

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use super::{Evaluator, Expr, Linear, Op, Type, Var};
 use crate::{Number, meter};
 
-/// `linear <= 0`, or `linear < 0`. The coefficients are coprime whole numbers, so parallel faces share them.
+/// `linear <= 0`, or `linear < 0`. The coefficients are coprime integers, so parallel faces share them.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub(crate) struct Face {
     pub linear: Linear,

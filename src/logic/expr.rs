@@ -511,7 +511,7 @@ impl Var {
         self.expr().equals(&self.constant(value))
     }
 
-    /// The case that this whole number names, counting from 0. One past the end names the last.
+    /// The case that this integer names, counting from 0. One past the end names the last.
     pub fn select(self, cases: &[Expr]) -> Expr {
         fn among(index: &Expr, cases: &[Expr], first: usize) -> Expr {
             if let [only] = cases {

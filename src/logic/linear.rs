@@ -159,7 +159,7 @@ impl Linear {
         Expr::sum(terms.chain([Expr::number(self.constant.clone())]))
     }
 
-    /// `floor(self)`, with whole multiples of whole bases taken out of the `floor`.
+    /// `floor(self)`, with whole multiples of integer bases taken out of the `floor`.
     pub fn floor(&self) -> Linear {
         let mut whole = Linear::constant(self.constant.floor());
         for (base, coefficient) in self

@@ -54,7 +54,7 @@ pub(crate) fn project(
     let used = cube.vars();
     left.retain(|var| used.contains(var));
     while !left.is_empty() {
-        // Reals go first, since a whole number's bounds must not mention a real that is still to go.
+        // Reals go first, since an integer's bounds must not mention a real that is still to go.
         let cost = |var: &Var| (var.sort == Type::Int, state.pairs(*var));
         let var = left.remove((0..left.len()).min_by_key(|&at| cost(&left[at]))?);
         if var.sort == Type::Bool {
@@ -273,7 +273,7 @@ impl Projection {
         }
     }
 
-    /// The largest whole number under `bound`. Over whole bases the remainder is fixed, so the result is linear.
+    /// The largest integer under `bound`. Over integer bases the remainder is fixed, so the result is linear.
     fn round_down(&mut self, bound: Linear, strict: bool, at: &mut Evaluator) -> Linear {
         if strict {
             return bound.negated().floor().negated().shifted(&Number::from(-1));

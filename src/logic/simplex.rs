@@ -1,7 +1,7 @@
 //! Exact linear feasibility, for emptiness, containment and redundancy of cubes.
 //!
 //! This is the bounded simplex of Dutertre and de Moura. Every base counts as a free real, so "empty" and
-//! "implied" are always right, and their opposites may miss what only whole numbers or a base's meaning rule out.
+//! "implied" are always right, and their opposites may miss what only integers or a base's meaning rule out.
 
 use rustc_hash::FxHashMap;
 

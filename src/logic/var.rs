@@ -6,7 +6,7 @@
 pub enum Type {
     /// True or false.
     Bool,
-    /// A whole number.
+    /// An integer.
     Int,
     /// A real number.
     Real,

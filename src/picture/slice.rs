@@ -24,8 +24,10 @@ pub struct Slice {
 struct Axis {
     role: Role,
     place: usize,
-    is_whole: bool,
+    is_integer: bool,
 }
+
+const ROOM: f64 = 2e-6;
 
 struct Probe<'a> {
     shield: &'a Shield,
@@ -43,7 +45,11 @@ impl Probe<'_> {
                 Role::Input => &mut self.inputs,
                 _ => &mut self.outputs,
             };
-            values[axis.place] = if axis.is_whole { value.round() } else { value };
+            values[axis.place] = if axis.is_integer {
+                value.round()
+            } else {
+                value
+            };
         }
         let is_covered = self.shield.plainly_covers(&self.state)?;
         if !is_covered || self.axes.iter().all(|axis| axis.role == Role::State) {
@@ -53,9 +59,12 @@ impl Probe<'_> {
         shield.reset();
         shield.measure(&self.state)?;
         let judges_action = self.axes.iter().any(|axis| axis.role == Role::Output);
-        let step = shield.step(&self.inputs, &mut self.outputs.clone());
-        Ok(step
-            .is_ok_and(|step| step.status == Status::Safe && !(judges_action && step.intervened)))
+        let mut action = self.outputs.clone();
+        let step = shield.step(&self.inputs, &mut action);
+        // On the edge of the safe actions, a step only makes room for rounding.
+        let is_kept = (action.iter().zip(&self.outputs))
+            .all(|(applied, proposed)| (applied - proposed).abs() <= ROOM);
+        Ok(step.is_ok_and(|step| step.status == Status::Safe && (is_kept || !judges_action)))
     }
 }
 
@@ -87,7 +96,7 @@ impl Slice {
                     let axis = Axis {
                         role,
                         place,
-                        is_whole: variable.kind() != Type::Real,
+                        is_integer: variable.kind() != Type::Real,
                     };
                     return Ok((axis, ends.unwrap_or((low - beyond, high + beyond))));
                 }

@@ -119,8 +119,8 @@ pub(crate) fn design(
         return None;
     }
 
-    let mut resting: Vec<f64> = domain.iter().map(|set| set.middle()).collect();
-    resting[plant.nominal()].copy_from_slice(&hints.equilibrium[plant.nominal()]);
+    let mut equilibrium: Vec<f64> = domain.iter().map(|set| set.middle()).collect();
+    equilibrium[plant.nominal()].copy_from_slice(&hints.equilibrium[plant.nominal()]);
     let drifts: Vec<f64> = plant
         .controlled
         .clone()
@@ -128,7 +128,7 @@ pub(crate) fn design(
         .collect();
     let (mut shifts, mut misses) = (Vec::new(), Vec::new());
     for (state, error) in geometry.errors_in(plant, &domain).into_iter().enumerate() {
-        let still = resting[state] - dot(&plant.model[state], &resting);
+        let still = equilibrium[state] - dot(&plant.model[state], &equilibrium);
         let shift = if geometry.is_linear() {
             error.middle()
         } else {
@@ -183,7 +183,7 @@ pub(crate) fn design(
     let bounds = tighten(tables, geometry, &tube)?.terminal.bounds;
     let has_room = bounds
         .iter()
-        .zip(&resting)
+        .zip(&equilibrium)
         .all(|(bounds, value)| bounds.holds(Interval::point(*value)));
     has_room.then_some(tube)
 }

@@ -94,7 +94,7 @@ pub(crate) fn linearisation_error(
 /// By register, where each variable's true value can be, and how far a measurement or a command may be from it.
 pub(crate) fn variables(claim: &Claim) -> Vec<Variable<Interval>> {
     let spec = &claim.spec;
-    let strayed = claim.margin.unbounded(spec);
+    let unbounded = claim.margin.unbounded(spec);
     let errors = claim.margin.errors(spec, true);
     let variable = |var: Var| {
         let range = match spec.variable(var).and_then(|variable| variable.range()) {
@@ -106,7 +106,7 @@ pub(crate) fn variables(claim: &Claim) -> Vec<Variable<Interval>> {
             range: match spec.role(var) {
                 _ if var.sort == Type::Bool => Interval::EITHER,
                 Role::Output => Interval::inner(&range),
-                _ if strayed.contains(&var) => Interval::ALL,
+                _ if unbounded.contains(&var) => Interval::ALL,
                 _ => Interval::outer(&range),
             },
             error: Interval::of(&errors.of(var).unwrap_or_default()).high,

@@ -11,6 +11,7 @@ use super::predictive::PredictiveShield;
 use super::{Kind, Shield};
 use crate::error::{Error, Result};
 use crate::logic::enclose::{Enclosure, Extent, centre, enclosing};
+use crate::predictive::search::nearest::WarmStart;
 use crate::program::arithmetic::Enclose;
 use crate::proof::predictive::{Ends, Route};
 use crate::spec::stored;
@@ -68,6 +69,7 @@ struct SavedBackup {
     half: bool,
     step: usize,
     residual: Vec<f64>,
+    search: WarmStart,
 }
 
 #[derive(Serialize)]
@@ -244,6 +246,7 @@ impl PredictiveShield {
             half: precision == Precision::Half,
             step: backup.step(),
             residual: backup.residual().to_vec(),
+            search: self.search.warm_start(),
         })
     }
 
@@ -288,6 +291,7 @@ impl PredictiveShield {
                 .ok()?;
             reachability.finish()
         };
+        self.search.start_from(&saved.search);
         self.guard.resume(checked?, saved.step, &saved.residual);
         Some(())
     }

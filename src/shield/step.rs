@@ -158,7 +158,7 @@ impl Shield {
         self.step_by_name(inputs, proposed, false)
     }
 
-    /// For a plant `in_doubles` it is [`Shield::step`], if doubles hold the values.
+    /// For a plant `in_doubles` it leaves the room that [`Shield::step`] does.
     pub(crate) fn step_by_name(
         &mut self,
         inputs: &Values,
@@ -185,15 +185,17 @@ impl Shield {
             .map(|var| given[var].clone())
             .collect();
 
-        let is_double = |value: &Number| Interval::of(value).is_point();
         let (action, step) = match &mut self.kind {
-            Kind::Game(game) if !(in_doubles && inputs.iter().chain(&proposal).all(is_double)) => {
-                let (action, outcome) =
-                    game.step_exactly(&mut self.known, &inputs, &proposal, None)?;
+            Kind::Game(game) => {
+                let (action, outcome) = if in_doubles {
+                    game.step_with_room(&shared.model, &mut self.known, &inputs, &proposal)?
+                } else {
+                    game.step_exactly(&mut self.known, &inputs, &proposal, None)?
+                };
                 let step = Step::new(outcome, action != proposal);
                 (action, step)
             }
-            _ => {
+            Kind::Predictive(_) => {
                 let mut action: Vec<f64> = proposal
                     .iter()
                     .map(|value| value.to_f64().clamp(f64::MIN, f64::MAX))

@@ -73,10 +73,10 @@ impl<'a> Choice<'a> {
         })
     }
 
-    /// Values that meet the goal and `wish`.
-    pub fn find(&mut self, wish: &Expr) -> Result<Option<Point>> {
+    /// Values that meet the goal and `preference`.
+    pub fn find(&mut self, preference: &Expr) -> Result<Option<Point>> {
         let before = self.rounds;
-        while let Some(model) = self.candidates.model_with(wish)? {
+        while let Some(model) = self.candidates.model_with(preference)? {
             let mut point: Point = self
                 .chosen
                 .iter()
@@ -130,18 +130,18 @@ impl<'a> Choice<'a> {
         Ok(None)
     }
 
-    /// Moves to values that meet `wish`, if there are any and time allows.
-    fn improve(&mut self, best: &mut Point, wish: &Expr) -> Result<bool> {
-        if wish.holds_at(best) {
+    /// Moves to values that meet `preference`, if there are any and time allows.
+    fn improve(&mut self, best: &mut Point, preference: &Expr) -> Result<bool> {
+        if preference.holds_at(best) {
             return Ok(true);
         }
-        Ok(attempt(self.find(wish))?
+        Ok(attempt(self.find(preference))?
             .flatten()
             .map(|found| *best = found)
             .is_some())
     }
 
-    /// Lowers `cost` as far as it goes, exactly for whole numbers and simple fractions and otherwise to within a
+    /// Lowers `cost` as far as it goes, exactly for integers and simple fractions and otherwise to within a
     /// thousandth, and keeps it there. A cost with no lower bound stops a million below where it began.
     pub fn minimise(&mut self, mut best: Point, cost: &Expr) -> Result<Point> {
         let at_most = |bound: &Number| cost.le(&Expr::number(bound.clone()));
@@ -188,9 +188,9 @@ impl<'a> Choice<'a> {
                 (ticks.end().abs_diff(*ticks.start()) <= 64)
                     .then(|| Expr::any(values.map(|value| var.is(&value))))
             };
-            let wish = Expr::all(self.chosen.iter().filter_map(on_grid));
-            if self.improve(&mut best, &wish)? {
-                self.candidates.add(&wish);
+            let preference = Expr::all(self.chosen.iter().filter_map(on_grid));
+            if self.improve(&mut best, &preference)? {
+                self.candidates.add(&preference);
                 break;
             }
         }

@@ -11,7 +11,7 @@ use super::whole::{Block, Helper, Query};
 use crate::error::{Result, Unknown};
 use crate::logic::{Expr, Point, Type};
 
-/// Z3's older simplex is the quicker over the reals, and its newer one the stronger over whole numbers.
+/// Z3's older simplex is the quicker over the reals, and its newer one the stronger over integers.
 const OLDER_SIMPLEX: u32 = 2;
 const NEWER_SIMPLEX: u32 = 6;
 

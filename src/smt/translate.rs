@@ -40,7 +40,7 @@ fn whole_numeral(value: &Number) -> Int {
         None => value
             .to_string()
             .parse()
-            .expect("a whole number prints as a numeral"),
+            .expect("an integer prints as a numeral"),
     }
 }
 
@@ -53,7 +53,7 @@ fn real_numeral(value: &Number) -> Real {
     .expect("a fraction prints as two numerals")
 }
 
-/// The operators that Z3's whole numbers and reals share, though no trait says so.
+/// The operators that Z3's integers and reals share, though no trait says so.
 macro_rules! arithmetic {
     ($self:ident, $term:ident, $kind:ident, $part:ident) => {{
         let args = $term.args();

@@ -150,7 +150,7 @@ impl Margin {
     /// The states that an applied output may carry out of their ranges. A range is proved only for outputs in theirs.
     pub(crate) fn unbounded(&self, spec: &Spec) -> BTreeSet<Var> {
         let mut bounds = spec.extents();
-        let mut strayed = BTreeSet::new();
+        let mut unbounded = BTreeSet::new();
         for output in spec
             .variables(Role::Output)
             .filter(|output| output.kind() == Type::Real)
@@ -160,23 +160,23 @@ impl Margin {
                     output.var,
                     Extent::between(low - &self.actuator, high + &self.actuator),
                 );
-                strayed.insert(output.var);
+                unbounded.insert(output.var);
             }
         }
         loop {
-            let may_stray = |state: &&Variable| match (&state.next, state.range()) {
+            let may_leave_range = |state: &&Variable| match (&state.next, state.range()) {
                 (Some(next), Some((low, high))) => {
-                    !strayed.contains(&state.var)
-                        && !next.vars().is_disjoint(&strayed)
+                    !unbounded.contains(&state.var)
+                        && !next.vars().is_disjoint(&unbounded)
                         && !Encloser::new(&bounds).extent(next).is_within(low, high)
                 }
                 _ => false,
             };
-            let Some(state) = spec.variables(Role::State).find(may_stray) else {
-                return strayed;
+            let Some(state) = spec.variables(Role::State).find(may_leave_range) else {
+                return unbounded;
             };
             bounds.remove(&state.var);
-            strayed.insert(state.var);
+            unbounded.insert(state.var);
         }
     }
 

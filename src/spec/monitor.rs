@@ -1,8 +1,8 @@
-//! Formulas compile to monitors: one bit for each duty that can be pending.
+//! Formulas compile to monitors: one bit for each obligation that can be pending.
 //!
-//! A *duty* is a disjunction of formulas that must hold from the current step on. Reading a step turns each pending
-//! duty into further duties, and the formula is broken when the empty duty is reached. The state is the set of
-//! pending duties, so `X[99]` takes 99 bits, and a pending duty never helps whoever owes it.
+//! An *obligation* is a disjunction of formulas that must hold from the current step on. Reading a step turns each pending
+//! obligation into further obligations, and the formula is broken when the empty obligation is reached. The state is the set of
+//! pending obligations, so `X[99]` takes 99 bits, and a pending obligation never helps whoever owes it.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -10,7 +10,7 @@ use super::report::{Checked, Fault, Span};
 use super::{Parts, limits};
 use crate::logic::{Expr, Op, Type, Var};
 
-/// Who owes a duty, and so is hurt when a leaf is false or a bit is set.
+/// Who owes an obligation, and so is hurt when a leaf is false or a bit is set.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) enum Side {
     Environment,
@@ -90,16 +90,16 @@ pub(crate) fn waits(formula: &Expr) -> bool {
 }
 
 /// Sorted, with no member that implies another.
-type Duty = Vec<Expr>;
-/// Each duty that is left for the next step, and when. The empty duty is failure now.
-type Outcomes = Vec<(Duty, Expr)>;
+type Obligation = Vec<Expr>;
+/// Each obligation that is left for the next step, and when. The empty obligation is failure now.
+type Outcomes = Vec<(Obligation, Expr)>;
 
 struct Compiler {
     monitors: Monitors,
     first_index: usize,
     leaves: FxHashMap<(Expr, Side), Expr>,
     outcomes: FxHashMap<Expr, Outcomes>,
-    /// Orders a duty's members by first sight. Saved files name bits by number, which declarations must not affect.
+    /// Orders an obligation's members by first sight. Saved files name bits by number, which declarations must not affect.
     ranks: FxHashMap<Expr, usize>,
     taken: FxHashSet<String>,
     side: Side,
@@ -212,11 +212,11 @@ impl Compiler {
         let (standing, once): (Vec<Expr>, Vec<Expr>) = roots
             .into_iter()
             .partition(|root| *root.op() == Op::Always(0, None));
-        let mut pending: Vec<(Duty, Expr)> = standing
+        let mut pending: Vec<(Obligation, Expr)> = standing
             .iter()
             .map(|root| (vec![root.clone()], Expr::truth(true)))
             .collect();
-        let mut bits: FxHashMap<Duty, usize> = FxHashMap::default();
+        let mut bits: FxHashMap<Obligation, usize> = FxHashMap::default();
         for root in once {
             let at = self.bit(name, bits.len() + 1, true)?;
             bits.insert(vec![root.clone()], at);
@@ -225,9 +225,9 @@ impl Compiler {
         let mut broken = Vec::new();
         let mut causes = FxHashMap::<usize, Vec<Expr>>::default();
         let mut done = 0;
-        while let Some((duty, is_pending)) = pending.get(done).cloned() {
+        while let Some((obligation, is_pending)) = pending.get(done).cloned() {
             done += 1;
-            for (left, when) in self.either(&duty)? {
+            for (left, when) in self.either(&obligation)? {
                 let cause = is_pending.and(&when);
                 match &left[..] {
                     [] => broken.push(cause),
@@ -254,7 +254,7 @@ impl Compiler {
             return Ok(known.clone());
         }
         let args = formula.args();
-        let later = |duty: Expr| vec![(vec![duty], Expr::truth(true))];
+        let later = |obligation: Expr| vec![(vec![obligation], Expr::truth(true))];
         let shifted = |from: u32, to: Option<u32>| {
             let from = from.saturating_sub(1);
             let to = to.map(|to| to - 1);
@@ -321,7 +321,7 @@ impl Compiler {
         let size = |outcomes: &Outcomes| {
             outcomes
                 .iter()
-                .map(|(duty, _)| duty.len())
+                .map(|(obligation, _)| obligation.len())
                 .max()
                 .unwrap_or(0)
         };
@@ -329,7 +329,11 @@ impl Compiler {
         if self.work > limits::MONITOR_WORK {
             return Err(self.too_large());
         }
-        for member in left.iter().chain(right).flat_map(|(duty, _)| duty) {
+        for member in left
+            .iter()
+            .chain(right)
+            .flat_map(|(obligation, _)| obligation)
+        {
             let rank = self.ranks.len();
             self.ranks.entry(member.clone()).or_insert(rank);
         }
@@ -348,30 +352,30 @@ impl Compiler {
 
 fn merged(outcomes: Outcomes) -> Outcomes {
     let mut places = FxHashMap::default();
-    let mut result = Vec::<(Duty, Vec<Expr>)>::new();
-    for (duty, when) in outcomes {
-        let at = *places.entry(duty.clone()).or_insert(result.len());
+    let mut result = Vec::<(Obligation, Vec<Expr>)>::new();
+    for (obligation, when) in outcomes {
+        let at = *places.entry(obligation.clone()).or_insert(result.len());
         if at == result.len() {
-            result.push((duty, Vec::new()));
+            result.push((obligation, Vec::new()));
         }
         result[at].1.push(when);
     }
     result
         .into_iter()
-        .map(|(duty, whens)| (duty, Expr::any(whens)))
+        .map(|(obligation, whens)| (obligation, Expr::any(whens)))
         .collect()
 }
 
-fn joined(left: &Duty, right: &Duty, ranks: &FxHashMap<Expr, usize>) -> Duty {
-    let mut duty = left.clone();
+fn joined(left: &Obligation, right: &Obligation, ranks: &FxHashMap<Expr, usize>) -> Obligation {
+    let mut obligation = left.clone();
     for formula in right {
-        if !duty.iter().any(|member| implies(formula, member)) {
-            duty.retain(|member| !implies(member, formula));
-            duty.push(formula.clone());
+        if !obligation.iter().any(|member| implies(formula, member)) {
+            obligation.retain(|member| !implies(member, formula));
+            obligation.push(formula.clone());
         }
     }
-    duty.sort_by_key(|member| ranks[member]);
-    duty
+    obligation.sort_by_key(|member| ranks[member]);
+    obligation
 }
 
 /// A longer `G` implies a shorter one with the same start, and a shorter `F` a longer one.

@@ -181,8 +181,8 @@ impl Spec {
     }
 }
 
-fn unused(spec: &Spec, wish: &str) -> String {
-    let mut name = wish.to_owned();
+fn unused(spec: &Spec, wanted: &str) -> String {
+    let mut name = wanted.to_owned();
     while spec
         .parts
         .variables
@@ -209,8 +209,8 @@ impl Stager<'_> {
         !self.disturbances(expr).is_empty()
     }
 
-    fn declare(&mut self, wish: &str, sort: Type) -> Var {
-        let mut name = unused(self.origin, wish);
+    fn declare(&mut self, wanted: &str, sort: Type) -> Var {
+        let mut name = unused(self.origin, wanted);
         while self.variables.iter().any(|variable| variable.name == name) {
             name.push('_');
         }

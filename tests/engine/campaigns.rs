@@ -9,7 +9,7 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use serde_json::Value;
 use windbreak::campaign::{
-    Answer, Campaign, Episode, Filter, Guard, Hangar, Plain, Report, Row, Scenario, attacks,
+    Answer, Cache, Campaign, Episode, Filter, Guard, Plain, Report, Row, Scenario, attacks,
 };
 use windbreak::{Error, Number, Role, Shield, Spec, Status, Type, Values};
 
@@ -268,7 +268,7 @@ fn random_specs_pass_with_their_shields_and_violations_are_the_references() {
                 .hangar
                 .prepare(scenario)
                 .unwrap()
-                .crew()
+                .system_under_test()
                 .unwrap()
                 .record(0)
                 .unwrap();
@@ -294,12 +294,12 @@ fn attacks_keep_assumptions_that_chance_would_not_and_start_where_the_spec_allow
          assume one: G (on <-> !off)  guarantee any: G (y > 0 | y <= s)",
     );
     base.shield = Some("off".into());
-    let hangar = Hangar::<Plain>::default();
+    let cache = Cache::<Plain>::default();
     for scenario in attacks(&base, 4, 0) {
-        let rows = hangar
+        let rows = cache
             .prepare(&scenario)
             .unwrap()
-            .crew()
+            .system_under_test()
             .unwrap()
             .record(0)
             .unwrap();
@@ -322,10 +322,10 @@ fn a_scenario_scripts_any_inputs_and_disturbances_and_is_saved_whole() {
     let scenario: Scenario = text.parse().unwrap();
     let reread: Scenario = scenario.to_toml().parse().unwrap();
     assert!(reread.to_toml() == scenario.to_toml() && scenario.to_toml().contains("version = 2"));
-    let rows = Hangar::<Plain>::default()
+    let rows = Cache::<Plain>::default()
         .prepare(&reread)
         .unwrap()
-        .crew()
+        .system_under_test()
         .unwrap()
         .record(0)
         .unwrap();
@@ -336,7 +336,7 @@ fn a_scenario_scripts_any_inputs_and_disturbances_and_is_saved_whole() {
             && rows[0].action == [1.0]
     );
     let mistyped: Scenario = text.replace("n = 4", "n = 0.5").parse().unwrap();
-    let error = Hangar::<Plain>::default().prepare(&mistyped).err().unwrap();
+    let error = Cache::<Plain>::default().prepare(&mistyped).err().unwrap();
     assert!(
         error
             .to_string()

@@ -106,7 +106,7 @@ fn shield_filters_line_by_line() {
         r#"{"inputs": {"demand": 3}, "proposed": {"pump": 0}}"#,
         r#"{"inputs": {"demand": 3}, "proposed": {"pump": 0}}"#,
         r#"{"reset": true}"#,
-        r#"{"inputs": {"demand": 0}, "proposed": {"pump": 2}, "state": {"level": 7.5}, "allowed": true}"#,
+        r#"{"inputs": {"demand": 0}, "proposed": {"pump": 2}, "state": {"level": "7.5"}, "allowed": true}"#,
     ];
     let (status, replies) = run(
         "shield tests/stored/v1/tank.shield.json",

@@ -51,7 +51,7 @@ fn shields_by_the_game_fly_safely_under_sanitisers() {
 }
 
 #[test]
-fn shields_by_plans_fly_safely_under_sanitisers() {
+fn predictive_shields_fly_safely_under_sanitisers() {
     for (place, name) in [
         "drone2d/unseen",
         "plants/gym-cartpole",

@@ -4,6 +4,8 @@
 
 mod campaigns;
 mod checker;
+mod clients;
+mod combinations;
 mod commands;
 #[path = "../../benches/support/compiled.rs"]
 #[expect(dead_code, reason = "the benchmark looks into the folder")]
@@ -30,6 +32,7 @@ mod reference;
 mod runtime;
 mod shield_cases;
 mod stopping;
+mod stored;
 mod stories;
 
 use windbreak::{Explanation, Kind, Number, Options, Source, Spec, Value, Values};

@@ -9,6 +9,8 @@ mod fixed;
 mod guard;
 mod plant;
 mod reachability;
+#[cfg(test)]
+mod tests;
 mod tube;
 
 use alloc::vec::Vec;

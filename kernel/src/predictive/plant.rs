@@ -58,7 +58,7 @@ impl Plant {
         0..self.outputs.end
     }
 
-    /// The variables that no plan chooses.
+    /// The variables that no trajectory chooses.
     #[inline]
     pub fn others(&self) -> Range<Register> {
         self.outputs.end..self.variables.len()

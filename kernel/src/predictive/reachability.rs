@@ -349,10 +349,10 @@ impl Work {
     }
 
     /// Runs a step on the present sets, with the nominal action. At an equilibrium the nominal state stays where it is.
-    fn examine(&mut self, tables: &Tables, is_resting: bool) -> Result<(), Refusal> {
+    fn examine(&mut self, tables: &Tables, is_terminal: bool) -> Result<(), Refusal> {
         let plant = &tables.plant;
         let gain = &tables.gains[self.tube.gain()];
-        if self.backup.length > 0 || is_resting {
+        if self.backup.length > 0 || is_terminal {
             for state in plant.controlled.clone() {
                 let set = Interval::around(self.nominal[state], self.radii[state] * WIDER);
                 self.forms.ranges[state] = set.within(plant.variables[state].range);
@@ -375,7 +375,7 @@ impl Work {
         for (state, row) in plant.model.iter().enumerate() {
             let error = self.forms.ranges[plant.linearisation_errors[state]];
             let next = dot(row, &self.nominal) + error.middle();
-            let drift = if is_resting {
+            let drift = if is_terminal {
                 (next - self.nominal[state]).abs()
             } else {
                 0.0

@@ -9,7 +9,7 @@ use drone2d::Result;
 use drone2d::arena::Arena;
 use drone2d::generate::generate;
 use windbreak::Shield;
-use windbreak::campaign::{Campaign, Expect, Hangar, Phase, PhaseKind, Scenario};
+use windbreak::campaign::{Cache, Campaign, Expect, Phase, PhaseKind, Scenario};
 
 fn peak_megabytes() -> f64 {
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
@@ -26,8 +26,8 @@ fn peak_megabytes() -> f64 {
 }
 
 /// The generated scenarios with legal wind, and the share of the boundary that they cover.
-fn legal(hangar: &Hangar<Arena>, base: &Scenario, count: usize) -> Result<(Vec<Scenario>, f64)> {
-    let mut generated = generate(hangar, base, count, 0)?;
+fn legal(cache: &Cache<Arena>, base: &Scenario, count: usize) -> Result<(Vec<Scenario>, f64)> {
+    let mut generated = generate(cache, base, count, 0)?;
     generated
         .scenarios
         .retain(|scenario| scenario.expect == Some(Expect::Safe));
@@ -58,7 +58,7 @@ fn endure(campaign: &mut Campaign<Arena>, name: &str, base: &Scenario) -> Result
 }
 
 fn catch(
-    hangar: &Hangar<Arena>,
+    cache: &Cache<Arena>,
     spec: &str,
     episodes: u64,
     suspects: fn(&Arena, Shield) -> Result<wrong::Suspects>,
@@ -72,15 +72,15 @@ fn catch(
         vec![scenario]
     };
     let sets = [
-        legal(hangar, &base, 100)?.0,
+        legal(cache, &base, 100)?.0,
         uniform("goal"),
         uniform("planner"),
     ];
-    let arena = hangar.world(&base)?;
-    for (name, guard) in suspects(&arena, hangar.shield(arena.spec())?)? {
+    let arena = cache.world(&base)?;
+    for (name, guard) in suspects(&arena, cache.shield(arena.spec())?)? {
         print!("{name:33}");
         for set in &sets {
-            let caught = wrong::episodes_to_catch(hangar, set, &guard)?;
+            let caught = wrong::episodes_to_catch(cache, set, &guard)?;
             let all: u64 = set
                 .iter()
                 .map(|scenario| scenario.episodes.unwrap_or(1))

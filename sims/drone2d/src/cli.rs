@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use windbreak::campaign::{
-    Campaign, External, Guard, Hangar, Phase, PhaseKind, Report, Scenario, Setup, Tally, Trace,
+    Cache, Campaign, External, Guard, Phase, PhaseKind, Report, Scenario, Setup, Tally, Trace,
 };
 use windbreak::{Event, Options};
 use windbreak_support::flags::{Campaigning, Merging, Reporting};
@@ -226,17 +226,17 @@ fn run(args: &Run) -> Result<u8> {
     scenario.steps = args.steps.or(scenario.steps);
     scenario.seed = args.seed.or(scenario.seed);
     let (arena, setup) = solving(&args.solving, |options| {
-        let mut hangar = Hangar::<Arena>::default();
-        hangar.options = options;
-        Ok::<_, Error>((hangar.world(&scenario)?, hangar.prepare(&scenario)?))
+        let mut cache = Cache::<Arena>::default();
+        cache.options = options;
+        Ok::<_, Error>((cache.world(&scenario)?, cache.prepare(&scenario)?))
     })?;
     let is_best_effort = caution(&setup, scenario.reserve);
 
-    let mut crew = setup.crew()?;
+    let mut system = setup.system_under_test()?;
     let mut totals = Tally::default();
     let mut trace = Trace::new(&*arena);
     for number in 0..scenario.episodes.unwrap_or(1) {
-        totals += crew.fly(number, |row| {
+        totals += system.fly(number, |row| {
             if args.trace.is_some() {
                 trace.push(number, row);
             }
@@ -274,9 +274,9 @@ fn write_scenarios(args: &Generate) -> Result<u8> {
     base.steps = args.steps;
     base.episodes = args.episodes;
     let generated = solving(&args.solving, |options| {
-        let mut hangar = Hangar::default();
-        hangar.options = options;
-        generate::generate(&hangar, &base, args.count, args.seed)
+        let mut cache = Cache::default();
+        cache.options = options;
+        generate::generate(&cache, &base, args.count, args.seed)
     })?;
     generated.save(&args.out)?;
     if args.json {

@@ -6,7 +6,7 @@ use std::path::Path;
 use rand::RngExt;
 use rand::seq::SliceRandom;
 use serde::Serialize;
-use windbreak::campaign::{Expect, Hangar, Phase, PhaseKind, Scenario};
+use windbreak::campaign::{Cache, Expect, Phase, PhaseKind, Scenario};
 use windbreak::{Kind, Number, Role, Shield, Values};
 use windbreak_support::files::{make_folder, write_atomic};
 use windbreak_support::parallel::in_parallel;
@@ -46,7 +46,7 @@ struct Ambush {
 }
 
 struct Generator<'a> {
-    hangar: &'a Hangar<Arena>,
+    cache: &'a Cache<Arena>,
     arena: &'a Arena,
     shield: Shield,
     survey: Survey,
@@ -73,13 +73,13 @@ impl Generator<'_> {
             position.insert(name.into(), Number::from_f64(*value)?.into());
         }
         if !is_unconditional {
-            self.hangar.witness(spec, &position, None).ok()?;
+            self.cache.witness(spec, &position, None).ok()?;
             return Some(Ambush {
                 start,
                 wind: Phase::of(PhaseKind::Witness, None),
             });
         }
-        let mut options = self.hangar.options.clone();
+        let mut options = self.cache.options.clone();
         options.kind = Kind::Observations(0);
         options.max_depth = Some(LONGEST_UNCONDITIONAL);
         let found = windbreak::explain(&spec.starting_at(&position).ok()?, &options).ok()?;
@@ -205,9 +205,9 @@ impl Generator<'_> {
         scenario.wind = vec![Phase::of(kind, Some(self.rng.random_range(1..6))), press];
         scenario.expect = Some(Expect::Safe);
         if self.covered.contains(&false) {
-            let mut setup = self.hangar.prepare(scenario)?;
+            let mut setup = self.cache.prepare(scenario)?;
             setup.steps = setup.steps.min(SURVEYED_STEPS);
-            setup.crew()?.fly(0, |row| {
+            setup.system_under_test()?.fly(0, |row| {
                 self.survey
                     .cover(&mut self.covered, self.arena.position_in(&row.state))
             })?;
@@ -241,7 +241,7 @@ impl Generator<'_> {
 
 /// `base` names the spec, and may set `steps` and `episodes`. The same seed gives the same scenarios.
 pub fn generate(
-    hangar: &Hangar<Arena>,
+    cache: &Cache<Arena>,
     base: &Scenario,
     count: usize,
     seed: u64,
@@ -251,16 +251,16 @@ pub fn generate(
             "the count must be from 1 to the limit of {MAX_COUNT}"
         )));
     }
-    let arena = hangar.world(base)?;
-    let shield = hangar.shield(arena.spec())?;
-    let survey = Survey::new(&arena, shield.clone(), &hangar.options.cancel)?;
+    let arena = cache.world(base)?;
+    let shield = cache.shield(arena.spec())?;
+    let survey = Survey::new(&arena, shield.clone(), &cache.options.cancel)?;
     let mut generator = Generator {
         covered: vec![false; survey.edge.len()],
         ambushes: Vec::new(),
         families: BTreeMap::new(),
         rng: stream(seed, 0, Purpose::Start),
         arena: &arena,
-        hangar,
+        cache,
         shield,
         survey,
     };
@@ -273,7 +273,7 @@ pub fn generate(
     }
     let mut scenarios = Vec::new();
     for at in 0..count {
-        if hangar.options.cancel.is_cancelled() {
+        if cache.options.cancel.is_cancelled() {
             return Err(windbreak::Unknown::Cancelled.into());
         }
         scenarios.push(generator.scenario(base, at)?);

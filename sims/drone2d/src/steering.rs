@@ -19,7 +19,7 @@ pub struct Lever {
     pub high: f64,
     /// Its value nearest to zero.
     pub neutral: f64,
-    is_whole: bool,
+    is_integer: bool,
 }
 
 pub struct Steering {
@@ -44,12 +44,12 @@ fn levers(model: &Model, roles: &[Role]) -> Vec<Lever> {
     let mut levers = Vec::new();
     for variable in roles.iter().flat_map(|role| model.spec().variables(*role)) {
         let (low, high) = model.span(variable.name()).unwrap_or_default();
-        let is_whole = variable.kind() != windbreak::Type::Real;
+        let is_integer = variable.kind() != windbreak::Type::Real;
         levers.push(Lever {
             low,
             high,
             neutral: low.max(0.0).min(high),
-            is_whole,
+            is_integer,
         });
     }
     levers
@@ -61,7 +61,7 @@ fn neutrals(levers: &[Lever]) -> Vec<f64> {
 
 impl Lever {
     fn legal(&self, value: f64) -> f64 {
-        if self.is_whole {
+        if self.is_integer {
             // Without this hint, every value is rounded and the result is thrown away.
             std::hint::cold_path();
             return value.round().max(self.low).min(self.high);
@@ -71,7 +71,7 @@ impl Lever {
 
     /// Two values to measure its effect between. Half of the range keeps clear of most limits on speed.
     fn probes(&self) -> [f64; 2] {
-        let share = if self.is_whole { 1.0 } else { 0.5 };
+        let share = if self.is_integer { 1.0 } else { 0.5 };
         [self.low, self.high].map(|end| self.neutral + share * (end - self.neutral))
     }
 }

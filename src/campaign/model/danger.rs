@@ -105,7 +105,7 @@ pub(in crate::campaign) struct Response {
 impl Response {
     /// Measured from the monitor's state, with all else neutral.
     pub fn new(monitor: &Monitor, played: &[&Slot], own: &Slot) -> Response {
-        let nudge = if own.is_whole() {
+        let nudge = if own.is_integer() {
             1.0
         } else {
             PROBE * own.width()

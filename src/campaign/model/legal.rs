@@ -8,7 +8,7 @@ use crate::spec::landmarks::thresholds;
 
 /// The most values that one search tries.
 const TRIES: usize = 300;
-/// A nonlinear formula points to no value, so the wish is also tried at these shares of its way from the neutral value.
+/// A nonlinear formula points to no value, so the proposal is also tried at these shares of its way from the neutral value.
 const SHARES: [f64; 4] = [0.9, 0.7, 0.5, 0.25];
 
 /// Makes `formula` hold by changing the `free` places of `values`, which has a float for every variable. Says whether
@@ -56,23 +56,23 @@ impl Search<'_> {
     }
 }
 
-/// The nearest to the wish come first.
-fn candidates(formula: &Expr, slot: &Slot, wish: f64) -> Vec<f64> {
-    let mut found = vec![wish, slot.neutral, slot.span.0, slot.span.1];
+/// The nearest to the proposal come first.
+fn candidates(formula: &Expr, slot: &Slot, proposal: f64) -> Vec<f64> {
+    let mut found = vec![proposal, slot.neutral, slot.span.0, slot.span.1];
     for threshold in thresholds(formula, slot.var) {
         found.extend(slot.beside(threshold.to_f64()));
     }
     if formula.degree() > 1 {
-        found.extend(SHARES.map(|share| slot.neutral + share * (wish - slot.neutral)));
+        found.extend(SHARES.map(|share| slot.neutral + share * (proposal - slot.neutral)));
     }
     found.retain(|value| value.is_finite());
     for value in &mut found {
         *value = slot.legal(*value);
     }
     found.sort_by(|a, b| {
-        (a - wish)
+        (a - proposal)
             .abs()
-            .total_cmp(&(b - wish).abs())
+            .total_cmp(&(b - proposal).abs())
             .then(a.total_cmp(b))
     });
     found.dedup();

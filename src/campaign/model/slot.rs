@@ -48,7 +48,7 @@ impl Slot {
         self.var.index as usize
     }
 
-    pub fn is_whole(&self) -> bool {
+    pub fn is_integer(&self) -> bool {
         self.var.sort != Type::Real
     }
 
@@ -85,7 +85,7 @@ impl Slot {
     /// Any value between these two, each as likely as the next.
     pub fn between(&self, (low, high): (f64, f64), rng: &mut impl Rng) -> f64 {
         let share: f64 = rng.random();
-        let value = if self.is_whole() {
+        let value = if self.is_integer() {
             (low.ceil() + share * (high.floor() - low.ceil() + 1.0)).floor()
         } else {
             low + (high - low) * share
@@ -109,7 +109,7 @@ impl Slot {
 
     /// The value, and the nearest that are clearly below and above it.
     pub fn beside(&self, value: f64) -> [f64; 3] {
-        if self.is_whole() {
+        if self.is_integer() {
             return [value.round(), value.ceil() - 1.0, value.floor() + 1.0];
         }
         let hair = HAIR * 10f64.powf(value.abs().max(1e-3).log10().floor());

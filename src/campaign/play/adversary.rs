@@ -92,13 +92,13 @@ fn push(
     for (place, slot) in model.moves.iter().enumerate() {
         let response = &model.move_responses[place];
         let (low, high) = strength[place];
-        let wish = match response.gain(bearing) {
+        let proposal = match response.gain(bearing) {
             gain if gain > 0.0 => high,
             gain if gain < 0.0 => low,
             _ if is_aimless || response.reach == 0.0 => slot.extreme(rng),
             _ => slot.neutral,
         };
-        moves[place] = slot.legal(wish.max(low).min(high));
+        moves[place] = slot.legal(proposal.max(low).min(high));
     }
 }
 

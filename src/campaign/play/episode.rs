@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
+use super::environment::Environment;
 use super::row::{Answer, Goal, Row};
 use super::situation::Situation;
-use super::weather::Weather;
 use crate::campaign::model::Model;
 use crate::error::{Error, Result};
 use crate::{Monitor, Opponent, Shield};
@@ -12,7 +12,7 @@ use crate::{Monitor, Opponent, Shield};
 /// A play in progress. The environment has chosen the inputs of its present step, and waits for the action.
 pub struct Episode {
     pub(super) situation: Situation,
-    weather: Weather,
+    environment: Environment,
     step: usize,
     moves: Vec<f64>,
     goal: Option<Goal>,
@@ -33,15 +33,15 @@ pub(super) struct Rules {
 impl Episode {
     pub(super) fn new(
         mut situation: Situation,
-        mut weather: Weather,
+        mut environment: Environment,
         goal: Option<Goal>,
         rules: Rules,
     ) -> Result<Episode> {
         let mut moves = vec![0.0; situation.model.moves.len()];
-        weather.blow(&mut situation, &mut moves)?;
+        environment.choose(&mut situation, &mut moves)?;
         Ok(Episode {
             situation,
-            weather,
+            environment,
             step: 0,
             moves,
             goal,
@@ -93,7 +93,7 @@ impl Episode {
 
     /// The witness that is playing, if one is.
     pub fn opponent(&self) -> Option<&Opponent> {
-        self.weather.opponent.as_ref()
+        self.environment.opponent.as_ref()
     }
 
     /// Whether a step has broken a guarantee, reached a goal that ends the episode, or been the last.
@@ -169,7 +169,7 @@ impl Episode {
         if let Some(guide) = situation.guide.as_mut().filter(|_| !self.rules.is_guarded) {
             guide.follow(inputs, &row.action);
         }
-        self.weather
+        self.environment
             .answer(situation, &mut self.moves, &row.action)?;
         row.moves.clone_from(&self.moves);
         row.status = answer.status;
@@ -183,7 +183,7 @@ impl Episode {
         self.is_over = row.broken.is_some()
             || (row.at_goal && self.rules.stops_at_goal)
             || self.step >= self.rules.steps;
-        self.weather.blow(situation, &mut self.moves)?;
+        self.environment.choose(situation, &mut self.moves)?;
         Ok(&self.row)
     }
 }

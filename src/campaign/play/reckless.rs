@@ -109,7 +109,7 @@ impl Reckless {
         let share = 10f64.powf(self.rng.random_range(SLIGHTEST_TEASE..0.0));
         for ((value, safe), slot) in action.iter_mut().zip(safe).zip(&episode.model().outputs) {
             let past = (*value - safe) * share;
-            *value = if slot.is_whole() {
+            *value = if slot.is_integer() {
                 safe + past.abs().ceil().copysign(past)
             } else {
                 slot.legal(without_noise(safe + past))

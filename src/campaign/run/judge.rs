@@ -62,12 +62,12 @@ impl<'a> Judge<'a> {
         }
         let (first, _) = self.breach?;
         let mut inputs = self.model.moves[..self.model.inputs].iter().zip(&row.moves);
-        let strays_now = inputs.any(|(slot, value)| !slot.has_in_range(*value));
+        let is_outside_now = inputs.any(|(slot, value)| !slot.has_in_range(*value));
         // A shield learns of a step's disturbances only at the next.
         let is_overdue =
             !self.is_told && step >= first + usize::from(self.model.has_disturbances());
-        let when = if strays_now { step } else { first };
-        (strays_now || is_overdue).then(|| {
+        let when = if is_outside_now { step } else { first };
+        (is_outside_now || is_overdue).then(|| {
             format!("the environment left the spec at step {when}, and the shield did not say so")
         })
     }

@@ -20,8 +20,8 @@ pub use attack::attacks;
 pub use report::{Entry, Outcome, Report};
 pub use trace::Trace;
 
-use super::play::{Crew, External, Guard, Row, Setup};
-use super::scenario::{Expect, Hangar, Scenario, World};
+use super::play::{External, Guard, Row, Setup, SystemUnderTest};
+use super::scenario::{Cache, Expect, Scenario, World};
 use crate::Event;
 use crate::error::{Error, Result, Unknown};
 use journal::{Journal, file_fingerprint, fingerprint};
@@ -30,8 +30,8 @@ use judge::Judge;
 /// How to run scenarios in the world `W`.
 #[non_exhaustive]
 pub struct Campaign<W> {
-    /// Prepares them. Its options' observer hears of progress, and their flag stops the campaign.
-    pub hangar: Hangar<W>,
+    /// The cache that prepares them. Its options' observer hears of progress, and their flag stops the campaign.
+    pub hangar: Cache<W>,
     /// In place of each scenario's shield: `on`, `off` or a file.
     pub shield: Option<String>,
     /// In place of each scenario's shield, and of the above.
@@ -56,7 +56,7 @@ pub struct Campaign<W> {
 impl<W> Default for Campaign<W> {
     fn default() -> Self {
         Campaign {
-            hangar: Hangar::default(),
+            hangar: Cache::default(),
             shield: None,
             shield_command: None,
             pilot: None,
@@ -269,13 +269,13 @@ impl<W: World> Campaign<W> {
             .lock()
             .unwrap_or_else(PoisonError::into_inner)
             .extend(setup.warnings.clone());
-        let mut crew = setup.crew()?;
-        crew.cancel = self.hangar.options.cancel.clone();
-        crew.deadline = self.deadline;
+        let mut system = setup.system_under_test()?;
+        system.cancel = self.hangar.options.cancel.clone();
+        system.deadline = self.deadline;
         let mut shown = self.all_traces.then_some(0);
         for number in 0..scenario.episodes.unwrap_or(1) {
             let mut judge = Judge::new(setup.model());
-            let tally = crew.fly(number, |row| judge.watch(row))?;
+            let tally = system.fly(number, |row| judge.watch(row))?;
             entry.tally += tally;
             if let Some((outcome, detail)) = judge.verdict(scenario.expect, &tally)
                 && outcome > entry.outcome
@@ -286,12 +286,12 @@ impl<W: World> Campaign<W> {
             }
         }
         // What has been found is kept, though time may be up.
-        crew.deadline = None;
+        system.deadline = None;
         entry.as_expected = entry.outcome == Outcome::Passed
             || (entry.outcome == Outcome::AssumptionBroken && scenario.expect.is_none());
         match (&self.folder, shown) {
             (Some(folder), Some(number)) => {
-                self.keep(scenario, &setup, &mut crew, number, folder, entry)
+                self.keep(scenario, &setup, &mut system, number, folder, entry)
             }
             _ => Ok(()),
         }
@@ -302,14 +302,14 @@ impl<W: World> Campaign<W> {
         &self,
         scenario: &Scenario,
         setup: &Setup,
-        crew: &mut Crew,
+        system: &mut SystemUnderTest,
         number: u64,
         folder: &Path,
         entry: &mut Entry,
     ) -> Result<()> {
         let world = self.hangar.world(scenario)?;
         let goal = setup.episode(number)?.goal().cloned();
-        let rows = crew.record(number)?;
+        let rows = system.record(number)?;
         let stem = file_stem(&entry.name);
         let mut trace = Trace::new(&*world);
         for row in &rows {
@@ -324,7 +324,7 @@ impl<W: World> Campaign<W> {
         )?;
         if entry.outcome == Outcome::Failed && rows.last().is_some_and(Row::is_violation) {
             let guide = self.hangar.guide(world.model().spec()).unwrap_or_default();
-            let rows = shrink::shrink(crew, guide.as_ref(), rows);
+            let rows = shrink::shrink(system, guide.as_ref(), rows);
             let mut short =
                 Scenario::replaying(world.model(), &world.lists(), &rows, goal.as_ref());
             short.name = Some(format!("{}, shrunk", entry.name));

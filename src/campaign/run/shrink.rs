@@ -2,14 +2,18 @@
 
 use crate::Shield;
 use crate::campaign::model::Slot;
-use crate::campaign::play::{Blow, Crew, Row, Script, scripted};
+use crate::campaign::play::{Blow, Row, Script, SystemUnderTest, scripted};
 
 /// Flights tried for each way of shrinking.
 const TRIES: usize = 48;
 
-/// A shorter and calmer play in which the crew's shield still loses. It starts later only from a state that the guide
+/// A shorter and calmer play in which the shield under test still loses. It starts later only from a state that the guide
 /// covers, so that a right shield passes it, or where the first state was already lost.
-pub(super) fn shrink(crew: &mut Crew, guide: Option<&Shield>, rows: Vec<Row>) -> Vec<Row> {
+pub(super) fn shrink(
+    system: &mut SystemUnderTest,
+    guide: Option<&Shield>,
+    rows: Vec<Row>,
+) -> Vec<Row> {
     let is_covered =
         |row: &Row| guide.is_some_and(|guide| guide.plainly_covers(&row.state).unwrap_or(false));
     let was_lost = guide.is_some() && !is_covered(&rows[0]);
@@ -18,7 +22,7 @@ pub(super) fn shrink(crew: &mut Crew, guide: Option<&Shield>, rows: Vec<Row>) ->
         .filter(|&first| was_lost || is_covered(&rows[first]));
     let shorter = later_starts
         .take(TRIES)
-        .find_map(|first| replay(crew, &rows[first..]));
+        .find_map(|first| replay(system, &rows[first..]));
     let mut best = shorter.unwrap_or(rows);
 
     let mut length = best.len() / 2;
@@ -31,7 +35,7 @@ pub(super) fn shrink(crew: &mut Crew, guide: Option<&Shield>, rows: Vec<Row>) ->
             length /= 2;
             first = 1;
         } else if let Some(shorter) =
-            replay(crew, &[&best[..first], &best[first + length..]].concat())
+            replay(system, &[&best[..first], &best[first + length..]].concat())
         {
             best = shorter;
         } else {
@@ -39,7 +43,7 @@ pub(super) fn shrink(crew: &mut Crew, guide: Option<&Shield>, rows: Vec<Row>) ->
         }
     }
 
-    let model = crew.setup.model.clone();
+    let model = system.setup.model.clone();
     for at in (0..best.len()).rev().take(TRIES) {
         let edits: [&dyn Fn(&mut Row); 2] = [
             &|row| {
@@ -54,7 +58,7 @@ pub(super) fn shrink(crew: &mut Crew, guide: Option<&Shield>, rows: Vec<Row>) ->
                 edit(row);
             }
             if calmer != best {
-                best = replay(crew, &calmer).unwrap_or(best);
+                best = replay(system, &calmer).unwrap_or(best);
             }
         }
     }
@@ -72,16 +76,17 @@ fn simplify(slots: &[Slot], values: &mut [f64], simpler: impl Fn(&Slot, f64) -> 
 }
 
 /// Plays the rows' moves and proposals from the first one's state. `None` unless that ends in a violation.
-fn replay(crew: &mut Crew, rows: &[Row]) -> Option<Vec<Row>> {
-    crew.pilot = scripted(rows.iter().map(|row| row.proposed.clone()).collect())().ok()?;
-    let setup = &mut crew.setup;
+fn replay(system: &mut SystemUnderTest, rows: &[Row]) -> Option<Vec<Row>> {
+    system.pilot = scripted(rows.iter().map(|row| row.proposed.clone()).collect())().ok()?;
+    let setup = &mut system.setup;
     setup.script = Script::of(Blow::Recorded(
         rows.iter().map(|row| row.moves.clone()).collect(),
     ));
     setup.start = rows[0].state.iter().copied().enumerate().collect();
     setup.steps = rows.len();
     setup.stops_at_goal = false;
-    crew.record(0)
+    system
+        .record(0)
         .ok()
         .filter(|rows| rows.last().is_some_and(Row::is_violation))
 }

@@ -177,13 +177,13 @@ impl Scenario {
         for path in paths {
             for file in files_at(path)? {
                 let mut scenario = Scenario::load(&file)?;
-                let wish = scenario.name.clone().unwrap_or_default();
-                let mut name = wish.clone();
+                let proposal = scenario.name.clone().unwrap_or_default();
+                let mut name = proposal.clone();
                 for number in 2.. {
                     if !scenarios.contains_key(&name) {
                         break;
                     }
-                    name = format!("{wish} ({number})");
+                    name = format!("{proposal} ({number})");
                 }
                 scenario.name = Some(name.clone());
                 scenarios.insert(name, scenario);

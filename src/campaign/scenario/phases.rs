@@ -43,7 +43,7 @@ impl Reader<'_> {
                 until: None,
                 ..phase.clone()
             };
-            let blow = self.blow(&mut rest)?;
+            let blow = self.choose(&mut rest)?;
             let left = toml::Table::try_from(&rest).unwrap_or_default();
             if let Some(key) = left.keys().find(|key| *key != "kind" && *key != "steps") {
                 return Err(Error::input(format!(
@@ -67,7 +67,7 @@ impl Reader<'_> {
     }
 
     /// Takes the keys that it uses out of `phase`.
-    fn blow(&mut self, phase: &mut Phase) -> Result<Blow> {
+    fn choose(&mut self, phase: &mut Phase) -> Result<Blow> {
         let calm = || self.moves.slots.iter().map(|slot| slot.neutral);
         Ok(match phase.kind {
             PhaseKind::Calm => Blow::Constant(calm().collect()),

@@ -17,9 +17,9 @@ pub(crate) const OVERRUN: usize = 60;
 #[derive(Clone)]
 pub(super) struct Cuts {
     pub rollout: TubeRollout,
-    favourite: Choice,
+    pub favourite: Choice,
     /// Counts the steps in a row whose proposals were refused.
-    refusals: usize,
+    pub refusals: usize,
     cuts: Rows<f64>,
     all_cuts: Vec<usize>,
     projector: Projector<f64>,
@@ -37,11 +37,6 @@ impl Cuts {
             projector: Projector::default(),
             slopes: Slopes::new(&planner.tables.plant),
         }
-    }
-
-    pub fn reset(&mut self) {
-        self.favourite = Choice::default();
-        self.refusals = 0;
     }
 
     pub fn reserve(&mut self) {

@@ -5,12 +5,15 @@
 
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
 use windbreak_kernel::predictive::{Gate, Refusal};
 use windbreak_kernel::{Interval, Precision, Search};
 
 use super::Planner;
 use super::backups::{Backups, Effort};
 use super::cuts::Cuts;
+use super::in_tube::Choice;
+use super::primitives::Primitive;
 use super::rollout::Request;
 use crate::logic::nearest::{dot, squared_distance};
 
@@ -57,6 +60,15 @@ struct Work {
     aside: Vec<f64>,
 }
 
+/// What a search carries from step to step. A copy that has it makes the same corrections.
+#[derive(Default, Serialize, Deserialize)]
+pub(crate) struct WarmStart {
+    tube: usize,
+    controller: usize,
+    refusals: u32,
+    primitive: Primitive,
+}
+
 /// What a search for one step works on.
 struct Step<'a> {
     planner: &'a Planner,
@@ -89,8 +101,36 @@ impl Nearest {
 
     pub fn reset(&mut self) {
         self.guide.clear();
-        self.work.backups.favourite = Default::default();
-        self.work.cuts.reset();
+        self.start_from(&WarmStart::default());
+    }
+
+    pub fn warm_start(&self) -> WarmStart {
+        let Work { cuts, backups, .. } = &self.work;
+        WarmStart {
+            tube: cuts.favourite.tube,
+            controller: cuts.favourite.controller,
+            refusals: cuts.refusals as u32,
+            primitive: backups.favourite,
+        }
+    }
+
+    /// One that does not fit the planner is let be.
+    pub fn start_from(&mut self, warm: &WarmStart) {
+        let &WarmStart {
+            tube,
+            controller,
+            refusals,
+            primitive,
+        } = warm;
+        let Planner { tables, hints, .. } = &*self.planner;
+        if tube < tables.tubes.len().max(1)
+            && controller.max(primitive.controller) < hints.controllers()
+            && primitive.pair < hints.gain_pairs.len()
+        {
+            self.work.cuts.favourite = Choice { tube, controller };
+            self.work.cuts.refusals = refusals as usize;
+            self.work.backups.favourite = primitive;
+        }
     }
 
     /// Makes room for all that a search under a budget needs.
@@ -140,7 +180,9 @@ impl Search<Interval, Gate> for Nearest {
         let budget = self.budget.unwrap_or(usize::MAX);
         self.work.cuts.rollout.budget = budget;
         self.work.backups.rollout.budget = budget;
-        if !planner.tables.tubes.is_empty() && precision != Precision::Half {
+        let (plant, sets) = (&planner.tables.plant, gate.outset().sets);
+        let is_known = |state: usize| sets[state].radius() <= plant.estimate_errors[state];
+        if !planner.tables.tubes.is_empty() && precision != Precision::Half && plant.controlled.clone().all(is_known) {
             match self.work.cuts.offer(planner, gate, &self.proposal) {
                 Ok(()) => return None,
                 Err(Refusal(at_risk)) if planner.hints.tubes_suffice && gate.action().is_some() => {

@@ -1,5 +1,6 @@
 //! Motion primitives: simple rules for a nominal trajectory, such as "full left for three steps, then brake".
 
+use serde::{Deserialize, Serialize};
 use windbreak_kernel::predictive::{Row, Tables};
 
 use crate::proof::predictive::Hints;
@@ -12,13 +13,13 @@ const DURATIONS: [usize; 6] = [1, 2, 3, 5, 8, 12];
 const INTEGER_STEPS: [usize; 3] = [16, 6, 0];
 
 /// An output is held at its upper limit, its lower one or its value at rest, for a `level` of 1, -1 or 0, until a step.
-#[derive(Debug, Clone, Copy, Default, PartialEq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Hold {
     pub level: f64,
     pub until: usize,
 }
 
-#[derive(Debug, Clone, Copy, Default, PartialEq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Primitive {
     /// Places among the hints' pairs of gains, and among their backup controllers.
     pub pair: usize,

@@ -22,6 +22,7 @@ use windbreak_kernel::{Guard, Interval, Knowledge, Model, Precision, Set};
 use crate::Number;
 use crate::error::{Error, Result};
 use crate::logic::enclose::Extent;
+use crate::program::arithmetic::Enclose;
 use crate::proof::Region;
 use exact::ExactSearch;
 use nearest::Nearest;
@@ -167,6 +168,39 @@ impl GameShield {
         Ok(outcome)
     }
 
+    /// An exact step for a plant in doubles. Where doubles have a safe action, it is applied with its room for rounding.
+    pub fn step_with_room(
+        &mut self,
+        model: &Model<Interval>,
+        known: &mut Knowledge<Interval>,
+        inputs: &[Number],
+        proposal: &[Number],
+    ) -> Result<(Vec<Number>, Outcome)> {
+        let near: Vec<f64> = (proposal
+            .iter()
+            .map(|value| value.to_f64().clamp(f64::MIN, f64::MAX)))
+        .collect();
+        let mut action = near.clone();
+        self.search.begin(known.progress(), Precision::Double);
+        let decision = known.decide(
+            model,
+            (&mut self.guard, &mut self.search),
+            inputs.iter().map(Interval::of),
+            (&near, Some(Precision::Double)),
+            &mut action,
+        );
+        let is_settled = decision.is_accepted() && !self.search.is_undecided;
+        let choose = |((proposed, near), applied): ((&Number, f64), f64)| {
+            Number::from_f64(applied)
+                .filter(|_| is_settled && applied != near)
+                .unwrap_or_else(|| proposed.clone())
+        };
+        let roomy: Vec<Number> = proposal.iter().zip(near).zip(action).map(choose).collect();
+        let (applied, mut outcome) = self.step_exactly(known, inputs, &roomy, None)?;
+        outcome.at_risk = outcome.at_risk.or(decision.at_risk());
+        Ok((applied, outcome))
+    }
+
     /// For a step that has been decided in doubles.
     #[inline]
     fn would_gain_from_exactness(
@@ -180,8 +214,13 @@ impl GameShield {
         let sets = known.sets();
         let may_have_missed = self.guard.gate().has_doubt()
             || precision != Precision::Double && self.search.was_rounded;
+        if !is_accepted && tables.region.closed && may_have_missed {
+            return tables
+                .lasting
+                .iter()
+                .all(|variable| is_narrow(sets[*variable]));
+        }
         let is_in_doubt = self.search.is_undecided
-            || (!is_accepted && tables.region.closed && may_have_missed)
             || !model
                 .states
                 .iter()

@@ -101,7 +101,7 @@ fn size(formula: &Expr) -> usize {
     size
 }
 
-/// All the values of a whole number that has few.
+/// All the values of an integer that has few.
 fn few_values(output: &Variable) -> Option<Vec<Expr>> {
     let (low, high) = output.range().filter(|_| output.kind() == Type::Int)?;
     let values = low.to_i64()?..=high.to_i64()?;

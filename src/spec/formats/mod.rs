@@ -146,10 +146,10 @@ struct Builder {
 }
 
 impl Builder {
-    /// `wish`, or the first name like it that is free.
-    fn fresh(&mut self, wish: &str) -> String {
-        let numbered = (self.taken.len()..).map(|n| format!("{wish}_{n}"));
-        let name = [wish.to_owned()]
+    /// `wanted`, or the first name like it that is free.
+    fn fresh(&mut self, wanted: &str) -> String {
+        let numbered = (self.taken.len()..).map(|n| format!("{wanted}_{n}"));
+        let name = [wanted.to_owned()]
             .into_iter()
             .chain(numbered)
             .find(|name| !self.taken.contains(name))
@@ -158,20 +158,20 @@ impl Builder {
         name
     }
 
-    fn declare(&mut self, wish: &str, role: Role, sort: Type, span: Span) -> Checked<Var> {
+    fn declare(&mut self, wanted: &str, role: Role, sort: Type, span: Span) -> Checked<Var> {
         if self.parts.variables.len() >= limits::VARIABLES {
             return Err(Fault::new(
                 span,
                 format!("more variables than the limit of {}", limits::VARIABLES),
             ));
         }
-        if wish.is_empty() || wish.contains(['`', '\n']) {
+        if wanted.is_empty() || wanted.contains(['`', '\n']) {
             return Err(Fault::new(
                 span,
                 "a name cannot be empty, or hold a backquote or a line break",
             ));
         }
-        let name = self.fresh(wish);
+        let name = self.fresh(wanted);
         Ok(self.parts.declare(&name, role, sort, span))
     }
 

@@ -165,7 +165,7 @@ impl<'a> Scope<'a> {
         count.ok_or_else(|| {
             Fault::new(
                 ast.span,
-                format!("{what} is a whole number from 0 to the limit of {limit}, not {value:#}"),
+                format!("{what} is an integer from 0 to the limit of {limit}, not {value:#}"),
             )
         })
     }

@@ -120,6 +120,8 @@ pub struct Drawn {
     /// The values that `s` can start with.
     pub starts: Vec<&'static str>,
     pub has_disturbance: bool,
+    /// Whether a formula reads `w`.
+    pub reads_wind: bool,
     /// The formulas alone, with all else as inputs.
     pub formulas: Spec,
     /// The updates alone. Nothing has a range, since errors may carry it anywhere.
@@ -193,6 +195,9 @@ impl Drawn {
             motion: spec(&format!("{motion} guarantee none: G true")),
             starts,
             has_disturbance,
+            reads_wind: formulas
+                .split(|c: char| !c.is_alphanumeric())
+                .any(|word| word == "w"),
             in_doubles,
         }
     }

@@ -3,7 +3,6 @@
 //!
 //! `WINDBREAK_SPECS=3000` runs more, from `WINDBREAK_SEED` on. `WINDBREAK_PYTHON` names an interpreter that has the package.
 
-mod clients;
 mod draw;
 
 use std::collections::BTreeMap;
@@ -15,10 +14,10 @@ use rand_chacha::ChaCha8Rng;
 use windbreak::{Error, Number, Precision, Role, Shield, Status, Type, Value, Values};
 use windbreak_support::parallel::in_parallel;
 
+use crate::clients::{Call, Client, InRust, OverLines, Settings};
 use crate::compiled::Compiled;
 use crate::explicit::pick;
 use crate::{options, spec, values};
-use clients::{Call, Client, InRust, OverLines, Settings};
 use draw::Drawn;
 
 const STEPS: usize = 24;
@@ -130,14 +129,24 @@ impl Play {
                 "0.999".parse().unwrap()
             };
         let mut state = values(&format!("s={} t=0 c=0 k=0", pick(rng, &drawn.starts)));
+        // A play may also begin where the spec has no start, and is promised nothing unless that is covered.
+        let is_displaced = rng.random_bool(0.3);
+        if is_displaced {
+            let size = pick(rng, &["0.03", "1", "3"]);
+            state.insert(
+                "s".into(),
+                (number(&state["s"]) + hostile(rng, size)).into(),
+            );
+        }
         let measure = |rng: &mut ChaCha8Rng, state: &Values| {
             blurred(rng, &only(state, shield, Role::State), &sensor)
         };
         let mut measured = measure(rng, &state);
-        let is_covered = client.begin(self.settings, &measured);
+        let is_covered =
+            client.begin(self.settings, &measured) && !(is_displaced && self.client == "C");
         // Halves may be too coarse for a start, and Python learns of them only at its first step.
         let is_coarse = self.settings.precision == Precision::Half;
-        if !is_covered && !is_coarse {
+        if !is_covered && !is_coarse && !is_displaced {
             return Err("an allowed start is not covered".into());
         }
         let mut is_promised =
@@ -155,12 +164,7 @@ impl Play {
             let is_partial =
                 step > 0 && self.measuring == Measuring::Sometimes && self.settings.is_exact;
             measured.retain(|_, _| !is_partial || rng.random());
-            let may_hide = is_measured
-                && !is_partial
-                && !drawn
-                    .text
-                    .lines()
-                    .any(|line| line.contains(": G") && line.contains("w "));
+            let may_hide = is_measured && !is_partial && !drawn.reads_wind;
             let push = if rng.random_bool(0.8) {
                 habit.clone()
             } else {

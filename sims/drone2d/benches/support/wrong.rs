@@ -130,18 +130,18 @@ pub fn for_inertia(arena: &Arena, right: Shield) -> Result<Suspects> {
 
 /// The episodes of these scenarios that are flown up to the first violation, if there is one.
 pub fn episodes_to_catch(
-    hangar: &windbreak::campaign::Hangar<Arena>,
+    cache: &windbreak::campaign::Cache<Arena>,
     scenarios: &[Scenario],
     guard: &Guard,
 ) -> Result<Option<u64>> {
     let mut flown = 0;
     for scenario in scenarios {
-        let mut setup = hangar.prepare(scenario)?;
+        let mut setup = cache.prepare(scenario)?;
         setup.guard = guard.clone();
-        let mut crew = setup.crew()?;
+        let mut system = setup.system_under_test()?;
         for number in 0..scenario.episodes.unwrap_or(1) {
             flown += 1;
-            if crew.fly(number, |_| ())?.violations > 0 {
+            if system.fly(number, |_| ())?.violations > 0 {
                 return Ok(Some(flown));
             }
         }

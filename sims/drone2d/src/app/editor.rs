@@ -82,7 +82,7 @@ impl App {
         };
         for constant in spec.constants().iter().take(MAX_SLIDERS) {
             let mut value = constant.value.to_f64();
-            let is_whole = self.solution.whole.contains(&constant.name);
+            let is_integer = self.solution.whole.contains(&constant.name);
             // A slider keeps the span that it was first given, so that it does not run away from the pointer.
             let reach = *self
                 .reaches
@@ -92,7 +92,7 @@ impl App {
                 .clamping(SliderClamping::Never)
                 .min_decimals(0)
                 .custom_formatter(|value, _| value.to_string())
-                .max_decimals(if is_whole { 0 } else { 4 });
+                .max_decimals(if is_integer { 0 } else { 4 });
             let label = ui.monospace(&constant.name);
             if ui
                 .add_enabled(self.solution.faults.is_empty(), slider)

@@ -38,7 +38,7 @@ pub struct Solution {
     /// The revision at which the witness last changed.
     pub witness_revision: u64,
     pub spec: Option<Spec>,
-    /// The constants that must be whole numbers.
+    /// The constants that must be integers.
     pub whole: Vec<String>,
     pub faults: Vec<Diagnostic>,
     pub error: Option<String>,

@@ -87,7 +87,7 @@ impl App {
             .flatten()
             .any(Shield::is_predictive)
         {
-            ui.label("This shield works by plans. It passes an action only if it has checked a way from there to rest, and it takes that way when it must.");
+            ui.label("This is a predictive shield. It passes an action only if it has checked a backup trajectory from there to rest, and it follows that when it must.");
         }
     }
 

@@ -8,7 +8,7 @@ use std::path::Path;
 use drone2d::arena::Arena;
 use drone2d::generate::{Generated, generate};
 use windbreak::Shield;
-use windbreak::campaign::{Campaign, Expect, Hangar, Scenario};
+use windbreak::campaign::{Cache, Campaign, Expect, Scenario};
 
 use crate::{drone2d, json};
 
@@ -79,10 +79,7 @@ fn a_seed_gives_the_same_distinct_scenarios() {
     base.spec_text = Some(one_zone("1.5"));
     let texts = || {
         let mut texts = std::collections::BTreeSet::new();
-        for mut scenario in generate(&Hangar::default(), &base, 10, 3)
-            .unwrap()
-            .scenarios
-        {
+        for mut scenario in generate(&Cache::default(), &base, 10, 3).unwrap().scenarios {
             scenario.name = None;
             texts.insert(scenario.to_toml());
         }

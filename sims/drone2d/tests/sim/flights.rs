@@ -8,17 +8,18 @@ use windbreak::campaign::{Scenario, Tally};
 
 use crate::{drone2d, json};
 
-type Hangar = windbreak::campaign::Hangar<Arena>;
+type Cache = windbreak::campaign::Cache<Arena>;
 
 fn scenario(toml: &str) -> Scenario {
     toml.parse().unwrap()
 }
 
 /// The totals, and the most steps in an episode.
-fn fly(hangar: &Hangar, toml: &str, episodes: u64) -> (Tally, u64) {
-    let setup = hangar.prepare(&scenario(toml)).unwrap();
-    let (mut crew, mut totals, mut longest) = (setup.crew().unwrap(), Tally::default(), 0);
-    for tally in (0..episodes).map(|number| crew.fly(number, |_| ()).unwrap()) {
+fn fly(cache: &Cache, toml: &str, episodes: u64) -> (Tally, u64) {
+    let setup = cache.prepare(&scenario(toml)).unwrap();
+    let (mut system, mut totals, mut longest) =
+        (setup.system_under_test().unwrap(), Tally::default(), 0);
+    for tally in (0..episodes).map(|number| system.fly(number, |_| ()).unwrap()) {
         totals += tally;
         longest = longest.max(tally.steps);
     }
@@ -27,14 +28,14 @@ fn fly(hangar: &Hangar, toml: &str, episodes: u64) -> (Tally, u64) {
 
 #[test]
 fn the_witness_beats_every_pilot_shielded_or_not() {
-    let hangar = Hangar::default();
+    let cache = Cache::default();
     for (pilot, shield) in NAMES
         .into_iter()
         .filter(|name| cfg!(feature = "onnx") || *name != "learned")
         .flat_map(|pilot| [(pilot, "on"), (pilot, "off")])
     {
         let (totals, longest) = fly(
-            &hangar,
+            &cache,
             &format!(
                 "spec = 'builtin:collision'\npilot = '{pilot}'\nshield = '{shield}'\nwind = [{{kind = 'witness'}}]"
             ),
@@ -53,14 +54,14 @@ fn the_witness_beats_every_pilot_shielded_or_not() {
 
 #[test]
 fn a_shield_prevents_every_violation_and_lets_the_planner_arrive() {
-    let hangar = Hangar::default();
+    let cache = Cache::default();
     for spec in [
         "spec = 'builtin:collision'\nset = {sigma = 0.5}",
         "spec = 'builtin:window'\nset = {sigma = 0.5}",
     ] {
         let fly = |pilot: &str, shield: &str| {
             fly(
-                &hangar,
+                &cache,
                 &format!(
                     "{spec}\npilot = '{pilot}'\nshield = '{shield}'\nwind = [{{kind = 'uniform'}}]"
                 ),
@@ -122,19 +123,19 @@ fn the_trace_follows_the_physics_and_ends_in_a_zone() {
 
 #[test]
 fn a_drone_with_inertia_arrives_under_its_shield() {
-    let hangar = Hangar::default();
+    let cache = Cache::default();
     for (spec, least_goals) in [("inertia", 48), ("unseen", 10)] {
         let toml = |rest: &str| {
             format!("spec = 'builtin:{spec}'\nsteps = 120\nwind = [{{kind = 'uniform'}}]\n{rest}")
         };
-        let (totals, _) = fly(&hangar, &toml(""), 60);
+        let (totals, _) = fly(&cache, &toml(""), 60);
         assert!(
             totals.violations == 0 && totals.goals >= least_goals,
             "{spec}: {totals:?}"
         );
-        assert_eq!(fly(&hangar, &toml("pilot = 'goal'"), 10).0.violations, 0);
+        assert_eq!(fly(&cache, &toml("pilot = 'goal'"), 10).0.violations, 0);
         assert!(
-            fly(&hangar, &toml("pilot = 'goal'\nshield = 'off'"), 10)
+            fly(&cache, &toml("pilot = 'goal'\nshield = 'off'"), 10)
                 .0
                 .violations
                 > 0
@@ -184,16 +185,16 @@ fn the_physics_is_the_specs_and_zones_may_move() {
     let toml = format!(
         "spec_text = \'\'\'{PATROL}\'\'\'\nshield = 'off'\ngoal = [9, 19]\nwind = [{{kind = 'uniform'}}]"
     );
-    let hangar = Hangar::default();
-    let (totals, _) = fly(&hangar, &toml, 10);
+    let cache = Cache::default();
+    let (totals, _) = fly(&cache, &toml, 10);
     assert!(totals.goals == 10 && totals.violations == 0, "{totals:?}");
-    let arena = hangar.world(&scenario(&toml)).unwrap();
+    let arena = cache.world(&scenario(&toml)).unwrap();
     assert_eq!(
         arena.zones_at(&[1.0, 1.0, 7.5], &[])[0].centre,
         drone2d::Vec2::new(7.5, 10.0)
     );
     assert!(arena.observed().skip(6).eq(["cx", "drift", "pace"]));
-    let refusal = hangar
+    let refusal = cache
         .world(&scenario("spec = 'builtin:intro'"))
         .err()
         .unwrap();
@@ -202,10 +203,10 @@ fn the_physics_is_the_specs_and_zones_may_move() {
 
 #[test]
 fn with_a_reserve_a_best_effort_shield_lets_the_pilot_fly_in_calm_air() {
-    let hangar = Hangar::default();
+    let cache = Cache::default();
     let goals = |reserve: &str| {
         fly(
-            &hangar,
+            &cache,
             &format!("spec = 'builtin:collision'\ngoal = [10.5, 19]\n{reserve}"),
             1,
         )
@@ -217,7 +218,7 @@ fn with_a_reserve_a_best_effort_shield_lets_the_pilot_fly_in_calm_air() {
     );
     let blown =
         "spec = 'builtin:collision'\npilot = 'goal'\ngoal = [5.5, 8]\nwind = [{kind = 'witness'}]";
-    let lasts = |reserve: &str| fly(&hangar, &format!("{blown}\n{reserve}"), 1).1;
+    let lasts = |reserve: &str| fly(&cache, &format!("{blown}\n{reserve}"), 1).1;
     assert!(4 < lasts("reserve = 3") && lasts("reserve = 3") < lasts(""));
 }
 
@@ -243,10 +244,10 @@ fn a_scenario_is_known_by_its_ending_in_any_case() {
 fn phases_switch_on_steps_and_conditions() {
     let toml = "spec = 'builtin:collision'\nshield = 'off'\npilot = 'still'\nstart = [1, 1]\nsteps = 9
         wind = [{kind = 'constant', value = [0.5, 0], until = 'x >= 2'}, {kind = 'ramp', from = [0, 0], to = [0.2, 0], steps = 3}, {kind = 'gust', value = [0.3, 0], rest = 1, steps = 3}]";
-    let setup = Hangar::default().prepare(&scenario(toml)).unwrap();
+    let setup = Cache::default().prepare(&scenario(toml)).unwrap();
     assert_eq!(
         setup
-            .crew()
+            .system_under_test()
             .unwrap()
             .record(0)
             .unwrap()
@@ -278,7 +279,7 @@ fn faults_in_a_scenario_are_named() {
     ];
     for (line, cause) in cases {
         assert!(
-            Hangar::default()
+            Cache::default()
                 .prepare(&scenario(&format!("spec = 'builtin:gusts'\n{line}")))
                 .err()
                 .unwrap()
@@ -301,7 +302,7 @@ fn with_no_display_the_story_is_printed() {
 #[cfg(feature = "onnx")]
 fn the_learned_pilot_reaches_goals_and_a_bad_policy_is_refused() {
     let totals = fly(
-        &Hangar::default(),
+        &Cache::default(),
         "spec = 'builtin:collision'\nset = {sigma = 0.5}\npilot = 'learned'\nwind = [{kind = 'uniform'}]",
         200,
     )

@@ -356,7 +356,7 @@ fn every_pilot_of_the_swarm_gets_its_own_wind_and_loses() {
 }
 
 #[test]
-fn a_shield_by_plans_shows_a_backup_that_holds_the_drone() {
+fn a_predictive_shield_shows_a_backup_that_holds_the_drone() {
     let mut bench = Bench::new("unseen", "");
     bench.click("Restart");
     assert!(bench.shows("Way out, and its tube") && bench.shows("checked way to rest"));

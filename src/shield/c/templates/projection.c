@@ -40,7 +40,7 @@ static void add_bound(wb_shield *s, int axis, double sign, double end)
 /* Splits a normal into shares of the active ones, and a direction that is orthogonal to them all. */
 static void split(const wb_shield *s, const int *active, int size, const double *normal, double *shares, double *direction)
 {
-    double gram[WIDTH][WIDTH];
+    double gram[WIDTH][WIDTH] = {{0.0}};
     for (int i = 0; i < size; i++) {
         shares[i] = inner(s->rows[active[i]].normal, normal, WIDTH);
         for (int j = 0; j < size; j++)

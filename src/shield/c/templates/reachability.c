@@ -175,7 +175,7 @@ static void tie_outputs(wb_shield *s, double size)
 }
 
 /* Runs a step on the present sets, with the nominal action. At an equilibrium the nominal state stays where it is. */
-static int examine(wb_shield *s, int is_resting)
+static int examine(wb_shield *s, int is_terminal)
 {
     const gain *g = &gains[s->tube.gain];
     double size = 0.0;
@@ -195,7 +195,7 @@ static int examine(wb_shield *s, int is_resting)
     int is_kept = s->ranges[FAILS].high == 0.0;
     for (int v = 0; v < CONTROLLED; v++) {
         const interval error = s->ranges[linearisation_errors[v]];
-        const double next = dot(model[v], s->nominal) + middle_of(error), drift = is_resting ? fabs(next - s->nominal[v]) : 0.0;
+        const double next = dot(model[v], s->nominal) + middle_of(error), drift = is_terminal ? fabs(next - s->nominal[v]) : 0.0;
         /* One tolerance is for the world's rounding, and the other for a switch of gains. */
         s->bounds[v] = radius_of(error) + drift + g->rounding * size + 2.0 * (ROUNDING * magnitude(error) + tolerances[v]);
         s->next[v] = point(next);

@@ -105,7 +105,7 @@ void wb_measure(wb_shield *s, const double *state)
         s->has_jumped |= miss > 4.0 * ROUNDING * magnitude(set);
         /* Formulas that are read late are proved for the tracked state, so one that agrees with it is let be. */
         const int agrees = IS_LATE && s->has_started && miss <= SAME * size && radius_of(predicted) <= NARROW * size;
-        is_news |= !(agrees || (holds(set, predicted) && states[i].present_growth == 0.0));
+        is_news |= !(agrees || (holds(set, predicted) && holds(predicted, set) && states[i].present_growth == 0.0));
     }
     s->is_measured = 1;
     if (!is_news)

@@ -37,7 +37,7 @@ fn combined(operator: &str, left: &Term, right: &Term, span: Span) -> Checked<Te
         "/" if !is_real => apply("div")?,
         // Python's remainder has the sign of the divisor.
         "%" if is_literal => left.value.minus(&apply("/")?.floor().times(&right.value)),
-        "%" if is_real => return Err(Fault::new(span, "`%` needs whole numbers")),
+        "%" if is_real => return Err(Fault::new(span, "`%` needs integers")),
         "%" => apply("mod")?,
         _ => apply(operator)?,
     };
@@ -96,10 +96,7 @@ impl Reader {
             .ok_or_else(|| {
                 unsupported(
                     span,
-                    &format!(
-                        "a power that is no whole number from 0 to {}",
-                        limits::DEGREE
-                    ),
+                    &format!("a power that is no integer from 0 to {}", limits::DEGREE),
                 )
             })?;
         // Z3 makes a real of any power.

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use windbreak::campaign::{Hangar, Phase, PhaseKind, Scenario, Setup};
+use windbreak::campaign::{Cache, Phase, PhaseKind, Scenario, Setup};
 use windbreak::{Shield, Witness};
 
 use crate::arena::Arena;
@@ -82,9 +82,9 @@ impl Plan {
         }
         scenario.reserve = choices.reserve;
 
-        let hangar = Hangar::default();
-        hangar.remember(arena.spec(), self.shield.clone());
-        let mut setup = hangar.prepare_in(arena, &scenario)?;
+        let cache = Cache::default();
+        cache.remember(arena.spec(), self.shield.clone());
+        let mut setup = cache.prepare_in(arena, &scenario)?;
         if let Ok(shield) = &self.shield {
             let mut guide = shield.clone();
             guide.set_reserve(choices.reserve);

@@ -18,7 +18,7 @@ pub enum Cell {
     Covered,
     /// The wind wins within so many steps.
     Lost(usize),
-    /// A shield by plans has none from here, or a best-effort shield does not look far enough.
+    /// A predictive shield has none from here, or a best-effort shield does not look far enough.
     Unknown,
 }
 
@@ -30,7 +30,7 @@ pub struct Map {
     pub most: usize,
 }
 
-/// The arena, with all other states as in `state`, and the duties that are pending for the guide.
+/// The arena, with all other states as in `state`, and the obligations that are pending for the guide.
 fn cells(
     arena: &Arena,
     mut guide: Shield,

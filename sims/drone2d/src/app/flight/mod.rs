@@ -28,7 +28,7 @@ pub struct Pane {
     pub swarm: Vec<Member>,
 }
 
-/// What a map depends on: the solution, the pending duties, the bits of the states besides the position, and the theme.
+/// What a map depends on: the solution, the pending obligations, the bits of the states besides the position, and the theme.
 #[derive(PartialEq)]
 pub struct MapKey(u64, Vec<bool>, Vec<u64>, bool);
 
@@ -262,7 +262,7 @@ impl Flight {
         };
         let (step, frame) = replay.at(self.cursor);
         let guide = frame.guide.as_ref().unwrap_or(shield);
-        // A map by plans takes longer than a step of the replay, so each is let finish while that plays.
+        // A predictive shield's map takes longer than a step of the replay, so each is let finish while that plays.
         self.map.poll();
         if self.shows_map && !(self.is_playing && self.map.is_busy()) {
             let mut state: Vec<f64> = frame.monitor.state().collect();

@@ -28,7 +28,7 @@ pub struct Frame {
     pub zones: Vec<Zone>,
     /// The cells of hazards that are no disc.
     pub blocked: Arc<[Vec2]>,
-    /// Under a shield by plans, where the drone can be at each step of the way out.
+    /// Under a predictive shield, where the drone can be at each step of the backup trajectory.
     pub backup: Vec<Bounds>,
     /// The witness's rule, in words.
     pub rule: Option<String>,
@@ -102,8 +102,8 @@ impl Frame {
 impl Replay {
     /// With `moves`, they are flown in place of the pilot's, and the replay ends where they do.
     pub fn fly(arena: &Arena, setup: &Setup, moves: Option<&[Vec<f64>]>) -> Result<Replay> {
-        let mut crew = setup.crew()?;
-        let mut episode = crew.begin(0)?;
+        let mut system = setup.system_under_test()?;
+        let mut episode = system.begin(0)?;
         let idle: Vec<f64> = arena
             .steering
             .outputs
@@ -122,7 +122,7 @@ impl Replay {
                 frames.push(frame);
                 break;
             }
-            let row = crew
+            let row = system
                 .advance(&mut episode, instead.map(Vec::as_slice))?
                 .clone();
             frame.push = arena.steering.push(&row.moves);
@@ -198,18 +198,18 @@ impl Replay {
     }
 }
 
-/// The pilot's path is followed through any zone, since it shows a wish.
+/// The pilot's path is followed through any zone, since it shows what was proposed.
 fn intended(arena: &Arena, setup: &Setup, goal: Option<&Goal>) -> Result<Vec<Vec2>> {
     let mut calm = setup.clone();
     calm.calm();
     calm.guard = Guard::Off;
     calm.guide = None;
     calm.goal = goal.cloned();
-    let mut crew = calm.crew()?;
-    let mut episode = crew.begin(0)?;
+    let mut system = calm.system_under_test()?;
+    let mut episode = system.begin(0)?;
     let mut path = vec![arena.position_in(episode.state())];
     while path.len() < calm.steps.min(MAX_FRAMES) && !episode.is_at_goal() {
-        crew.advance(&mut episode, None)?;
+        system.advance(&mut episode, None)?;
         path.push(arena.position_in(episode.state()));
     }
     Ok(path)

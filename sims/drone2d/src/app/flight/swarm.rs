@@ -63,7 +63,7 @@ pub(super) fn fly(plan: &Plan, wind: &Wind, cancel: &Cancel) -> Result<Vec<Membe
             has_lost: false,
         };
         plan.setup_with(wind, &choices)?
-            .crew()?
+            .system_under_test()?
             .fly(number as u64, |row| {
                 member.path.push(arena.position_in(&row.state));
                 member.pushes.push(arena.steering.push(&row.moves));

@@ -6,7 +6,7 @@ mod paint;
 use std::sync::Arc;
 
 use eframe::egui::{ComboBox, Context, Panel, ScrollArea, Ui};
-use windbreak::campaign::{Hangar, Plain, Scenario, World, attacks};
+use windbreak::campaign::{Cache, Plain, Scenario, World, attacks};
 use windbreak::picture::{Chart, Slice};
 use windbreak::{Number, Role, Shield, Spec, Values};
 
@@ -69,13 +69,13 @@ fn attacked(spec: &Spec, shield: Result<Shield>, attack: Attack) -> Result<Chart
     base.steps = Some(ATTACK_STEPS);
     let is_shielded = attack.is_shielded && shield.is_ok();
     base.shield = (!is_shielded).then(|| "off".into());
-    let hangar = Hangar::default();
-    hangar.remember(spec, shield);
+    let cache = Cache::default();
+    cache.remember(spec, shield);
     let world = Arc::new(Plain::new(spec)?);
     // The third of a set has stubborn moves, which make the clearest picture.
-    let rows = hangar
+    let rows = cache
         .prepare_in(&world, &attacks(&base, 3, attack.number)[2])?
-        .crew()?
+        .system_under_test()?
         .record(0)?;
     let title = format!(
         "A reckless pilot and a hostile environment, {}",
@@ -251,7 +251,7 @@ impl Plots {
         };
         ui.label(meaning);
         ui.weak(format!(
-            "The dot is step {step}, and all other variables are as they are there. No duty is pending, as at the start of a play. Click the chart for another step."
+            "The dot is step {step}, and all other variables are as they are there. No obligation is pending, as at the start of a play. Click the chart for another step."
         ));
         if self.slice.is_busy() {
             ui.weak("Working...");

@@ -155,7 +155,7 @@ impl Canvas<'_> {
         }
     }
 
-    /// The tube of the shield's plan. It goes under the zones, which it never meets.
+    /// The tube of the backup trajectory. It goes under the zones, which it never meets.
     pub fn tube(&self, frame: &Frame) {
         let mut mesh = Mesh::default();
         for pair in frame.backup.windows(2) {
@@ -168,7 +168,7 @@ impl Canvas<'_> {
     }
 
     fn backup(&self, frame: &Frame, now: Pos2) {
-        let Some(haven) = frame.backup.last() else {
+        let Some(terminal_set) = frame.backup.last() else {
             return;
         };
         let mut path = vec![now];
@@ -180,7 +180,7 @@ impl Canvas<'_> {
         );
         self.path(path, Stroke::new(1.6, self.palette.good));
         self.painter.rect_stroke(
-            self.screen_box(*haven).expand(4.0),
+            self.screen_box(*terminal_set).expand(4.0),
             2.0,
             (1.6, self.palette.good),
             StrokeKind::Middle,
@@ -257,7 +257,7 @@ impl Canvas<'_> {
     }
 
     /// What the pilot is after, and the places that are left against a wind that never looks.
-    pub fn wishes(&self, replay: &Replay, cursor: f32) {
+    pub fn proposals(&self, replay: &Replay, cursor: f32) {
         let places = replay
             .places_at(cursor)
             .into_iter()

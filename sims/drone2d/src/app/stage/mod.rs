@@ -190,7 +190,7 @@ impl App {
         canvas.hazards(&replay.zones(flight.cursor), &frame.blocked);
         canvas.wind(replay, flight.cursor);
         if pane.swarm.is_empty() {
-            canvas.wishes(replay, flight.cursor);
+            canvas.proposals(replay, flight.cursor);
         }
         canvas.swarm(&pane.swarm, flight.cursor);
         if flight.choices.moves.is_some() && !frame.is_broken() {

@@ -187,13 +187,13 @@ impl Inliner<'_> {
             Promise::Assume => format!("assume.{}", parts.assumptions.len() + 1),
             Promise::Guarantee => format!("guarantee.{}", parts.guarantees.len() + 1),
         });
-        let wish = match prefix {
+        let wanted = match prefix {
             "" => own,
             _ if node.is_contract => format!("{}.{own}", plain_name(node)),
             _ => format!("{prefix}{own}"),
         };
         // The names of formulas are written in backquotes, on one line.
-        let wish = on_one_line(&wish.replace('`', "'"));
+        let wanted = on_one_line(&wanted.replace('`', "'"));
         self.spend(parts.properties().count() / 32, claim.span)?;
         let is_taken = |name: &String| {
             name.is_empty()
@@ -203,12 +203,12 @@ impl Inliner<'_> {
                     .properties()
                     .any(|other| other.name == *name)
         };
-        if is_variable && !node.is_contract && is_taken(&wish) {
+        if is_variable && !node.is_contract && is_taken(&wanted) {
             return Ok(None);
         }
         let numbered =
-            (self.builder.parts.properties().count()..).map(|count| format!("{wish}.{count}"));
-        Ok([wish.clone()]
+            (self.builder.parts.properties().count()..).map(|count| format!("{wanted}.{count}"));
+        Ok([wanted.clone()]
             .into_iter()
             .chain(numbered)
             .find(|name| !is_taken(name)))

@@ -6,13 +6,13 @@ use std::time::Instant;
 use windbreak_support::random::{Purpose, stream};
 
 use super::Maker;
+use super::environment::Environment;
 use super::episode::{Episode, Rules};
 use super::filter::{Filter, Guard};
 use super::pilot::Pilot;
 use super::row::{Goal, Row, Tally};
 use super::script::{Blow, Script};
 use super::situation::Situation;
-use super::weather::Weather;
 use crate::Cancel;
 use crate::campaign::model::{Model, read_named};
 use crate::error::{Result, Unknown};
@@ -94,17 +94,17 @@ impl Setup {
             .as_ref()
             .filter(|guide| rules.is_guarded || !guide.is_predictive());
         let situation = Situation::new(&self.model, start, guide.cloned())?;
-        let weather = Weather::new(
+        let environment = Environment::new(
             &self.model,
             &self.script,
             stream(self.seed, number, Purpose::Wind),
         );
-        Episode::new(situation, weather, self.goal.clone().or(goal), rules)
+        Episode::new(situation, environment, self.goal.clone().or(goal), rules)
     }
 
     /// Starts the pilot and the filter.
-    pub fn crew(&self) -> Result<Crew> {
-        Ok(Crew {
+    pub fn system_under_test(&self) -> Result<SystemUnderTest> {
+        Ok(SystemUnderTest {
             pilot: (self.pilot)()?,
             filter: match &self.guard {
                 Guard::Other(make) => Some(make()?),
@@ -117,10 +117,16 @@ impl Setup {
             deadline: None,
         })
     }
+
+    /// The name that [`Setup::system_under_test`] had.
+    #[deprecated(note = "use `system_under_test`")]
+    pub fn crew(&self) -> Result<SystemUnderTest> {
+        self.system_under_test()
+    }
 }
 
 /// A pilot and a filter, which last for many episodes.
-pub struct Crew {
+pub struct SystemUnderTest {
     pub(in crate::campaign) setup: Setup,
     pub(in crate::campaign) pilot: Box<dyn Pilot>,
     filter: Option<Box<dyn Filter>>,
@@ -131,7 +137,7 @@ pub struct Crew {
     pub(in crate::campaign) deadline: Option<Instant>,
 }
 
-impl Crew {
+impl SystemUnderTest {
     /// Resets both, and gives the episode of this number.
     pub fn begin(&mut self, number: u64) -> Result<Episode> {
         self.pilot.reset(self.setup.seed, number);

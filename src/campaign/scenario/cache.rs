@@ -20,15 +20,15 @@ const DEFAULT_STEPS: usize = 200;
 const GUIDE_PATIENCE: Duration = Duration::from_secs(60);
 
 /// Results by key. Threads that want the same one wait for the first.
-struct Cache<T>(Mutex<HashMap<String, Arc<OnceLock<Result<T>>>>>);
+struct Memo<T>(Mutex<HashMap<String, Arc<OnceLock<Result<T>>>>>);
 
-impl<T> Default for Cache<T> {
+impl<T> Default for Memo<T> {
     fn default() -> Self {
-        Cache(Mutex::default())
+        Memo(Mutex::default())
     }
 }
 
-impl<T: Clone> Cache<T> {
+impl<T: Clone> Memo<T> {
     fn get(&self, key: String, make: impl FnOnce() -> Result<T>) -> Result<T> {
         let mut cells = self.0.lock().unwrap_or_else(PoisonError::into_inner);
         let cell = cells.entry(key).or_default().clone();
@@ -38,27 +38,27 @@ impl<T: Clone> Cache<T> {
 }
 
 /// Prepares scenarios, and remembers what it has solved.
-pub struct Hangar<W> {
+pub struct Cache<W> {
     /// For all that it solves.
     pub options: Options,
     /// In place of each scenario's own shield.
     pub guard: Option<Guard>,
     /// In place of each scenario's own pilot.
     pub pilot_command: Option<External>,
-    worlds: Cache<Arc<W>>,
-    shields: Cache<Shield>,
-    witnesses: Cache<Witness>,
+    worlds: Memo<Arc<W>>,
+    shields: Memo<Shield>,
+    witnesses: Memo<Witness>,
 }
 
-impl<W> Default for Hangar<W> {
+impl<W> Default for Cache<W> {
     fn default() -> Self {
-        Hangar {
+        Cache {
             options: Options::default(),
             guard: None,
             pilot_command: None,
-            worlds: Cache::default(),
-            shields: Cache::default(),
-            witnesses: Cache::default(),
+            worlds: Memo::default(),
+            shields: Memo::default(),
+            witnesses: Memo::default(),
         }
     }
 }
@@ -80,7 +80,7 @@ impl Scenario {
     }
 }
 
-impl<W: World> Hangar<W> {
+impl<W: World> Cache<W> {
     /// The world of the scenario's spec.
     pub fn world(&self, scenario: &Scenario) -> Result<Arc<W>> {
         let key = (
@@ -227,7 +227,7 @@ impl<W: World> Hangar<W> {
         self.prepare_in(&self.world(scenario)?, scenario)
     }
 
-    /// As [`Hangar::prepare`], in a world that is at hand. The scenario's own spec is not read.
+    /// As [`Cache::prepare`], in a world that is at hand. The scenario's own spec is not read.
     pub fn prepare_in(&self, world: &Arc<W>, scenario: &Scenario) -> Result<Setup> {
         if scenario.steps == Some(0) || scenario.episodes == Some(0) {
             return Err(Error::input("`steps` and `episodes` must be at least 1"));

@@ -30,6 +30,9 @@ pub trait Client {
     fn begin(&mut self, settings: Settings, measured: &Values) -> bool;
     /// Goes on with another shield, from a snapshot of this one, if it can make one.
     fn pass_on(&mut self) {}
+    fn is_exact(&self) -> bool {
+        false
+    }
     fn step(&mut self, call: &Call) -> Result<(Values, Status), String>;
 }
 
@@ -113,7 +116,11 @@ impl Client for InRust {
     fn begin(&mut self, settings: Settings, measured: &Values) -> bool {
         self.settings = settings;
         self.renew();
-        self.shield.covers_exact(measured).unwrap()
+        self.shield.covers_exact(measured).unwrap_or(false)
+    }
+
+    fn is_exact(&self) -> bool {
+        self.settings.is_exact
     }
 
     fn pass_on(&mut self) {
@@ -171,7 +178,7 @@ impl OverLines {
 
     pub fn python(interpreter: &str) -> OverLines {
         OverLines::new(
-            Command::new(interpreter).arg("tests/engine/hostile/client.py"),
+            Command::new(interpreter).arg("tests/engine/client.py"),
             true,
         )
     }

@@ -17,7 +17,7 @@ const UNIFORM_TRIES: usize = 20;
 /// The chances in a step that a stubborn move changes. Each stretch has one of them.
 const FICKLENESS: [f64; 4] = [0.02, 0.1, 0.3, 0.7];
 
-pub(super) struct Weather {
+pub(super) struct Environment {
     model: Arc<Model>,
     script: Script,
     /// The place of the stretch that is blowing, and the steps played in it.
@@ -26,7 +26,7 @@ pub(super) struct Weather {
     is_calm: bool,
     pub opponent: Option<Opponent>,
     /// What stubborn moves would be if they were legal, and the chance that one changes.
-    wishes: Vec<f64>,
+    proposals: Vec<f64>,
     fickleness: f64,
     rng: Stream,
 }
@@ -37,16 +37,16 @@ fn calm(model: &Model, moves: &mut [f64]) {
     }
 }
 
-impl Weather {
-    pub fn new(model: &Arc<Model>, script: &Script, rng: Stream) -> Weather {
-        Weather {
+impl Environment {
+    pub fn new(model: &Arc<Model>, script: &Script, rng: Stream) -> Environment {
+        Environment {
             model: model.clone(),
             script: script.clone(),
             stretch: 0,
             age: 0,
             is_calm: false,
             opponent: None,
-            wishes: Vec::new(),
+            proposals: Vec::new(),
             fickleness: 0.0,
             rng,
         }
@@ -89,8 +89,8 @@ impl Weather {
         Ok(false)
     }
 
-    /// Chooses this step's moves. [`Weather::answer`] may yet change the disturbances among them.
-    pub fn blow(&mut self, situation: &mut Situation, moves: &mut [f64]) -> Result<()> {
+    /// Chooses this step's moves. [`Environment::answer`] may yet change the disturbances among them.
+    pub fn choose(&mut self, situation: &mut Situation, moves: &mut [f64]) -> Result<()> {
         calm(&self.model, moves);
         self.is_calm = !self.find_stretch(situation)?;
         if self.is_calm {
@@ -167,14 +167,14 @@ impl Weather {
     fn stubborn(&mut self, situation: &mut Situation, moves: &mut [f64], age: usize) {
         if age == 0 {
             self.fickleness = FICKLENESS[self.rng.random_range(0..FICKLENESS.len())];
-            self.wishes.resize(moves.len(), 0.0);
+            self.proposals.resize(moves.len(), 0.0);
         }
-        for (wish, slot) in self.wishes.iter_mut().zip(&self.model.moves) {
+        for (proposal, slot) in self.proposals.iter_mut().zip(&self.model.moves) {
             if age == 0 || self.rng.random_bool(self.fickleness) {
-                *wish = slot.extreme(&mut self.rng);
+                *proposal = slot.extreme(&mut self.rng);
             }
         }
-        moves.copy_from_slice(&self.wishes);
+        moves.copy_from_slice(&self.proposals);
         situation.make_legal(moves, None);
     }
 
