@@ -7,14 +7,15 @@ use alloc::sync::Arc;
 use alloc::vec;
 use alloc::vec::Vec;
 
-use crate::action::{Variable, neighbour};
+use crate::action::{Variable, neighbour, spacing};
+use crate::interval::{greater, lesser};
 use crate::program::{Conjunction, Routine};
 use crate::{Guard, Interval, Knowledge, Precision, Register, Set};
 
 /// A proposal in floats must clear a padded bound by this much. That leaves room for the rounding of a plant in doubles.
 pub const CLEARANCE: f64 = 5e-7;
-/// A candidate that lies on a bound is moved by this much, and by this share of its size, to get it clear of rounding.
-const NUDGE: [f64; 2] = [1e-6, 1e-12];
+/// A candidate that lies on a bound is moved by these, times one more than its size: past rounding, and past the clearance.
+const NUDGES: [f64; 2] = [1e-12, 10.0 * CLEARANCE];
 /// The outputs that are nudged, each down, up or not at all.
 const MOST_NUDGED: usize = 4;
 
@@ -22,8 +23,10 @@ const MOST_NUDGED: usize = 4;
 pub struct Threat<T> {
     pub when: Conjunction<T>,
     /// For each bound, how much its sum changes over a distance of 1. It is zero for one that takes no clearance. An
-    /// open bound takes it only where the state is measured, since it is for the rounding of a plant in doubles.
+    /// open bound takes it only where rounding is still to come: see [`Gate::expects_rounding`].
     pub paddings: Vec<f64>,
+    /// Whether it is entering a losing state.
+    pub is_ahead: bool,
 }
 
 /// Outputs that are chosen together, and what they are chosen against. No two groups share an output.
@@ -71,7 +74,9 @@ struct Checks<S: Set> {
     trial: Vec<S::Point>,
     precision: Option<Precision>,
     is_covered: bool,
-    is_measured: bool,
+    expects_rounding: bool,
+    /// How far apart the floats are near the proposal, if they are coarser than doubles.
+    grain: f64,
     has_doubt: bool,
 }
 
@@ -125,9 +130,21 @@ impl<S: Set> Checks<S> {
         clearance: f64,
     ) -> Option<usize> {
         let all = &game.groups[group].threats;
-        let hints = &mut self.hints[group];
-        let clearances = [clearance, if self.is_measured { clearance } else { 0.0 }];
-        threats.find(|&at| !all[at].is_excluded(&self.registers, clearances, &mut hints[at]))
+        threats.find(|&at| {
+            let closed = self.clearance_of(&all[at], clearance);
+            let open = if self.expects_rounding { closed } else { 0.0 };
+            !all[at].is_excluded(&self.registers, [closed, open], &mut self.hints[group][at])
+        })
+    }
+
+    /// In coarse floats, the full clearance of a losing state is enough to leave the next step one to choose.
+    #[inline]
+    fn clearance_of(&self, threat: &Threat<S::Sum>, clearance: f64) -> f64 {
+        if threat.is_ahead && clearance >= CLEARANCE {
+            greater(clearance, self.grain)
+        } else {
+            clearance
+        }
     }
 
     /// Whether the action is safe throughout the sets. `None` if it is not known to be, nor known not to be.
@@ -165,44 +182,90 @@ impl<S: Set> Checks<S> {
         Some(true)
     }
 
-    /// Tries each candidate as it is, and then moved a little either way.
+    fn grain_near(
+        &self,
+        game: &Game<S>,
+        group: usize,
+        action: &[S::Point],
+        precision: Precision,
+    ) -> f64 {
+        let grain = |&(place, register): &(usize, Register)| {
+            let Variable {
+                is_integer, range, ..
+            } = &game.variables[register];
+            let size = greater(S::point(action[place].clone()).bounds().magnitude(), 1.0);
+            if *is_integer {
+                0.0
+            } else {
+                spacing(precision, lesser(size, range.bounds().magnitude()))
+            }
+        };
+        game.groups[group]
+            .outputs
+            .iter()
+            .map(grain)
+            .fold(0.0, greater)
+    }
+
+    /// Takes the first candidate that is safe, with the clearance if a nudge gives it that.
     fn fall_back(&mut self, game: &Game<S>, group: usize) {
-        let tables = &game.groups[group];
         game.candidates.run(&mut self.registers);
+        let mut candidates = game.groups[group].candidates.iter();
+        let far = greater(NUDGES[1], 2.0 * self.grain);
+        let is_safe = |candidate: &&Vec<Register>| {
+            [NUDGES[0], far]
+                .into_iter()
+                .any(|size| self.nudge(game, group, candidate, [size, 0.0]))
+        };
+        if let Some(safe) = candidates
+            .find(is_safe)
+            .filter(|_| self.precision.is_some())
+        {
+            self.nudge(game, group, safe, [far, CLEARANCE]);
+        }
+    }
+
+    /// Tries a candidate as it is, and then moved a little either way.
+    fn nudge(
+        &mut self,
+        game: &Game<S>,
+        group: usize,
+        candidate: &[Register],
+        [size, clearance]: [f64; 2],
+    ) -> bool {
+        let outputs = &game.groups[group].outputs;
+        let is_fine = self
+            .precision
+            .is_none_or(|floats| floats == Precision::Double);
         let mut trial = core::mem::take(&mut self.trial);
-        'search: for candidate in &tables.candidates {
-            for pattern in 0..3_usize.pow(tables.outputs.len().min(MOST_NUDGED) as u32) {
-                let mut digits = pattern;
-                for (&(place, output), &term) in tables.outputs.iter().zip(candidate) {
-                    let direction = [0.0, 1.0, -1.0][digits % 3];
-                    trial[place] = self.nudged(&game.variables[output], term, direction);
-                    digits /= 3;
-                }
-                let is_fine = self
-                    .precision
-                    .is_none_or(|floats| floats == Precision::Double);
-                match self.check(game, group, &trial, 0.0) {
-                    Some(true) => break 'search,
-                    Some(false) if pattern == 0 && is_fine => break,
-                    _ => {}
-                }
+        let mut verdict = None;
+        for pattern in 0..3_usize.pow(outputs.len().min(MOST_NUDGED) as u32) {
+            let mut digits = pattern;
+            for (&(place, output), &term) in outputs.iter().zip(candidate) {
+                let shift = [0.0, size, -size][digits % 3];
+                trial[place] = self.nudged(&game.variables[output], term, shift);
+                digits /= 3;
+            }
+            verdict = self.check(game, group, &trial, clearance);
+            if verdict == Some(true)
+                || (verdict.is_some() && pattern == 0 && is_fine && clearance == 0.0)
+            {
+                break;
             }
         }
         self.trial = trial;
+        verdict == Some(true)
     }
 
-    fn nudged(&self, output: &Variable<S>, term: Register, direction: f64) -> S::Point {
-        if self.precision.is_none() && direction == 0.0 {
+    fn nudged(&self, output: &Variable<S>, term: Register, shift: f64) -> S::Point {
+        if self.precision.is_none() && shift == 0.0 {
             return self.registers[term].centre();
         }
         let precision = self.precision.unwrap_or_default();
         let near = output.legal(self.registers[term].bounds().middle(), precision);
-        let mut moved = output.legal(
-            near + direction * (NUDGE[0] + NUDGE[1] * near.abs()),
-            precision,
-        );
-        if moved == near && direction != 0.0 {
-            moved = output.legal(neighbour(precision, near, direction), precision);
+        let mut moved = output.legal(near + shift * (1.0 + near.abs()), precision);
+        if moved == near && shift != 0.0 {
+            moved = output.legal(neighbour(precision, near, shift), precision);
         }
         S::from_interval(Interval::point(moved)).centre()
     }
@@ -229,6 +292,19 @@ impl<S: Set> Gate<S> {
         clearance: f64,
     ) -> Option<usize> {
         self.checks.first_met(&self.game, group, threats, clearance)
+    }
+
+    /// What a search that clears the others by so much must clear this threat by.
+    #[inline]
+    pub fn clearance_of(&self, group: usize, threat: usize, clearance: f64) -> f64 {
+        self.checks
+            .clearance_of(&self.game.groups[group].threats[threat], clearance)
+    }
+
+    /// Whether the state is measured, and so may be a plant's in doubles, or later actions will be in coarser floats. The
+    /// very edge of the winning set is then kept clear of.
+    pub fn expects_rounding(&self) -> bool {
+        self.checks.expects_rounding
     }
 
     /// Puts the fallback's candidates in the registers.
@@ -263,7 +339,8 @@ impl<S: Set> GameGuard<S> {
             registers: vec![zero; game.registers],
             precision: None,
             is_covered: false,
-            is_measured: false,
+            expects_rounding: false,
+            grain: 0.0,
             has_doubt: false,
         };
         GameGuard(Gate { game, checks })
@@ -283,7 +360,8 @@ impl<S: Set> Guard<S> for GameGuard<S> {
         let progress = known.progress();
         checks.precision = precision;
         checks.is_covered = progress.is_covered && progress.late_breach.is_none();
-        checks.is_measured = progress.is_measured;
+        checks.expects_rounding =
+            progress.is_measured || precision.is_some_and(|floats| floats != Precision::Double);
         checks.has_doubt = invariant.is_none() && !checks.is_covered;
         game.is_closed && invariant.unwrap_or(checks.is_covered)
     }
@@ -297,13 +375,15 @@ impl<S: Set> Guard<S> for GameGuard<S> {
     fn accepts(&mut self, group: usize, proposal: &[S::Point]) -> bool {
         let Gate { game, checks } = &mut self.0;
         let has_room = checks.precision.is_some() && !game.groups[group].outputs.is_empty();
+        let clearance = if has_room { CLEARANCE } else { 0.0 };
+        let coarse = checks
+            .precision
+            .filter(|floats| *floats != Precision::Double);
+        checks.grain = coarse.map_or(0.0, |coarse| {
+            checks.grain_near(game, group, proposal, coarse)
+        });
         checks.is_accepted[group] = false;
-        checks.check(
-            game,
-            group,
-            proposal,
-            if has_room { CLEARANCE } else { 0.0 },
-        ) == Some(true)
+        checks.check(game, group, proposal, clearance) == Some(true)
     }
 
     fn gate(&mut self) -> &mut Gate<S> {

@@ -117,6 +117,14 @@ struct Filter {
     shield: Shield,
     /// States that are not known yet, since the environment picks them.
     unknown: Vec<String>,
+    /// Whether this play has had a state that was rounded to a double, or a correction for one. A line with no state is
+    /// then from a plant in doubles too.
+    is_rounded: bool,
+}
+
+fn is_rounded(number: &serde_json::Number) -> bool {
+    let mantissa = number.as_str().split(['e', 'E']).next().unwrap_or_default();
+    mantissa.replace(['-', '.'], "").trim_matches('0').len() >= f64::DIGITS as usize
 }
 
 impl Filter {
@@ -128,7 +136,11 @@ impl Filter {
             .filter(|state| state.first().is_none())
             .map(|state| state.name().to_owned())
             .collect();
-        Filter { shield, unknown }
+        Filter {
+            shield,
+            unknown,
+            is_rounded: false,
+        }
     }
 
     /// The reply, and the filter after it.
@@ -158,6 +170,12 @@ impl Filter {
             next.shield.disturb_exact(&disturbances)?;
         }
         next.shield.measure_exact(&measured)?;
+        // A real state that is given as a JSON number is from a plant in doubles, which needs room for its rounding.
+        let reals = spec
+            .variables(Role::State)
+            .filter(|variable| variable.kind() == Type::Real);
+        let doubles = Vec::from_iter(reals.filter_map(|real| state[real.name()].as_number()));
+        next.is_rounded |= doubles.iter().any(|double| is_rounded(double));
         next.unknown.retain(|name| !measured.contains_key(name));
         if request.reset && request.inputs.is_none() && request.proposed.is_none() {
             return Ok((json!({"reset": true}), next));
@@ -172,14 +190,13 @@ impl Filter {
             .allowed
             .then(|| next.shield.allowed(&inputs))
             .transpose()?;
-        // A real state that is given as a JSON number is from a plant in doubles, which needs room for its rounding.
-        let in_doubles = (spec.variables(Role::State))
-            .any(|real| real.kind() == Type::Real && state[real.name()].is_number());
+        let in_doubles = !doubles.is_empty() || (next.is_rounded && measured.is_empty());
         let (outputs, step) = (next.shield).step_by_name(
             &inputs,
             &request.proposed.unwrap_or_default(),
             in_doubles,
         )?;
+        next.is_rounded |= in_doubles && step.intervened;
         let mut reply = json!({"outputs": outputs, "intervened": step.intervened, "status": step.status.as_str()});
         step.protected
             .into_iter()

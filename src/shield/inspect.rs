@@ -124,7 +124,7 @@ impl Shield {
             inputs.iter().map(|value| Interval::point(*value)),
         );
         game.guard.observe(&self.known, Some(Precision::Double));
-        game.search.begin(self.known.progress(), Precision::Double);
+        game.search.begin(Precision::Double);
         Ok(game.search.steps_left(game.guard.gate()))
     }
 

@@ -32,7 +32,7 @@ impl Shield {
     ///
     /// A proposal that keeps the system winning passes unchanged, unless it is within 10⁻⁶ of a strict bound, or takes a
     /// measured state that near to the edge of the winning set. Any other, NaN included, becomes the nearest that does,
-    /// to within 10⁻⁶ of the bound.
+    /// to within 10⁻⁶ of the bound. In a narrower [precision](Shield::set_precision) the room at that edge is at least a float.
     ///
     /// It is an error, and changes nothing, if an input is not of its type, or if the safe actions are so few that
     /// no float is among them.

@@ -182,7 +182,10 @@ impl Search<Interval, Gate> for Nearest {
         self.work.backups.rollout.budget = budget;
         let (plant, sets) = (&planner.tables.plant, gate.outset().sets);
         let is_known = |state: usize| sets[state].radius() <= plant.estimate_errors[state];
-        if !planner.tables.tubes.is_empty() && precision != Precision::Half && plant.controlled.clone().all(is_known) {
+        if !planner.tables.tubes.is_empty()
+            && precision != Precision::Half
+            && plant.controlled.clone().all(is_known)
+        {
             match self.work.cuts.offer(planner, gate, &self.proposal) {
                 Ok(()) => return None,
                 Err(Refusal(at_risk)) if planner.hints.tubes_suffice && gate.action().is_some() => {

@@ -136,7 +136,7 @@ impl GameShield {
         (proposal, precision): (&[f64], Precision),
         action: &mut [f64],
     ) -> Result<Outcome> {
-        self.search.begin(known.progress(), precision);
+        self.search.begin(precision);
         let decision = known.decide(
             model,
             (&mut self.guard, &mut self.search),
@@ -181,7 +181,7 @@ impl GameShield {
             .map(|value| value.to_f64().clamp(f64::MIN, f64::MAX)))
         .collect();
         let mut action = near.clone();
-        self.search.begin(known.progress(), Precision::Double);
+        self.search.begin(Precision::Double);
         let decision = known.decide(
             model,
             (&mut self.guard, &mut self.search),

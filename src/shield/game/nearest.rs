@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use windbreak_kernel::game::{CLEARANCE, Gate};
-use windbreak_kernel::knowledge::Progress;
 use windbreak_kernel::{Interval, Precision, Search};
 
 use super::branch::{Branching, Finding, Threats};
@@ -30,7 +29,6 @@ pub(in crate::shield) struct Nearest {
     pub(super) is_undecided: bool,
     /// Whether rounding has kept this step's search from a candidate.
     pub(super) was_rounded: bool,
-    is_measured: bool,
     branching: Branching<f64>,
     examiner: Examiner,
     recovery: Recovery,
@@ -86,7 +84,7 @@ impl Threats<f64> for Level<'_> {
             group: self.group,
             buffers: &mut self.examiner.slopes,
             registers: self.gate.registers(),
-            gap: self.gap,
+            gap: 2.0 * self.gate.clearance_of(self.group, threat, self.gap / 2.0),
             candidate,
             exits,
         };
@@ -113,7 +111,6 @@ impl Nearest {
             budget: None,
             is_undecided: false,
             was_rounded: false,
-            is_measured: false,
             branching: Branching::default(),
             examiner: Examiner {
                 precision: Precision::Double,
@@ -140,10 +137,9 @@ impl Nearest {
     }
 
     #[inline]
-    pub fn begin(&mut self, progress: Progress, precision: Precision) {
+    pub fn begin(&mut self, precision: Precision) {
         self.is_undecided = false;
         self.was_rounded = false;
-        self.is_measured = progress.is_measured;
         self.examiner.precision = precision;
         self.branching.budget = self.budget;
     }
@@ -282,14 +278,14 @@ impl Nearest {
     }
 
     /// The guarantee of the first threat that the search met, if that was at a proposal which is legal.
-    fn at_risk(&mut self, group: usize) -> Option<usize> {
+    fn at_risk(&mut self, gate: &Gate<Interval>, group: usize) -> Option<usize> {
         let tables = &self.tables;
         let mut target = tables.axes[group].iter().zip(&self.branching.target);
         let is_legal = target.all(|(axis, value)| axis.nearest(value) == *value);
         let (threat, is_sure) = self.examiner.first_met.filter(|_| is_legal)?;
         let threat = &tables.guard.groups[group].threats[threat];
         self.is_undecided |=
-            !is_sure && !(threat.is_ahead && self.is_measured) && tables.region.closed;
+            !is_sure && !(threat.is_ahead && gate.expects_rounding()) && tables.region.closed;
         Some(threat.guarantee)
     }
 
@@ -349,7 +345,7 @@ impl Search<Interval, Gate<Interval>> for Nearest {
             gate.offer(group, &action);
             self.examiner.action = action;
         }
-        self.at_risk(group)
+        self.at_risk(gate, group)
     }
 
     fn best_effort(

@@ -86,6 +86,7 @@ fn game<S: Arithmetic>(region: &Region, guard: &Guard, model: &Model<S>) -> Game
         Threat {
             when: program.conjunction::<S>(&threat.when),
             paddings: threat.when.bounds.iter().map(padding).collect(),
+            is_ahead: threat.is_ahead,
         }
     };
     let group = |group: &guard::Group| {

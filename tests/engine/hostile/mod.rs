@@ -153,6 +153,7 @@ impl Play {
             is_covered && (self.measuring == Measuring::Always || *margin == Default::default());
         let mut judged = Vec::new();
         let mut last_wind = None;
+        let mut was_measured = true;
         let habit = hostile(rng, "1");
         for step in 0..STEPS {
             if rng.random_bool(0.1) {
@@ -161,6 +162,19 @@ impl Play {
             let is_measured = step == 0
                 || self.measuring == Measuring::Always
                 || (self.measuring == Measuring::Sometimes && rng.random());
+            // With no margin, what is measured is the state. So one that is given in doubles is rounded in truth.
+            let unrounded = state.clone();
+            if is_measured && !self.settings.is_exact && margin.sensor == Number::default() {
+                for name in ["s", "t"] {
+                    state.insert(
+                        name.into(),
+                        Number::from_f64(state[name].to_f64()).unwrap().into(),
+                    );
+                }
+            }
+            // A step that is given no state leaves no room for that, which takes the plant off its spec.
+            let may_be_lost = state != unrounded && !was_measured;
+            was_measured = is_measured;
             let is_partial =
                 step > 0 && self.measuring == Measuring::Sometimes && self.settings.is_exact;
             measured.retain(|_, _| !is_partial || rng.random());
@@ -194,6 +208,7 @@ impl Play {
             };
             is_promised &=
                 !(step == 0 && is_coarse && self.client == "Python" && status != Status::Safe);
+            is_promised &= !(may_be_lost && status == Status::BestEffort);
             let is_legal = |output: &windbreak::Variable| {
                 output.kind() == Type::Bool
                     || output.range().is_some_and(|(low, high)| {

@@ -65,28 +65,36 @@ static int accepts(wb_shield *s, int group, const double *proposal)
     return check(s, group, proposal, groups[group].width > 0 ? CLEARANCE : 0.0) == 1;
 }
 
-/* Tries each candidate as it is, and then moved a little either way. */
-static void fall_back(wb_shield *s, int group)
+/* Tries a candidate as it is, and then moved a little either way. */
+static int nudge(wb_shield *s, int group, const int *candidate, double size, double clearance)
 {
     const output_group *g = &groups[group];
     double trial[WB_OUTPUTS + 1] = {0.0};
     int patterns = 1;
     for (int i = 0; i < g->width && i < MOST_NUDGED; i++)
         patterns *= 3;
-    run(&candidates, s->registers);
-    for (int at = 0; at < g->candidate_count; at++) {
-        for (int pattern = 0; pattern < patterns; pattern++) {
-            for (int i = 0, digits = pattern; i < g->width; i++, digits /= 3) {
-                const variable *output = &variables[outputs[g->places[i]]];
-                const double near = legal(output, middle_of(s->registers[g->candidates[at * g->width + i]]));
-                trial[g->places[i]] = legal(output, near + (double)((digits + 1) % 3 - 1) * (1e-6 + 1e-12 * fabs(near)));
-            }
-            const int verdict = check(s, group, trial, 0.0);
-            if (verdict == 1)
-                return;
-            if (verdict == 0 && pattern == 0)
-                break;
+    for (int pattern = 0; pattern < patterns; pattern++) {
+        for (int i = 0, digits = pattern; i < g->width; i++, digits /= 3) {
+            const variable *output = &variables[outputs[g->places[i]]];
+            const double near = legal(output, middle_of(s->registers[candidate[i]]));
+            trial[g->places[i]] = legal(output, near + (double)((digits + 1) % 3 - 1) * size * (1.0 + fabs(near)));
         }
+        const int verdict = check(s, group, trial, clearance);
+        if (verdict == 1 || (verdict == 0 && pattern == 0 && clearance == 0.0))
+            return verdict;
+    }
+    return 0;
+}
+
+/* Takes the first candidate that is safe, with the clearance if a nudge gives it that. */
+static void fall_back(wb_shield *s, int group)
+{
+    const output_group *g = &groups[group];
+    run(&candidates, s->registers);
+    for (int at = 0; at < g->candidate_count && !s->is_accepted[group]; at++) {
+        const int *candidate = &g->candidates[at * g->width];
+        if (nudge(s, group, candidate, 1e-12, 0.0) || nudge(s, group, candidate, 10.0 * CLEARANCE, 0.0))
+            nudge(s, group, candidate, 10.0 * CLEARANCE, CLEARANCE);
     }
 }
 
