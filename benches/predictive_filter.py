@@ -1,7 +1,7 @@
-"""`python benches/predictive_filter.py`: a shield's mean step, beside one warm-started QP for each step.
+"""`python benches/predictive_filter.py`: a shield's steps, beside one condensed and warm-started QP for each step.
 
-It needs `pip install osqp`. Each flies the plant under the same proposals and winds. The shield's time has Python's
-calls in it. The filter's is OSQP's own figure, and leaves out the steps that it fails to solve, which are its slowest.
+It needs `pip install daqp scipy`. Each flies the plant under the same proposals and winds, and each is timed over its
+calls from Python. The filter is not timed for working out its bounds, nor on the steps that it fails to solve.
 """
 
 import re
@@ -9,10 +9,10 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
+import daqp
 import numpy as np
-import osqp
 from numpy.typing import NDArray
 from scipy import optimize, sparse
 
@@ -23,7 +23,10 @@ Vector: TypeAlias = NDArray[np.float64]
 Filter: TypeAlias = Callable[[Vector, Vector], tuple[Vector, float] | None]
 PLANTS = Path(__file__).parents[1] / "specs" / "plants"
 STEPS = 1000
+# Each step is given its least time in so many flights.
+REPLAYS = 5
 HORIZONS = [2, 3, 4, 6, 8, 10, 12, 15, 20, 25, 30, 40, 50, 60, 80, 100, 130, 160, 200, 300]
+EQUALITY = 5
 # The weight of all but the first action, which makes the QP strictly convex.
 REGULARITY = 1e-2
 
@@ -69,7 +72,6 @@ class Program:
         moves = sparse.kron(same, np.eye(len(plant.a))) - sparse.kron(earlier, plant.a)
         self.dynamics = sparse.hstack([moves, -sparse.kron(sparse.eye(horizon + 1), plant.b)]).tocsc()
         self.most = np.concatenate([np.tile(plant.most_state, horizon), np.tile(plant.most_action, horizon + 1)])
-        self.first_action = slice(horizon * len(plant.a), horizon * len(plant.a) + len(plant.most_action))
 
     def start(self, state: Vector) -> Vector:
         return np.concatenate([self.plant.a @ state, np.zeros(self.dynamics.shape[0] - len(state))])
@@ -80,23 +82,34 @@ class Program:
 
 
 def predictive_filter(program: Program) -> Filter:
-    weights = np.full(len(program.most), REGULARITY)
-    weights[program.first_action] = 1
-    rows = sparse.vstack([program.dynamics, sparse.eye(len(weights))]).tocsc()
-
-    def problem(state: Vector, proposal: Vector) -> dict[str, Any]:
-        pull, start = np.zeros(len(weights)), program.start(state)
-        pull[program.first_action] = -proposal
-        return {"q": pull, "l": np.concatenate([start, -program.most]), "u": np.concatenate([start, program.most])}
-
-    solver = osqp.OSQP()
-    at_rest = problem(0 * program.plant.most_state, 0 * program.plant.most_action)
-    solver.setup(P=sparse.diags(weights).tocsc(), A=rows, **at_rest, verbose=False, warm_starting=True)
+    """The states are eliminated, which leaves the actions as the unknowns."""
+    plant, horizon = program.plant, program.horizon
+    states, outputs = plant.b.shape
+    dynamics = program.dynamics.toarray()
+    moves, pushes = dynamics[:, : horizon * states], dynamics[:, horizon * states :]
+    inverse = np.linalg.inv(moves[:-states])
+    from_actions, from_state = -inverse @ pushes[:-states], inverse[:, :states] @ plant.a
+    # The rows are the actions' own bounds, the states', and the rest at the end.
+    rows = np.vstack([from_actions, moves[-states:] @ from_actions + pushes[-states:]])
+    shifts = np.vstack([np.zeros((pushes.shape[1], states)), from_state, moves[-states:] @ from_state])
+    most = np.concatenate([program.most[horizon * states :], program.most[: horizon * states], np.zeros(states)])
+    senses = np.where(most == 0, EQUALITY, 0).astype(np.int32)
+    weights = np.where(np.arange(pushes.shape[1]) < outputs, 1, REGULARITY)
+    solver, pull = daqp.Model(), np.zeros(len(weights))
+    solver.setup(np.diag(weights), pull, rows, most, -most, senses)
 
     def step(state: Vector, proposal: Vector) -> tuple[Vector, float] | None:
-        solver.update(**problem(state, proposal))
-        result = solver.solve(raise_error=False)
-        return (result.x[program.first_action], result.info.solve_time) if result.info.status == "solved" else None
+        pull[:outputs] = -proposal
+        shift = shifts @ state
+        upper, lower = most - shift, -most - shift
+        began = time.perf_counter()
+        solver.update(f=pull, bupper=upper, blower=lower)
+        actions, _, outcome, _ = solver.solve()
+        seconds = time.perf_counter() - began
+        if outcome > 0:
+            return actions[:outputs], seconds
+        solver.update(sense=senses)
+        return None
 
     return step
 
@@ -141,11 +154,17 @@ def compare(name: str) -> None:
         step = shield.step(inputs, proposal, state)
         return step.action, time.perf_counter() - began
 
-    ours, theirs = fly(plant, shielded), fly(plant, predictive_filter(program))
-    times = f"{1e6 * np.mean(ours):.0f} | {1e6 * np.mean(theirs):.0f} | {np.mean(theirs) / np.mean(ours):.0f}"
-    print(f"| `{name}` | {program.horizon} | {len(theirs) / STEPS:.0%} | {times} |", flush=True)
+    flights = []
+    for _ in range(REPLAYS):
+        shield.reset()
+        flights.append([fly(plant, shielded), fly(plant, predictive_filter(program))])
+    ours, theirs = (1e6 * np.min(times, axis=0) for times in zip(*flights, strict=True))
+    cells = [f"{summary(ours):.1f} | {summary(theirs):.1f}" for summary in (np.mean, np.median, np.max)]
+    solved, ratio = len(theirs) / STEPS, theirs.mean() / ours.mean()
+    print(f"| `{name}` | {program.horizon} | {solved:.0%} | {' | '.join(cells)} | {ratio:.1f} |", flush=True)
 
 
-print("| Plant | Horizon | Solved by OSQP | Shield, µs | OSQP, µs | Ratio |\n|---|---|---|---|---|---|")
+print("| Plant | Horizon | Solved by DAQP | Mean | DAQP's | Median | DAQP's | Slowest | DAQP's | Ratio of means |")
+print("|---" * 10 + "|")
 for plant_name in ["cartpole", "platoon4", "platoon8", "quadrotor"]:
     compare(plant_name)
