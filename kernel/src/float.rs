@@ -51,21 +51,25 @@ fn narrowed(range: Interval, denominator: f64) -> Interval {
 }
 
 impl Sum {
-    /// The least value of `sign` times the sum, and a bound on the error of that.
+    /// Sums, with `part` applied to each, the least values of the terms of `sign` times the sum.
     #[inline(always)]
-    pub fn least(&self, sign: f64, registers: &[Interval]) -> (f64, f64) {
-        let end = |set: Interval, factor: f64| lesser(set.low * factor, set.high * factor);
-        let mut value = end(self.constant, sign);
-        let mut size = value.abs();
-        for &(register, factor) in &self.terms {
-            let part = end(registers[register], sign * factor);
-            value += part;
-            size += part.abs();
+    fn fold(&self, sign: f64, registers: &[Interval], part: impl Fn(f64) -> f64) -> f64 {
+        let end = |set: Interval, factor: f64| part(lesser(set.low * factor, set.high * factor));
+        let add = |sum: f64, &(register, factor): &(Register, f64)| {
+            sum + end(registers[register], sign * factor)
+        };
+        let constant = end(self.constant, sign);
+        match &self.terms[..] {
+            // The faces of polygons are most of a step's work.
+            [first, second] => add(add(constant, first), second),
+            terms => terms.iter().fold(constant, add),
         }
-        (
-            value,
-            size * ROUNDING * (self.terms.len() + 2) as u32 as f64 + TINY,
-        )
+    }
+
+    /// The least value of `sign` times the sum, but for rounding.
+    #[inline(always)]
+    pub fn least(&self, sign: f64, registers: &[Interval]) -> f64 {
+        self.fold(sign, registers, |least| least)
     }
 
     /// Whether `sign` times the sum is above zero throughout or, if `or_equal`, at least zero.
@@ -77,7 +81,13 @@ impl Sum {
         registers: &[Interval],
         clearance: f64,
     ) -> bool {
-        let (least, error) = self.least(sign, registers);
+        let least = self.least(sign, registers);
+        if least < clearance && clearance > 0.0 {
+            return false;
+        }
+        let error =
+            self.fold(sign, registers, f64::abs) * ROUNDING * (self.terms.len() + 2) as u32 as f64
+                + TINY;
         least - error > clearance
             || (least + error >= 0.0
                 && clearance == 0.0

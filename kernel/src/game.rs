@@ -9,7 +9,7 @@ use alloc::vec::Vec;
 
 use crate::action::{Variable, neighbour, spacing};
 use crate::interval::{greater, lesser};
-use crate::program::{Conjunction, Routine};
+use crate::program::{Bound, Conjunction, Routine};
 use crate::{Guard, Interval, Knowledge, Precision, Register, Set};
 
 /// A proposal in floats must clear a padded bound by this much. That leaves room for the rounding of a plant in doubles.
@@ -78,6 +78,8 @@ struct Checks<S: Set> {
     /// How far apart the floats are near the proposal, if they are coarser than doubles.
     grain: f64,
     has_doubt: bool,
+    /// The threat that the last action to be checked was refused for.
+    met: Option<usize>,
 }
 
 #[derive(Clone)]
@@ -93,22 +95,27 @@ impl<T> Threat<T> {
         hint: &mut usize,
     ) -> bool {
         let Conjunction { literals, bounds } = &self.when;
-        let refutes = |at: usize| {
-            let clearance = clearances[usize::from(bounds[at].strict)] * self.paddings[at];
-            S::refutes(&bounds[at], registers, clearance)
-        };
         if literals
             .iter()
             .any(|literal| literal.truth(registers) == Some(false))
         {
             return true;
         }
-        let first = *hint;
-        let found = (first..bounds.len())
-            .chain(0..first)
-            .find(|&at| refutes(at));
-        *hint = found.unwrap_or(first);
-        found.is_some()
+        let clearance =
+            |bound: &Bound<T>, padding: &f64| clearances[usize::from(bound.strict)] * padding;
+        if let Some((bound, padding)) = bounds.get(*hint).zip(self.paddings.get(*hint))
+            && S::refutes(bound, registers, clearance(bound, padding))
+        {
+            return true;
+        }
+        // A polygon's first faces are far apart, and one of them mostly does.
+        for (at, (bound, padding)) in bounds.iter().zip(&self.paddings).enumerate() {
+            if S::refutes(bound, registers, clearance(bound, padding)) {
+                *hint = at;
+                return true;
+            }
+        }
+        false
     }
 }
 
@@ -160,12 +167,14 @@ impl<S: Set> Checks<S> {
         let is_legal = |&(place, register): &(usize, Register)| {
             game.variables[register].admits(&S::point(action[place].clone()), self.precision)
         };
+        self.met = None;
         if !tables.outputs.iter().all(is_legal) {
             return Some(false);
         }
         self.load(tables, action);
         let mut rest = 0..tables.lasting;
         while let Some(met) = self.first_met(game, group, rest.by_ref(), clearance) {
+            self.met = Some(met);
             if clearance > 0.0 || tables.threats[met].when.truth(&self.registers) == Some(true) {
                 return Some(false);
             }
@@ -277,6 +286,16 @@ impl<S: Set> Gate<S> {
         self.checks.check(&self.game, group, action, 0.0) == Some(true)
     }
 
+    /// The threat for which the last action was refused, unless that was not legal. It is still in the registers.
+    pub fn met(&self) -> Option<usize> {
+        self.checks.met
+    }
+
+    /// Names the bound that is likeliest to rule a threat out. That changes only how soon it is found.
+    pub fn look_first_at(&mut self, group: usize, threat: usize, bound: usize) {
+        self.checks.hints[group][threat] = bound;
+    }
+
     /// Puts an action in the registers, with all that the group's threats read.
     #[inline]
     pub fn load(&mut self, group: usize, action: &[S::Point]) {
@@ -342,6 +361,7 @@ impl<S: Set> GameGuard<S> {
             expects_rounding: false,
             grain: 0.0,
             has_doubt: false,
+            met: None,
         };
         GameGuard(Gate { game, checks })
     }

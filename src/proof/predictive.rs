@@ -51,6 +51,9 @@ pub(crate) struct Hints {
     /// Backup controllers, which bring the plant to rest: anywhere, and at `equilibrium`.
     pub brakes: Vec<Vec<Row>>,
     pub homing: Vec<Vec<Row>>,
+    /// A brake that takes over in a fixed tube, once a trajectory is well inside its constraints. It may have no rows.
+    #[serde(default)]
+    pub terminal_controller: Vec<Row>,
     /// The gains to try: for the way, and for the terminal set.
     #[serde(rename = "tracks")]
     pub gain_pairs: Vec<[usize; 2]>,
@@ -196,7 +199,8 @@ impl Certificate {
             .gains
             .iter_mut()
             .chain(&mut hints.brakes)
-            .chain(&mut hints.homing);
+            .chain(&mut hints.homing)
+            .chain([&mut hints.terminal_controller]);
         for row in matrices.flatten().chain(&mut self.model) {
             for (variable, _) in row.iter_mut() {
                 *variable = *new.get(*variable)?;

@@ -2,6 +2,7 @@
 //! backup trajectory for every start.
 
 mod design;
+mod dual_mode;
 mod equilibria;
 mod regulator;
 mod starts;
@@ -151,6 +152,7 @@ fn search_with(
                 starts::drop_idle_gains(&mut claim.certificate);
             }
             add_tubes(&Planner::new(&claim)?, &mut claim.certificate);
+            dual_mode::add_terminal_controller(&mut claim)?;
             Ok(claim)
         });
         match outcome {

@@ -1,9 +1,10 @@
 //! Rolling a backup controller out in a fixed tube, from a first action to a terminal set.
 
+use windbreak_kernel::Interval;
 use windbreak_kernel::interval::round;
 use windbreak_kernel::predictive::{FixedTube, HORIZON, Outset, Row, TubeCheck, dot, reach};
 
-use super::{NEAR, Planner, STILL};
+use super::{NEAR, Planner, STILL, WELL_INSIDE};
 use crate::predictive::geometry::HalfSpace;
 
 /// A fixed tube and a backup controller, by their places.
@@ -38,6 +39,8 @@ pub(super) struct TubeRollout {
     pub first: Vec<f64>,
     /// For the upper and lower bound of each controlled state, and then for each slanted half-space.
     pub excursions: Vec<Excursion>,
+    /// Whether the terminal controller has taken over.
+    is_finishing: bool,
     action: Vec<f64>,
     target: Vec<f64>,
     offsets: Vec<f64>,
@@ -77,7 +80,7 @@ impl<'a> Attempt<'a> {
         self.guide.get(step * width..(step + 1) * width)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn feedback(&self, step: usize) -> &'a [Row] {
         match self.guiding(step) {
             Some(_) => &self.planner.tables.gains[self.tube().gain].feedback,
@@ -97,10 +100,29 @@ impl TubeRollout {
                 Excursion::default();
                 2 * plant.controlled.len() + planner.geometry.slanted.len()
             ],
+            is_finishing: false,
             action: vec![0.0; plant.outputs.len()],
             target: planner.hints.equilibrium.clone(),
             offsets: vec![0.0; plant.controlled.len()],
         }
+    }
+
+    #[inline(always)]
+    fn aim(&mut self, attempt: &Attempt) -> f64 {
+        let is_braking =
+            self.is_finishing || attempt.choice.controller < attempt.planner.hints.brakes.len();
+        (attempt.planner).aim(is_braking, self.check.nominal(), &mut self.target)
+    }
+
+    #[inline]
+    fn is_well_inside(&self, attempt: &Attempt) -> bool {
+        let bounds =
+            &attempt.tube().terminal.bounds[attempt.planner.tables.plant.controlled.clone()];
+        let is_inside = |(bounds, value): (&Interval, &f64)| {
+            (2.0 * value - bounds.low - bounds.high).abs()
+                <= WELL_INSIDE * (bounds.high - bounds.low)
+        };
+        bounds.iter().zip(self.check.nominal()).all(is_inside)
     }
 
     #[inline(always)]
@@ -121,7 +143,11 @@ impl TubeRollout {
         let given = (target[outputs.clone()]
             .iter()
             .zip(&tube.stage(step).bounds[outputs]))
-        .zip(attempt.feedback(step));
+        .zip(if self.is_finishing {
+            &attempt.planner.hints.terminal_controller
+        } else {
+            attempt.feedback(step)
+        });
         for (value, ((rest, bounds), row)) in self.action.iter_mut().zip(given) {
             *value = bounds.nearest(rest + dot(row, &self.offsets));
         }
@@ -175,6 +201,14 @@ impl TubeRollout {
     /// Goes from the action in `self.first`, and says whether that has made a backup trajectory. One that leaves its
     /// constraints is followed while it goes farther out, for `overrun` more steps at most.
     pub fn run(&mut self, attempt: Attempt, overrun: usize) -> bool {
+        let may_finish =
+            attempt.guide.is_empty() && !attempt.planner.hints.terminal_controller.is_empty();
+        self.roll_out(attempt, overrun, may_finish)
+            || (self.is_finishing && self.roll_out(attempt, overrun, false))
+    }
+
+    fn roll_out(&mut self, attempt: Attempt, overrun: usize, may_finish: bool) -> bool {
+        self.is_finishing = false;
         self.check.begin(attempt.outset, attempt.choice.tube);
         self.action.copy_from_slice(&self.first);
         self.excursions.fill(Excursion::default());
@@ -187,15 +221,13 @@ impl TubeRollout {
             self.budget -= 1;
             if !self.check.advance(&self.action) || steps_outside > 0 {
                 steps_outside += 1;
-                if !self.note_excursions(&attempt) || steps_outside > overrun {
+                if !self.note_excursions(&attempt) || steps_outside > overrun || self.is_finishing {
                     return false;
                 }
             }
-            let distance = attempt.planner.aim(
-                attempt.choice.controller,
-                self.check.nominal(),
-                &mut self.target,
-            );
+            self.is_finishing = self.is_finishing
+                || (may_finish && steps_outside == 0 && self.is_well_inside(&attempt));
+            let distance = self.aim(&attempt);
             if distance <= near && steps_outside == 0 {
                 if self.check.settle(&self.target) {
                     return true;
@@ -241,11 +273,8 @@ impl TubeRollout {
             .map(|turn| any.in_turn(turn))
             .any(|attempt| {
                 self.check.begin(outset, attempt.choice.tube);
-                planner.aim(
-                    attempt.choice.controller,
-                    self.check.nominal(),
-                    &mut self.target,
-                );
+                self.is_finishing = false;
+                self.aim(&attempt);
                 self.steer(&attempt);
                 self.first.copy_from_slice(&self.action);
                 self.run(attempt, 0)

@@ -29,6 +29,8 @@ use primitives::Library;
 /// Distances from an equilibrium, in scales: at which its terminal set is first tried, and at which going on is of no use.
 pub(crate) const NEAR: f64 = 0.4;
 pub(crate) const STILL: f64 = 1e-5;
+/// The terminal controller takes over once each state is within this share of its room.
+pub(crate) const WELL_INSIDE: f64 = 0.8;
 
 /// What never changes in a predictive shield's search.
 #[derive(Clone)]
@@ -71,7 +73,8 @@ impl Planner {
         let plant = &tables.plant;
         let hints = claim.certificate.hints.clone();
         let is_controlled = |variable: Register| plant.controlled.contains(&variable);
-        for controller in hints.brakes.iter().chain(&hints.homing) {
+        let terminal = Some(&hints.terminal_controller).filter(|rows| !rows.is_empty());
+        for controller in hints.brakes.iter().chain(&hints.homing).chain(terminal) {
             check_rows(controller, plant.outputs.len(), is_controlled)?;
         }
         let fits = hints.limits.len() == plant.outputs.len()
@@ -115,11 +118,11 @@ impl Planner {
         matches!(&plant.variables[plant.outputs.clone()], [only] if only.is_integer && only.range.high - only.range.low == 1.0)
     }
 
-    /// Moves `target` to the equilibrium that a backup controller leads to from `nominal`, and says how far that is.
+    /// Moves `target` to the equilibrium that a brake or a homing controller leads to from `nominal`, and says how far that is.
     #[inline]
-    fn aim(&self, controller: usize, nominal: &[f64], target: &mut [f64]) -> f64 {
+    fn aim(&self, is_braking: bool, nominal: &[f64], target: &mut [f64]) -> f64 {
         let hints = &self.hints;
-        let anchor = if controller < hints.brakes.len() {
+        let anchor = if is_braking {
             nominal
         } else {
             &hints.equilibrium

@@ -79,8 +79,11 @@ impl Rollout {
         loop {
             self.spend()?;
             let step = self.check.length();
-            let distance =
-                planner.aim(primitive.controller, self.check.nominal(), &mut self.target);
+            let distance = planner.aim(
+                primitive.controller < planner.hints.brakes.len(),
+                self.check.nominal(),
+                &mut self.target,
+            );
             match self.check.switched_at() {
                 _ if step < held => {}
                 None if gains[0] != gains[1] && distance <= SLOW && step > 0 => self.check.switch(),
@@ -113,12 +116,16 @@ impl Rollout {
         let gains = planner.hints.gain_pairs[0];
         let mut primitive = Primitive::default();
         self.check.begin(outset, gains, true);
-        let is_slow = planner.aim(0, self.check.nominal(), &mut self.target) <= SLOW;
+        let is_slow = planner.aim(true, self.check.nominal(), &mut self.target) <= SLOW;
         self.steer(planner, &[], &primitive);
         if is_slow || self.check.advance(&self.action).is_err() {
             primitive.controller = planner.hints.brakes.len();
             self.check.begin(outset, gains, true);
-            planner.aim(primitive.controller, self.check.nominal(), &mut self.target);
+            planner.aim(
+                primitive.controller < planner.hints.brakes.len(),
+                self.check.nominal(),
+                &mut self.target,
+            );
             self.steer(planner, &[], &primitive);
         }
         &self.action

@@ -38,8 +38,7 @@ fn moved(planner: &Planner, state: Register, by: f64) -> Vec<Interval> {
         .collect()
 }
 
-/// For each controlled state, up and down, how many scales it can be from rest and have a trajectory in these tubes.
-fn reaches(planner: &Planner, tubes: &[TubeRadii]) -> Vec<(Register, f64)> {
+fn with_tubes(planner: &Planner, tubes: &[TubeRadii]) -> Planner {
     let tables = &planner.tables;
     let tables = Arc::new(Tables {
         tubes: tubes
@@ -50,10 +49,14 @@ fn reaches(planner: &Planner, tubes: &[TubeRadii]) -> Vec<(Register, f64)> {
         gains: tables.gains.clone(),
         constraints: tables.constraints.clone(),
     });
-    let planner = &Planner {
+    Planner {
         tables,
         ..planner.clone()
-    };
+    }
+}
+
+/// For each controlled state, up and down, how many scales it can be from rest and have a trajectory in a fixed tube.
+fn reaches(planner: &Planner) -> Vec<(Register, f64)> {
     let mut rollout = TubeRollout::new(planner);
     let mut reaches = Vec::new();
     for state in planner.tables.plant.controlled.clone() {
@@ -69,6 +72,20 @@ fn reaches(planner: &Planner, tubes: &[TubeRadii]) -> Vec<(Register, f64)> {
         }
     }
     reaches
+}
+
+/// The steps of the trajectories from near the edges of what the tubes reach, all together.
+#[cfg(feature = "solver")]
+pub(crate) fn typical_length(planner: &Planner) -> usize {
+    let mut rollout = TubeRollout::new(planner);
+    let mut length = |(state, reach): (Register, f64)| {
+        rollout.covers(
+            planner,
+            planner.outset(&moved(planner, state, ENOUGH * reach)),
+        );
+        rollout.check.length()
+    };
+    reaches(planner).into_iter().map(&mut length).sum()
 }
 
 /// Gives the planner's own certificate its tubes.
@@ -90,7 +107,7 @@ pub(crate) fn add_tubes(planner: &Planner, certificate: &mut Certificate) {
         let reaches = if is_linear || tubes.is_empty() {
             Vec::new()
         } else {
-            reaches(planner, &tubes)
+            reaches(&with_tubes(planner, &tubes))
         };
         let volume: f64 = reaches.iter().map(|(_, reach)| reach.abs()).product();
         if !tubes.is_empty() && volume > most {

@@ -12,7 +12,7 @@ use crate::Shield;
 use crate::error::Result;
 use crate::predictive::search::backups::{Backups, Effort};
 use crate::predictive::search::primitives::Primitive;
-use crate::predictive::search::{NEAR, Planner, STILL, nearest, rollout};
+use crate::predictive::search::{NEAR, Planner, STILL, WELL_INSIDE, nearest, rollout};
 use crate::proof::predictive::misfit;
 
 /// One step may check this many steps of trajectories, or so many of the longest if that is more.
@@ -310,6 +310,11 @@ fn search(planner: &Planner, sides: usize) -> String {
             ("FAMILIES", &families().count()),
             ("NEAR", &number(NEAR)),
             ("STILL", &number(STILL)),
+            ("WELL_INSIDE", &number(WELL_INSIDE)),
+            (
+                "IS_DUAL_MODE",
+                &u8::from(!hints.terminal_controller.is_empty()),
+            ),
             ("SLOW", &number(rollout::SLOW)),
             ("FADING", &rollout::FADING),
             ("MARGINS", &nearest::MARGINS.len()),
@@ -358,7 +363,9 @@ fn search(planner: &Planner, sides: usize) -> String {
         array(
             "const row *",
             "controllers",
-            (0..hints.controllers()).map(|place| rows(hints.controller(place))),
+            (0..hints.controllers())
+                .map(|place| rows(hints.controller(place)))
+                .chain([rows(&hints.terminal_controller)]),
         ),
         format!(
             "static int const pairs[][2] = {};\n\n",

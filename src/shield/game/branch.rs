@@ -188,20 +188,14 @@ impl<S: Scalar> Branching<S> {
             }
         }
         for row in first..self.rows.count() {
-            // An exit that is on the path already would give this candidate again.
-            let is_taken = |&taken: &usize| self.rows.row(taken) == self.rows.row(row);
-            if self.path[self.walls..].iter().any(is_taken) {
-                self.was_stuck = true;
-            } else if self.is_reachable(row, axes, give) {
-                let deficit = self.rows.deficit(row, &self.projector.point);
-                let normal = self.rows.row(row).0;
-                let steepness = crate::logic::nearest::dot(normal, normal);
-                if steepness > S::default() {
-                    self.queue.push((
-                        row,
-                        distance.plus(&deficit.times(&deficit).over(&steepness)),
-                    ));
-                }
+            let deficit = self.rows.deficit(row, &self.projector.point);
+            let normal = self.rows.row(row).0;
+            let steepness = crate::logic::nearest::dot(normal, normal);
+            if steepness > S::default() {
+                self.queue.push((
+                    row,
+                    distance.plus(&deficit.times(&deficit).over(&steepness)),
+                ));
             }
         }
         while let Some(at) = (waiting..self.queue.len()).reduce(|a, b| {
@@ -215,9 +209,15 @@ impl<S: Scalar> Branching<S> {
             if self.is_beaten(&least) {
                 break;
             }
-            self.path.push(row);
-            self.branch(axes, give, threats);
-            self.path.pop();
+            // An exit that is on the path already would give this candidate again.
+            let is_taken = |&taken: &usize| self.rows.row(taken) == self.rows.row(row);
+            if self.path[self.walls..].iter().any(is_taken) {
+                self.was_stuck = true;
+            } else if self.is_reachable(row, axes, give) {
+                self.path.push(row);
+                self.branch(axes, give, threats);
+                self.path.pop();
+            }
         }
         self.queue.truncate(waiting);
         self.rows.keep(first);

@@ -5,6 +5,7 @@
 
 use windbreak_kernel::float::Sum;
 use windbreak_kernel::game::Group;
+use windbreak_kernel::interval::{greater, lesser};
 use windbreak_kernel::program::{Bound, Conjunction, Instruction, Literal};
 use windbreak_kernel::{Interval, Register, Set};
 
@@ -16,6 +17,7 @@ use crate::logic::nearest::{Rows, dot};
 const VALUE: u8 = 1;
 const TRUE: u8 = 2;
 const FALSE: u8 = 4;
+const UNBOUNDED: (f64, f64) = (-1e150, 1e150);
 
 /// Buffers, which are reused so that a correction allocates nothing.
 #[derive(Clone)]
@@ -23,6 +25,8 @@ pub(super) struct Slopes {
     /// For each register, a slope for each output of the widest group.
     slopes: Vec<f64>,
     width: usize,
+    /// For each register that the threat reads, where the actions in range can take it along those slopes.
+    reach: Vec<Interval>,
     marks: Vec<u8>,
 }
 
@@ -36,6 +40,8 @@ pub(super) struct Cell<'a> {
     /// How far beyond a face an exit leads.
     pub gap: f64,
     pub exits: &'a mut Rows<f64>,
+    /// The place of the threat's nearest face, and the candidate's distance outside it.
+    pub nearest: (usize, f64),
 }
 
 impl Slopes {
@@ -49,6 +55,7 @@ impl Slopes {
         }
         Slopes {
             marks: vec![0; tables.game.registers],
+            reach: vec![Interval::ALL; tables.game.registers],
             slopes,
             width,
         }
@@ -108,11 +115,33 @@ impl Cell<'_> {
         }
     }
 
+    /// Marks what the threat reads, and works out its reach.
+    fn take_reach(&mut self, threat: usize) {
+        let Slopes {
+            slopes,
+            width,
+            reach,
+            marks,
+        } = &mut *self.buffers;
+        for &register in &self.tables.reads[self.group][threat] {
+            marks[register] |= VALUE;
+            reach[register] = self.registers[register];
+            let axes = self.tables.axes[self.group].iter().zip(self.candidate);
+            for ((axis, now), slope) in axes.zip(&slopes[register * *width..]) {
+                let (low, high) = axis.range.unwrap_or(UNBOUNDED);
+                let ends = [slope * (low - now), slope * (high - now)];
+                reach[register].low += lesser(ends[0], ends[1]);
+                reach[register].high += greater(ends[0], ends[1]);
+            }
+        }
+    }
+
     /// Adds the exits from the threat. `false` if it is not linear in the outputs.
     pub fn leave(&mut self, threat: usize) -> bool {
         let group = &self.tables.game.groups[self.group];
         let is_moved = &self.tables.is_moved;
         self.take_slopes(group);
+        self.take_reach(threat);
         let threat = &group.threats[threat];
         self.make_false(&threat.when, &threat.paddings);
         let mut is_linear = true;
@@ -187,13 +216,27 @@ impl Cell<'_> {
         }
     }
 
-    /// Any one part that fails makes a conjunction fail. `lengths` has those of some bounds' normals.
+    /// Any one part that fails makes a conjunction fail. A threat has `lengths`, of some bounds' normals, and is marked already.
     fn make_false(&mut self, all: &Conjunction<Sum>, lengths: &[f64]) {
         for literal in &all.literals {
             self.mark(*literal, true);
         }
         for (at, bound) in all.bounds.iter().enumerate() {
-            self.cross(bound, 1.0, lengths.get(at).copied().unwrap_or(0.0));
+            let length = lengths.get(at).copied();
+            if length.is_none() {
+                self.mark_terms(&bound.sum.terms);
+            }
+            // Most faces of a large polytope are beyond the reach of any action.
+            let length = length.unwrap_or(0.0);
+            if length > 0.0
+                && bound.sum.least(-1.0, &self.buffers.reach) > (self.gap + 1e-9) * length
+            {
+                continue;
+            }
+            let distance = self.cross(bound, 1.0, length);
+            if length > 0.0 && distance > self.nearest.1 {
+                self.nearest = (at, distance);
+            }
         }
     }
 
@@ -221,15 +264,18 @@ impl Cell<'_> {
             return;
         }
         match (literals.next(), bounds.next()) {
-            (_, Some(bound)) => self.cross(bound, -1.0, 0.0),
+            (_, Some(bound)) => {
+                self.mark_terms(&bound.sum.terms);
+                self.cross(bound, -1.0, 0.0);
+            }
             (Some(literal), _) => self.mark(*literal, false),
             _ => {}
         }
     }
 
-    /// The exit that makes a bound fail or, with a negative `sign`, hold.
+    /// The exit that makes a bound fail or, with a negative `sign`, hold. Gives how far past it the candidate is.
     #[inline]
-    fn cross(&mut self, bound: &Bound<Sum>, sign: f64, length: f64) {
+    fn cross(&mut self, bound: &Bound<Sum>, sign: f64, length: f64) -> f64 {
         let Bound { sum, strict } = bound;
         let length = if length > 0.0 {
             length
@@ -242,36 +288,25 @@ impl Cell<'_> {
         };
         // An integer that is above zero is at least 1.
         let step = f64::from(sum.is_integer && sign > 0.0);
-        let value = sum.least(sign, self.registers).0 - step;
-        self.mark_terms(&sum.terms);
+        let value = sum.least(sign, self.registers) - step;
         self.exit(
             &sum.terms,
             sign / length,
             value / length,
             sum.is_integer || *strict == (sign > 0.0),
         );
+        value / length
     }
 
     /// The exit that raises `scale` times these terms from `value` to zero, if `is_closed`, or else past it.
     #[inline]
     fn exit(&mut self, terms: &[(Register, f64)], scale: f64, value: f64, is_closed: bool) {
         let first = self.exits.entries.len();
-        let mut most = value + self.gap;
         let mut is_on_integers = true;
-        for (axis, (Axis { range, is_integer }, now)) in self.tables.axes[self.group]
-            .iter()
-            .zip(self.candidate)
-            .enumerate()
-        {
+        for (axis, Axis { is_integer, .. }) in self.tables.axes[self.group].iter().enumerate() {
             let slope = scale * self.buffers.of(terms, axis);
-            let (low, high) = range.unwrap_or((-1e150, 1e150));
-            most += slope * (if slope > 0.0 { high } else { low } - now);
             is_on_integers &= *is_integer || slope == 0.0;
             self.exits.entries.push(slope);
-        }
-        // Most faces of a large polytope are beyond the reach of any action.
-        if most < -1e-9 || most.is_nan() {
-            return self.exits.entries.truncate(first);
         }
         // Integers land on the face itself, where a gap would cost a whole step.
         let lands = is_closed && is_on_integers && value < -1e-9;

@@ -45,6 +45,8 @@ struct Examiner {
     action: Vec<f64>,
     /// The first threat that was met, and whether that was sure.
     first_met: Option<(usize, bool)>,
+    /// What the guard refused the proposal for, which is the first candidate too.
+    refusal: Option<usize>,
 }
 
 /// One group's threats at one level.
@@ -76,7 +78,12 @@ impl Level<'_> {
 
 impl Threats<f64> for Level<'_> {
     fn examine(&mut self, candidate: &mut [f64], exits: &mut Rows<f64>) -> Finding {
-        let Some(threat) = self.first_met(candidate) else {
+        let Some(threat) = self
+            .examiner
+            .refusal
+            .take()
+            .or_else(|| self.first_met(candidate))
+        else {
             return Finding::Safe;
         };
         let mut cell = Cell {
@@ -87,13 +94,17 @@ impl Threats<f64> for Level<'_> {
             gap: 2.0 * self.gate.clearance_of(self.group, threat, self.gap / 2.0),
             candidate,
             exits,
+            nearest: (0, f64::NEG_INFINITY),
         };
         let is_linear = cell.leave(threat);
+        let (face, _) = cell.nearest;
+        self.gate.look_first_at(self.group, threat, face);
         if self.examiner.first_met.is_none() {
-            let truth = self.tables.game.groups[self.group].threats[threat]
-                .when
-                .truth(self.gate.registers());
-            self.examiner.first_met = Some((threat, truth.is_some()));
+            let met = &self.tables.game.groups[self.group].threats[threat];
+            // The very edge of the winning set is refused where rounding is to come, so a doubt there does not matter.
+            let is_sure = (met.is_ahead && self.gate.expects_rounding())
+                || met.when.truth(self.gate.registers()).is_some();
+            self.examiner.first_met = Some((threat, is_sure));
         }
         if is_linear {
             Finding::Threatened
@@ -117,6 +128,7 @@ impl Nearest {
                 slopes: Slopes::new(&tables),
                 action: vec![0.0; outputs],
                 first_met: None,
+                refusal: None,
             },
             recovery: Recovery::new(&tables.lookahead, outputs),
             found: Vec::new(),
@@ -152,6 +164,7 @@ impl Nearest {
             .extend(outputs.iter().map(|&(place, _)| action[place]));
         self.found.clone_from(&self.branching.target);
         self.examiner.first_met = None;
+        self.examiner.refusal = None;
     }
 
     /// Writes what was found, made legal.
@@ -278,14 +291,13 @@ impl Nearest {
     }
 
     /// The guarantee of the first threat that the search met, if that was at a proposal which is legal.
-    fn at_risk(&mut self, gate: &Gate<Interval>, group: usize) -> Option<usize> {
+    fn at_risk(&mut self, group: usize) -> Option<usize> {
         let tables = &self.tables;
         let mut target = tables.axes[group].iter().zip(&self.branching.target);
         let is_legal = target.all(|(axis, value)| axis.nearest(value) == *value);
         let (threat, is_sure) = self.examiner.first_met.filter(|_| is_legal)?;
         let threat = &tables.guard.groups[group].threats[threat];
-        self.is_undecided |=
-            !is_sure && !(threat.is_ahead && gate.expects_rounding()) && tables.region.closed;
+        self.is_undecided |= !is_sure && tables.region.closed;
         Some(threat.guarantee)
     }
 
@@ -334,6 +346,7 @@ impl Search<Interval, Gate<Interval>> for Nearest {
             return None;
         }
         self.aim_at(group, proposal);
+        self.examiner.refusal = gate.met();
         let crate::proof::guard::Group { top, highest, .. } = self.tables.guard.groups[group];
         if self.tables.wants_top(group, self.reserve)
             && (top..=highest)
@@ -345,7 +358,7 @@ impl Search<Interval, Gate<Interval>> for Nearest {
             gate.offer(group, &action);
             self.examiner.action = action;
         }
-        self.at_risk(gate, group)
+        self.at_risk(group)
     }
 
     fn best_effort(

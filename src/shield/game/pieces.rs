@@ -129,7 +129,7 @@ impl Pieces {
             let beyond = |face: usize| {
                 (
                     face,
-                    when.bounds[face].sum.least(1.0, &hints.registers).0 * weights[face],
+                    when.bounds[face].sum.least(1.0, &hints.registers) * weights[face],
                 )
             };
             let limit = nearest.map_or(f64::MAX, |nearest| nearest.distance);

@@ -1,5 +1,6 @@
 //! What never changes in a shield from the game: the kernel's tables for the proved program, and what the searches need.
 
+use std::collections::BTreeSet;
 use std::sync::{Arc, OnceLock};
 
 use windbreak_kernel::game::{Game, Group, Threat};
@@ -29,6 +30,8 @@ pub(in crate::shield) struct Tables {
     pub is_moved: Vec<bool>,
     /// For each group, each output's freedom.
     pub(super) axes: Vec<Vec<Axis<f64>>>,
+    /// For each threat of each group, the registers that its bounds read.
+    pub(super) reads: Vec<Vec<Vec<Register>>>,
     /// The variables that a step leaves for the next: the states, the bits and the disturbances.
     pub(super) lasting: Vec<Register>,
     /// The places among the model's states of the real ones that nothing real from outside moves. They meet ties.
@@ -142,7 +145,20 @@ impl Tables {
             state.sort == Type::Real && machine.cone(&state.expr()).into_iter().all(is_discrete)
         };
         let states = model.states.iter().map(|state| state.variable);
+        let reads = |threat: &guard::Threat| {
+            let all = threat
+                .when
+                .bounds
+                .iter()
+                .flat_map(|bound| bound.sum.registers());
+            Vec::from_iter(BTreeSet::from_iter(all))
+        };
         let mut tables = Tables {
+            reads: (guard
+                .groups
+                .iter()
+                .map(|group| group.threats.iter().map(reads).collect()))
+            .collect(),
             is_moved: guard.program.moved_by(|var| spec.role(var) == Role::Output),
             axes: (game
                 .groups

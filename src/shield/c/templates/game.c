@@ -27,7 +27,8 @@ static inline int is_excluded(wb_shield *s, int number, double clearance)
     for (int i = 0; i < all->literal_count; i++)
         if (truth_of(all->literals[i], s->registers) == 0)
             return 1;
-    for (int i = 0, at = s->hints[number]; i < all->bound_count; i++, at = at + 1 < all->bound_count ? at + 1 : 0) {
+    for (int i = -1; i < all->bound_count && all->bound_count > 0; i++) {
+        const int at = i < 0 ? s->hints[number] : i;
         const sum *bound = &all->bounds[at];
         if (refutes(bound, s->registers, bound->is_strict && !s->is_measured ? 0.0 : clearance * bound->padding)) {
             s->hints[number] = at;

@@ -5,7 +5,7 @@ static inline double aim(int controller, const double *nominal, double *target)
 {
     double distance = 0.0;
     for (int v = 0; v < CONTROLLED; v++) {
-        target[v] = is_floating[v] && controller < BRAKES ? nominal[v] : home[v];
+        target[v] = is_floating[v] && (controller < BRAKES || controller == CONTROLLERS) ? nominal[v] : home[v];
         distance = greater(fabs(nominal[v] - target[v]) * weights[v], distance);
     }
     return distance;
@@ -42,13 +42,22 @@ static int note_excursions(wb_shield *s)
     return is_farther;
 }
 
+static inline int is_well_inside(const wb_shield *s, const interval *bounds)
+{
+    int is_inside = 1;
+    for (int v = 0; v < CONTROLLED; v++)
+        is_inside &= fabs(2.0 * s->nominal[v] - bounds[v].low - bounds[v].high) <= WELL_INSIDE * (bounds[v].high - bounds[v].low);
+    return is_inside;
+}
+
 /* Goes from the action `first`, and says whether that has made a trajectory. One that leaves its constraints is followed
- * while it goes farther out, for `overrun` more steps at most. */
-static int run_in_tube(wb_shield *s, const double *first, int choice, int is_guided, int overrun)
+ * while it goes farther out, for `overrun` more steps at most. The terminal controller, which comes after the others,
+ * may take over if `is_finishing` is given. */
+static int roll_out_in_tube(wb_shield *s, const double *first, int choice, int is_guided, int overrun, int *is_finishing)
 {
     const fixed_tube *t = &tubes[choice / CONTROLLERS];
     double target[VARIABLES], offsets[CONTROLLED + 1] = {0.0}, action[WB_OUTPUTS + 1] = {0.0}, near = NEAR;
-    int steps_outside = 0;
+    int steps_outside = 0, controller = choice % CONTROLLERS;
     copy(target, home, VARIABLES);
     copy(action, first, WB_OUTPUTS);
     for (int side = 0; side < SIDES; side++)
@@ -58,7 +67,12 @@ static int run_in_tube(wb_shield *s, const double *first, int choice, int is_gui
         s->budget--;
         if ((!advance_in_tube(s, action) || steps_outside > 0) && (!note_excursions(s) || ++steps_outside > overrun))
             return 0;
-        const double distance = aim(choice % CONTROLLERS, s->nominal, target);
+        if (is_finishing && controller < CONTROLLERS && steps_outside == 0 && is_well_inside(s, t->terminal.bounds)) {
+            *is_finishing = 1;
+            controller = CONTROLLERS;
+            overrun = 0;
+        }
+        const double distance = aim(controller, s->nominal, target);
         if (distance <= near && steps_outside == 0) {
             if (settle_in_tube(s, target))
                 return 1;
@@ -67,7 +81,7 @@ static int run_in_tube(wb_shield *s, const double *first, int choice, int is_gui
             near = 0.7 * distance;
         }
         const double *to = is_guided && guide_at(s, step) ? guide_at(s, step) : target;
-        const row *feedback = feedback_at(s, choice, is_guided, step);
+        const row *feedback = controller == CONTROLLERS ? controllers[controller] : feedback_at(s, choice, is_guided, step);
         for (int v = 0; v < CONTROLLED; v++)
             offsets[v] = s->nominal[v] - to[v];
         for (int i = 0; i < WB_OUTPUTS; i++) {
@@ -76,6 +90,13 @@ static int run_in_tube(wb_shield *s, const double *first, int choice, int is_gui
         }
     }
     return 0;
+}
+
+static int run_in_tube(wb_shield *s, const double *first, int choice, int is_guided, int overrun)
+{
+    int is_finishing = 0;
+    return roll_out_in_tube(s, first, choice, is_guided, overrun, IS_DUAL_MODE && !is_guided ? &is_finishing : 0)
+        || (is_finishing && roll_out_in_tube(s, first, choice, is_guided, overrun, 0));
 }
 
 /* The slopes of one constraint. Gives their reach over the scales. */
