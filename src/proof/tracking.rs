@@ -20,7 +20,8 @@ pub(crate) struct Tracking {
     pub breaches: Vec<Register>,
     /// Each of the spec's own states, with the last disturbances taken in.
     pub present: Vec<Register>,
-    /// For each guarantee, by how much it is broken. It is negative where there is room. Only best effort reads these.
+    /// For each guarantee, by how much it is broken. It is negative where there is room, and a disc is a true one.
+    /// Only best effort reads these.
     pub violations: Vec<Register>,
 }
 
@@ -45,7 +46,7 @@ impl Tracking {
                 .iter()
                 .map(|state| compiler.add(&spec.present(*state)))
                 .collect(),
-            violations: (machine
+            violations: (Machine::exact(spec)
                 .guarantees
                 .iter()
                 .map(|broken| compiler.add(&robustness(broken, &mut done))))

@@ -18,7 +18,12 @@ pub(super) fn part(tables: &Tables) -> Part {
     let game = &tables.game;
     let mut threats = Vec::new();
     let mut groups = Vec::new();
-    for (group, ranks) in game.groups.iter().zip(&tables.guard.groups) {
+    for ((group, ranks), reads) in game
+        .groups
+        .iter()
+        .zip(&tables.guard.groups)
+        .zip(&tables.reads)
+    {
         let first = threats.len();
         for (at, (threat, ranked)) in group.threats.iter().zip(&ranks.threats).enumerate() {
             let rank = match ranked.levels.start.saturating_sub(ranks.top) {
@@ -27,8 +32,10 @@ pub(super) fn part(tables: &Tables) -> Part {
                 above => 1 + above,
             };
             threats.push(format!(
-                "{{{}, {rank}}}",
-                conjunction(&threat.when, &threat.paddings)
+                "{{{}, {rank}, {}, {}}}",
+                conjunction(&threat.when, &threat.paddings),
+                reads[at].len(),
+                unnamed("int", &reads[at])
             ));
         }
         groups.push(braced([
@@ -64,7 +71,7 @@ pub(super) fn part(tables: &Tables) -> Part {
             ("THREATS", threats.len().max(1)),
             ("GROUPS", groups.len().max(1)),
         ],
-        bytes: game.registers * (17 + 8 * width)
+        bytes: game.registers * (33 + 8 * width)
             + 16 * registers
             + 4 * threats.len()
             + 12 * groups.len(),

@@ -7,7 +7,9 @@ use windbreak_kernel::predictive::{
 
 use super::Part;
 use super::programs::{lines, routine, row, variables};
-use super::text::{array, braced, defines, doubles, interval, intervals, number, numbers, unnamed};
+use super::text::{
+    array, braced, defines, doubles, interval, intervals, number, numbers, singles, unnamed,
+};
 use crate::Shield;
 use crate::error::Result;
 use crate::predictive::search::backups::{Backups, Effort};
@@ -64,6 +66,20 @@ pub(super) fn has_reachability(planner: &Planner) -> bool {
     !planner.hints.tubes_suffice || planner.tables.tubes.is_empty()
 }
 
+/// Rows of running sums as singles, which take half the room. No row exceeds the one before by less than it did.
+fn in_singles(sums: &[f64], width: usize) -> Vec<f64> {
+    let mut singles = sums[..width].to_vec();
+    for (before, sum) in sums.iter().zip(&sums[width..]) {
+        let least = singles[singles.len() - width] + (sum - before);
+        singles.push(if *sum == 0.0 {
+            0.0
+        } else {
+            f64::from((least as f32).next_up().max(f32::MIN_POSITIVE))
+        });
+    }
+    singles
+}
+
 /// The tables with each response cut short, which only widens a tube. One that is seldom needed keeps just its total.
 pub(super) fn shortened(planner: &Planner, horizon: usize) -> Tables {
     let Tables {
@@ -91,10 +107,12 @@ pub(super) fn shortened(planner: &Planner, horizon: usize) -> Tables {
                 .all(|(sum, total)| *sum >= total * (1.0 - CONVERGED))
         };
         let rows = (0..most).find(has_converged).unwrap_or(most) + 1;
+        let kept = &response.sums[..response.sums.len().min(rows * width)];
+        let mut sums = in_singles(&[kept, &response.total].concat(), width);
         Some(Response {
-            sums: response.sums.iter().copied().take(rows * width).collect(),
+            total: sums.split_off(kept.len()),
             peaks: response.peak(0).to_vec(),
-            total: response.total.clone(),
+            sums,
         })
     };
     let gain = |gain: &Gain| {
@@ -127,8 +145,8 @@ fn gain(gain: &Gain) -> String {
     let response = |response: &Option<Response>| match response {
         Some(Response { sums, peaks, total }) if !total.is_empty() => braced([
             (sums.len() / total.len()).to_string(),
-            doubles(sums),
-            doubles(total),
+            singles(sums),
+            singles(total),
             doubles(peaks),
         ]),
         _ => "{0, 0, 0, 0}".into(),

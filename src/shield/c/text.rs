@@ -79,6 +79,18 @@ pub(super) fn doubles<'a>(values: impl IntoIterator<Item = &'a f64>) -> String {
     unnamed("double", values.into_iter().map(|value| number(*value)))
 }
 
+/// Each value must be a single.
+pub(super) fn singles(values: &[f64]) -> String {
+    let single = |value: &f64| {
+        if value.is_finite() {
+            format!("{:?}f", *value as f32)
+        } else {
+            "HUGE_VALF".into()
+        }
+    };
+    unnamed("float", values.iter().map(single))
+}
+
 pub(super) fn intervals<'a>(sets: impl IntoIterator<Item = &'a Interval>) -> String {
     unnamed("interval", sets.into_iter().map(|set| interval(*set)))
 }

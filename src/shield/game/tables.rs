@@ -31,7 +31,7 @@ pub(in crate::shield) struct Tables {
     /// For each group, each output's freedom.
     pub(super) axes: Vec<Vec<Axis<f64>>>,
     /// For each threat of each group, the registers that its bounds read.
-    pub(super) reads: Vec<Vec<Vec<Register>>>,
+    pub reads: Vec<Vec<Vec<Register>>>,
     /// The variables that a step leaves for the next: the states, the bits and the disturbances.
     pub(super) lasting: Vec<Register>,
     /// The places among the model's states of the real ones that nothing real from outside moves. They meet ties.

@@ -42,6 +42,7 @@ static inline int is_excluded(wb_shield *s, int number, double clearance)
 static int check(wb_shield *s, int group, const double *action, double clearance)
 {
     const output_group *g = &groups[group];
+    s->met = NONE;
     for (int i = 0; i < g->width; i++)
         if (!admits(&variables[outputs[g->places[i]]], action[g->places[i]]))
             return 0;
@@ -49,6 +50,7 @@ static int check(wb_shield *s, int group, const double *action, double clearance
     for (int at = g->first_threat; at < g->first_threat + g->threat_count; at++) {
         if (threats[at].rank > 1 || is_excluded(s, at, clearance))
             continue;
+        s->met = at;
         if (clearance > 0.0 || truth_of_all(&threats[at].when, s->registers) == 1)
             return 0;
         /* A covered state passes every test that no output can change. */

@@ -5,12 +5,12 @@ typedef struct {
     const output_group *g;
     int rank, is_complete, was_stuck;
     double gap, target[WIDTH], candidate[WIDTH], best[WIDTH];
-} quest;
+} search_state;
 
 /* What a threat rests on in a register: its value, or that it may be true, or may be false. */
 enum { VALUE = 1, MAY_HOLD = 2, MAY_FAIL = 4 };
 
-static inline const variable *output_of(const quest *q, int axis)
+static inline const variable *output_of(const search_state *q, int axis)
 {
     return &variables[outputs[q->g->places[axis]]];
 }
@@ -47,7 +47,7 @@ static void take_slopes(wb_shield *s, const output_group *g)
 }
 
 /* The exit that raises `scale` times these terms from `value` to zero, if `is_closed`, or else past it. */
-static void add_exit(wb_shield *s, quest *q, row r, double scale, double value, int is_closed)
+static void add_exit(wb_shield *s, search_state *q, row r, double scale, double value, int is_closed)
 {
     double normal[WIDTH] = {0.0}, most = value + q->gap;
     int is_on_integers = 1;
@@ -70,15 +70,16 @@ static void add_exit(wb_shield *s, quest *q, row r, double scale, double value, 
         q->is_complete = 0;
 }
 
-/* The exit that makes a bound fail or, with a negative `sign`, hold. */
-static void cross(wb_shield *s, quest *q, const sum *bound, double sign)
+/* The exit that makes a bound fail or, with a negative `sign`, hold. Gives how far past it the candidate is. */
+static double cross(wb_shield *s, search_state *q, const sum *bound, double sign)
 {
-    double error, squares = 0.0;
+    double squares = 0.0;
     for (int i = 0; i < bound->linear.count && bound->padding == 0.0; i++)
         squares += bound->linear.terms[i].factor * bound->linear.terms[i].factor;
     const double length = bound->padding > 0.0 ? bound->padding : sqrt(squares);
-    const double value = least_of(bound, sign, s->registers, &error) - (bound->is_integer && sign > 0.0 ? 1.0 : 0.0);
+    const double value = least_of(bound, sign, s->registers) - (bound->is_integer && sign > 0.0 ? 1.0 : 0.0);
     add_exit(s, q, bound->linear, sign / length, value / length, bound->is_integer || bound->is_strict == (sign > 0.0));
+    return value / length;
 }
 
 static void mark(wb_shield *s, literal l, int truth)
@@ -86,7 +87,7 @@ static void mark(wb_shield *s, literal l, int truth)
     s->marks[l.variable] |= (unsigned char)(l.is_positive == truth ? MAY_HOLD : MAY_FAIL);
 }
 
-static void make_false(wb_shield *s, quest *q, const conjunction *all)
+static void make_false(wb_shield *s, search_state *q, const conjunction *all)
 {
     for (int i = 0; i < all->literal_count; i++)
         mark(s, all->literals[i], 1);
@@ -94,8 +95,36 @@ static void make_false(wb_shield *s, quest *q, const conjunction *all)
         cross(s, q, &all->bounds[i], 1.0);
 }
 
+/* As `make_false`. Most faces of a large polytope are beyond the reach of any action, and the nearest is the next hint. */
+static void leave_faces(wb_shield *s, search_state *q, int number)
+{
+    const threat *t = &threats[number];
+    double greatest = -HUGE_VAL;
+    for (const int *read = t->reads; read && read < t->reads + t->read_count; read++) {
+        s->marks[*read] |= VALUE;
+        s->reach[*read] = s->registers[*read];
+        for (int axis = 0; axis < q->g->width; axis++) {
+            const interval range = output_of(q, axis)->range;
+            const double down = s->slopes[*read][axis] * (greater(range.low, -1e150) - q->candidate[axis]);
+            const double up = s->slopes[*read][axis] * (lesser(range.high, 1e150) - q->candidate[axis]);
+            s->reach[*read].low += lesser(down, up);
+            s->reach[*read].high += greater(down, up);
+        }
+    }
+    for (int i = 0; i < t->when.literal_count; i++)
+        mark(s, t->when.literals[i], 1);
+    for (int i = 0; i < t->when.bound_count; i++) {
+        const sum *bound = &t->when.bounds[i];
+        if (bound->padding > 0.0 && least_of(bound, -1.0, s->reach) > (q->gap + 1e-9) * bound->padding)
+            continue;
+        const double distance = cross(s, q, bound, 1.0);
+        s->hints[number] = distance > greatest ? i : s->hints[number];
+        greatest = greater(distance, greatest);
+    }
+}
+
 /* Each part that may fail must be made to hold, so one is enough to ask for. */
-static void make_true(wb_shield *s, quest *q, const conjunction *all)
+static void make_true(wb_shield *s, search_state *q, const conjunction *all)
 {
     int failing = NONE;
     for (int i = all->literal_count - 1; i >= 0; i--) {
@@ -114,11 +143,11 @@ static void make_true(wb_shield *s, quest *q, const conjunction *all)
 }
 
 /* Adds the exits from a threat, and from the branches that it rests on. 0 if it is not linear in the outputs. */
-static int leave(wb_shield *s, quest *q, int number)
+static int leave(wb_shield *s, search_state *q, int number)
 {
     int is_linear = 1;
     take_slopes(s, q->g);
-    make_false(s, q, &threats[number].when);
+    leave_faces(s, q, number);
     for (int at = q->g->moved.count - 1; at >= 0; at--) {
         const instruction *line = &q->g->moved.lines[at];
         const int marks = s->marks[line->target];
@@ -163,7 +192,7 @@ static int leave(wb_shield *s, quest *q, int number)
 }
 
 /* Makes the candidate legal, and gives the first threat that it does not clear by half the gap. */
-static int first_met(wb_shield *s, quest *q)
+static int first_met(wb_shield *s, search_state *q)
 {
     double action[WB_OUTPUTS + 1] = {0.0};
     for (int axis = 0; axis < q->g->width; axis++)
@@ -176,7 +205,7 @@ static int first_met(wb_shield *s, quest *q)
 }
 
 /* Examines the nearest action on the path, and adds its exits, each with the least distance that it allows. */
-static void expand(wb_shield *s, quest *q, int walls, int length, double *least)
+static void expand(wb_shield *s, search_state *q, int walls, int length, double *least)
 {
     const int first = s->row_count;
     copy(q->candidate, q->target, WIDTH);
@@ -193,7 +222,8 @@ static void expand(wb_shield *s, quest *q, int walls, int length, double *least)
         }
     }
     if (s->row_count == first) {
-        const int met = first_met(s, q);
+        /* The first candidate is the proposal, for which the guard has met a threat already. */
+        const int met = s->met != NONE ? s->met : first_met(s, q);
         if (met == NONE) {
             *least = distance;
             copy(q->best, q->candidate, WIDTH);
@@ -202,6 +232,7 @@ static void expand(wb_shield *s, quest *q, int walls, int length, double *least)
             s->row_count = first;
         }
     }
+    s->met = NONE;
     for (int at = first; at < s->row_count; at++) {
         wb_half_space *h = &s->rows[at];
         const double deficit = h->bound - inner(h->normal, q->candidate, WIDTH);
@@ -217,8 +248,8 @@ static void expand(wb_shield *s, quest *q, int walls, int length, double *least)
     }
 }
 
-/* Says whether it has found a safe action, which is then the quest's best. */
-static int branch(wb_shield *s, quest *q, double gap)
+/* Says whether it has found a safe action, which is then its best. */
+static int branch(wb_shield *s, search_state *q, double gap)
 {
     int firsts[DEPTH + 1], depth = 0;
     double least = HUGE_VAL;
@@ -252,7 +283,7 @@ static int branch(wb_shield *s, quest *q, double gap)
 }
 
 /* Says whether the candidate is safe, and makes it the best if it is nearer. */
-static int adopt(wb_shield *s, quest *q, double *least)
+static int adopt(wb_shield *s, search_state *q, double *least)
 {
     if (s->budget <= 0)
         return 0;
@@ -268,7 +299,7 @@ static int adopt(wb_shield *s, quest *q, double *least)
 
 /* Where the threats are not linear in the outputs: the nearest among the fallback's candidates and some actions along
  * each axis, moved towards the target by bisection. */
-static int probe(wb_shield *s, quest *q)
+static int probe(wb_shield *s, search_state *q)
 {
     const output_group *g = q->g;
     double least = HUGE_VAL, share = 1.0;
@@ -299,7 +330,7 @@ static int probe(wb_shield *s, quest *q)
 /* Moves a group's outputs to the nearest action that meets no threat up to this rank, if it finds one. */
 static int reach_rank(wb_shield *s, const output_group *g, int rank, double *action)
 {
-    quest q;
+    search_state q;
     q.g = g;
     q.rank = rank;
     for (int axis = 0; axis < WIDTH; axis++)
@@ -378,6 +409,7 @@ static void best_effort(wb_shield *s, double *action)
                 action[place] = kept;
         }
         s->budget = WB_BUDGET;
+        s->met = NONE;
         reach_rank(s, g, 0, action);
     }
 }

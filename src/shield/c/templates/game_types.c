@@ -3,7 +3,8 @@
 /* Its rank is 0 if it breaks a guarantee now, and 1 if it enters a losing state. Higher ones only guide the search. */
 typedef struct {
     conjunction when;
-    int rank;
+    int rank, read_count;
+    const int *reads;
 } threat;
 
 /* Outputs that are chosen together: their places in an action, what they move, their threats, and the fallback's actions. */

@@ -9,7 +9,8 @@
 /* Bounds on an impulse response: its sums over the first so many steps, its total, and its peak. With no rows it is zero. */
 typedef struct {
     int rows;
-    const double *sums, *total, *peak;
+    const float *sums, *total;
+    const double *peak;
 } response;
 
 /* An ancillary controller, and how the model answers under it. */

@@ -101,17 +101,19 @@ static inline interval sum_of(const sum *s, const interval *r)
     return is_on_grid ? narrowed(range, s->denominator) : range;
 }
 
-/* The least value of `sign` times the sum, and a bound on the error of that. */
-static inline double least_of(const sum *s, double sign, const interval *r, double *error)
+static inline double least_term(term t, double sign, const interval *r)
 {
-    double value = lesser(s->constant.low * sign, s->constant.high * sign), size = fabs(value);
-    for (int i = 0; i < s->linear.count; i++) {
-        const term t = s->linear.terms[i];
-        const double part = lesser(r[t.variable].low * (sign * t.factor), r[t.variable].high * (sign * t.factor));
-        value += part;
-        size += fabs(part);
-    }
-    *error = size * ROUNDING * (double)(s->linear.count + 2) + TINY;
+    return lesser(r[t.variable].low * (sign * t.factor), r[t.variable].high * (sign * t.factor));
+}
+
+/* The least value of `sign` times the sum, but for rounding. The faces of polygons are most of a step's work. */
+static inline double least_of(const sum *s, double sign, const interval *r)
+{
+    double value = lesser(s->constant.low * sign, s->constant.high * sign);
+    if (s->linear.count == 2)
+        return value + least_term(s->linear.terms[0], sign, r) + least_term(s->linear.terms[1], sign, r);
+    for (int i = 0; i < s->linear.count; i++)
+        value += least_term(s->linear.terms[i], sign, r);
     return value;
 }
 
@@ -131,8 +133,13 @@ static int wins_tie(const sum *s, double sign, int or_equal, const interval *r)
 /* Whether `sign` times the sum is above zero throughout or, if `or_equal`, at least zero. */
 static inline int is_positive(const sum *s, double sign, int or_equal, const interval *r, double clearance)
 {
-    double error;
-    const double least = least_of(s, sign, r, &error);
+    const double least = least_of(s, sign, r);
+    if (least < clearance && clearance > 0.0)
+        return 0;
+    double size = fabs(lesser(s->constant.low * sign, s->constant.high * sign));
+    for (int i = 0; i < s->linear.count; i++)
+        size += fabs(least_term(s->linear.terms[i], sign, r));
+    const double error = size * ROUNDING * (double)(s->linear.count + 2) + TINY;
     return least - error > clearance || (least + error >= 0.0 && clearance == 0.0 && wins_tie(s, sign, or_equal, r));
 }
 

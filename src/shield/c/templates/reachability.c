@@ -48,12 +48,12 @@ static void take_radii(const wb_tube *t, int step, int is_lasting, double *radii
             continue;
         const int count = step + 1 > source->first ? step + 1 - source->first : 0;
         const int age = source->end != NONE && step + 1 > source->end ? step + 1 - source->end : 0;
-        const double *all = is_lasting || count >= r->rows ? r->total : &r->sums[count * NOMINAL];
-        const double *past = &r->sums[(age < r->rows ? age : r->rows - 1) * NOMINAL];
+        const float *all = is_lasting || count >= r->rows ? r->total : &r->sums[count * NOMINAL];
+        const float *past = &r->sums[(age < r->rows ? age : r->rows - 1) * NOMINAL];
         for (int i = 0; i < NOMINAL; i++) {
-            const double rest = greater(all[i] - past[i], 0.0) + ROUNDING * all[i];
+            const double whole = (double)all[i], rest = greater(whole - (double)past[i], 0.0) + ROUNDING * whole;
             const double most = is_lasting ? (double)(source->end - source->first) * r->peak[i] : HUGE_VAL;
-            radii[i] += source->size * (source->end == NONE ? all[i] : lesser(rest, most));
+            radii[i] += source->size * (source->end == NONE ? whole : lesser(rest, most));
         }
     }
 }
