@@ -53,10 +53,10 @@ def read_plant(text: str, spec: windbreak.Spec) -> Plant:
         return 0.0 if term is None else float(term[2] or 1) * (-1 if term[1] else 1)
 
     def matrix(variables: list[windbreak.Variable]) -> Vector:
-        return np.array([[factor(state.name, own.name) for own in variables] for state in spec.states])
+        return np.array([[factor(state.name, variable.name) for variable in variables] for state in spec.states])
 
     def most(variables: list[windbreak.Variable]) -> Vector:
-        return np.array([float(own.range[1] if own.range else bounds[own.name]) for own in variables])
+        return np.array([float(each.range[1] if each.range else bounds[each.name]) for each in variables])
 
     roles = [spec.states, spec.outputs, spec.disturbances]
     return Plant(*map(matrix, roles), *map(most, roles))

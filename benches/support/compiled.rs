@@ -39,7 +39,7 @@ pub fn decode(bytes: &[u8]) -> Vec<f64> {
         .as_chunks()
         .0
         .iter()
-        .map(|own| f64::from_le_bytes(*own))
+        .map(|other| f64::from_le_bytes(*other))
         .collect()
 }
 

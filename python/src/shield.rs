@@ -111,7 +111,7 @@ impl Shield {
             .map(|state| floats(spec, Role::State, state))
             .transpose()?;
         let disturbances = disturbances
-            .map(|own| floats(spec, Role::Disturbance, own))
+            .map(|other| floats(spec, Role::Disturbance, other))
             .transpose()?;
         self.0.set_precision(precision);
         let step = (self.0)

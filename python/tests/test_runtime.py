@@ -57,4 +57,4 @@ def test_a_wrapper_that_was_pickled_at_version_2_goes_on():
     wrapper.reset(seed=0)
     for _ in range(100):
         _, _, terminated, _, info = wrapper.step(1)
-        assert not terminated and info["shield"]["status"] == "safe"
+        assert not terminated and info["shield_status"] == "safe"

@@ -83,8 +83,7 @@ class ShieldWrapper(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.Recor
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        if state.get("_is_picked"):
-            del self._is_picked
+        if vars(self).pop("_is_picked", False):
             self._observation = self._inputs.observation_with(vars(self).pop("_picker").values)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:

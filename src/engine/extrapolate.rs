@@ -58,7 +58,7 @@ pub(super) fn offsets(piece: &Cube, like: &Cube) -> Option<Vec<Number>> {
             piece
                 .faces
                 .iter()
-                .find(|own| own.linear.terms == face.linear.terms)?
+                .find(|other| other.linear.terms == face.linear.terms)?
                 .linear
                 .constant
                 .clone(),

@@ -92,7 +92,7 @@ impl Engine for OpenLoop {
         let clock = clock(known.spec);
         machine
             .state
-            .retain(|var| Some(*var) == clock || relevant.iter().any(|(own, _)| own == var));
+            .retain(|var| Some(*var) == clock || relevant.iter().any(|(other, _)| other == var));
         let search = Search {
             machine: &machine,
             clock,
@@ -259,7 +259,7 @@ impl Search<'_> {
             machine
                 .cone(&var.expr())
                 .iter()
-                .all(|(own, _)| spec.role(*own) == Role::State)
+                .all(|(other, _)| spec.role(*other) == Role::State)
         };
         let (timed, mut moved): (Vec<Var>, Vec<Var>) =
             machine.state.iter().copied().partition(is_timed);

@@ -166,7 +166,7 @@ impl Plant {
             for is_high in [true, false] {
                 let value = |(place, input): (usize, &&Variable)| match input
                     .range()
-                    .filter(|_| pushed.is_none_or(|own| own == place))
+                    .filter(|_| pushed.is_none_or(|other| other == place))
                 {
                     Some((low, high)) => (input.var, if is_high { high } else { low }.clone()),
                     None => (input.var, input.neutral()),

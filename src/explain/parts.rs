@@ -209,7 +209,7 @@ pub(super) fn explore(run: &Run, spec: &Spec, known: Option<&Conflict>) -> Resul
     }) = known
         && let Some(own) = explorers
             .iter_mut()
-            .find(|own| guarantees.iter().all(|at| own.guarantees.contains(at)))
+            .find(|other| guarantees.iter().all(|at| other.guarantees.contains(at)))
     {
         own.verdict = Verdict::Unrealizable;
         if *is_minimal {
@@ -220,7 +220,7 @@ pub(super) fn explore(run: &Run, spec: &Spec, known: Option<&Conflict>) -> Resul
     // The parts take turns, so that each has its verdict before any has all its conflicts.
     let mut open: Vec<&mut Explorer> = explorers
         .iter_mut()
-        .filter(|own| !own.is_complete)
+        .filter(|explorer| !explorer.is_complete)
         .collect();
     while !open.is_empty() {
         let share = if open.len() > 1 { 0.5 } else { 1.0 };

@@ -211,7 +211,7 @@ pub fn vary(
             VALUE_SECONDS.max(timeout.as_secs_f64() / 5.0)
         });
         attempt(check_spec(run, spec))?;
-        let known = spec.constants().iter().any(|own| own.name == constant);
+        let known = spec.constants().iter().any(|other| other.name == constant);
         let now = if known {
             is_realizable(&run.share(0.5).within(seconds), Ok(spec.clone()))?
         } else {

@@ -176,13 +176,13 @@ impl<S: Scalar> Projector<S> {
                 (Some(full), None) => (None, full.clone()),
                 (None, None) => return false,
             };
-            for (own, direction) in self
+            for (value, direction) in self
                 .point
                 .iter_mut()
                 .zip(&self.direction)
                 .filter(|_| full.is_some())
             {
-                *own = own.plus(&direction.times(&length));
+                *value = value.plus(&direction.times(&length));
             }
             for ((_, held), share) in self.active.iter_mut().zip(&self.shares) {
                 *held = held.minus(&share.times(&length));
@@ -201,8 +201,9 @@ impl<S: Scalar> Projector<S> {
         let size = self.active.len();
         let normals = || self.active.iter().map(|(row, _)| rows.row(*row).0);
         self.gram.clear();
-        self.gram
-            .extend(normals().flat_map(|a| normals().map(move |b| dot(a, b))));
+        for first in normals() {
+            self.gram.extend(normals().map(|second| dot(first, second)));
+        }
         self.shares.clear();
         self.shares.extend(normals().map(|a| dot(a, normal)));
         // The Gram matrix is positive definite, so elimination needs no pivoting.
@@ -221,10 +222,9 @@ impl<S: Scalar> Projector<S> {
         self.direction.extend_from_slice(normal);
         for (at, held) in normals().enumerate() {
             self.shares[at] = self.shares[at].over(&self.gram[at * size + at]);
-            self.direction
-                .iter_mut()
-                .zip(held)
-                .for_each(|(own, part)| *own = own.minus(&part.times(&self.shares[at])));
+            for (value, part) in self.direction.iter_mut().zip(held) {
+                *value = value.minus(&part.times(&self.shares[at]));
+            }
         }
     }
 }

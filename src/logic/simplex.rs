@@ -211,7 +211,7 @@ impl Cube {
             };
             self.faces
                 .iter()
-                .any(|own| own.linear.terms == face.linear.terms && tighter(own))
+                .any(|other| other.linear.terms == face.linear.terms && tighter(other))
         };
         let open: Vec<&Face> = other
             .faces

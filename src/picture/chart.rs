@@ -210,7 +210,12 @@ impl Chart {
         });
         variables.truncate(MOST_LANES);
         let order = [Role::State, Role::Input, Role::Output, Role::Disturbance];
-        variables.sort_by_key(|own| (order.iter().position(|role| *role == own.role), own.var));
+        variables.sort_by_key(|variable| {
+            (
+                order.iter().position(|role| *role == variable.role),
+                variable.var,
+            )
+        });
         Chart {
             title: title.into(),
             left_out: count - variables.len(),

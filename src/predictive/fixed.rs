@@ -240,11 +240,13 @@ impl Design<'_> {
             );
         }
         let radii = environment(plant, &self.domain, false);
-        for variable in plant.inputs.start..plant.disturbances.end {
+        for (variable, &radius) in
+            (plant.inputs.start..).zip(&radii[plant.inputs.start..plant.disturbances.end])
+        {
             admit(
                 &mut tube,
                 variable,
-                radii[variable],
+                radius,
                 usize::from(plant.inputs.contains(&variable)),
             );
         }

@@ -67,8 +67,14 @@ impl Spec {
             .assumptions
             .iter()
             .map(|assumption| unfold(&assumption.formula));
-        let own = self.parts.variables.iter().find(|own| own.name == variable);
-        own.map_or(Vec::new(), |own| thresholds(&Expr::all(formulas), own.var))
+        let own = self
+            .parts
+            .variables
+            .iter()
+            .find(|other| other.name == variable);
+        own.map_or(Vec::new(), |variable| {
+            thresholds(&Expr::all(formulas), variable.var)
+        })
     }
 
     /// The constants that any formula compares with this variable alone.

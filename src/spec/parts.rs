@@ -114,7 +114,7 @@ impl Parts {
         let mut roots: Vec<Expr> = self
             .variables
             .iter()
-            .filter_map(|own| own.next.clone())
+            .filter_map(|variable| variable.next.clone())
             .collect();
         roots.extend(self.init.iter().map(|(init, _)| init.clone()));
         for property in self.properties() {

@@ -96,7 +96,7 @@ impl Spec {
         for (inputs, outputs) in play {
             let is_disturbance = |name: &String| {
                 self.variables(Role::Disturbance)
-                    .any(|own| own.name == *name)
+                    .any(|other| other.name == *name)
             };
             let (disturbances, inputs) = inputs
                 .clone()

@@ -184,7 +184,7 @@ impl Source {
         let known: Vec<&str> = parts
             .constants
             .iter()
-            .map(|own| own.name.as_str())
+            .map(|constant| constant.name.as_str())
             .collect();
         match self
             .overrides
@@ -202,7 +202,10 @@ impl Source {
     }
 
     fn leave_out(&self, parts: &mut Parts) -> Result<()> {
-        let known: Vec<&str> = parts.properties().map(|own| own.name.as_str()).collect();
+        let known: Vec<&str> = parts
+            .properties()
+            .map(|property| property.name.as_str())
+            .collect();
         if let Some(unknown) = self
             .without
             .iter()
@@ -212,8 +215,10 @@ impl Source {
             return Err(self.lacks(&what, unknown, "formulas", &known));
         }
         for list in [&mut parts.assumptions, &mut parts.guarantees] {
-            let left_out = list.extract_if(.., |own| self.without.contains(&own.name));
-            parts.left_out.extend(left_out.map(|own| own.span));
+            let left_out = list.extract_if(.., |other| self.without.contains(&other.name));
+            parts
+                .left_out
+                .extend(left_out.map(|property| property.span));
         }
         Ok(())
     }

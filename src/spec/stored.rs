@@ -65,7 +65,7 @@ pub(crate) fn unseal(format: &'static str, newest: u64, json: &str) -> Result<Op
     if fields.get("format").and_then(|own| own.as_str()) != Some(format) {
         return Err(fail(&format!("its \"format\" is not \"{format}\"")));
     }
-    let version = fields.get("version").and_then(|own| own.as_u64());
+    let version = fields.get("version").and_then(|field| field.as_u64());
     let version = version.ok_or_else(|| fail(&"it has no \"version\""))?;
     if !(1..=newest).contains(&version) {
         return Err(fail(&format!(

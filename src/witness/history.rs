@@ -33,16 +33,21 @@ impl Witness {
     pub(super) fn histories(&self, stages: usize) -> Vec<Substitution> {
         let spec = &self.spec;
         let machine = Machine::exact(spec);
-        let is_memory = |own: &&Variable| own.memory.is_some() && spec.staging.is_none();
+        let is_memory = |variable: &&Variable| variable.memory.is_some() && spec.staging.is_none();
         let memories: Vec<&Variable> = spec.parts.variables.iter().filter(is_memory).collect();
         // While the play goes on, these have held at every step.
-        let kept: FxHashSet<&Expr> = spec.parts.properties().map(|own| &own.formula).collect();
+        let kept: FxHashSet<&Expr> = spec
+            .parts
+            .properties()
+            .map(|property| &property.formula)
+            .collect();
         let mut history = machine.first_bits();
-        history.extend(
-            memories
-                .iter()
-                .filter_map(|own| Some((own.var, own.var.constant(own.first.as_ref()?)))),
-        );
+        history.extend(memories.iter().filter_map(|variable| {
+            Some((
+                variable.var,
+                variable.var.constant(variable.first.as_ref()?),
+            ))
+        }));
         history.extend(self.unfolded(0));
         let mut histories = Vec::new();
         for (first, stage) in self.strategy.timed().take(stages) {
@@ -71,7 +76,7 @@ impl Witness {
                     let is_kept = memory
                         .next
                         .as_ref()
-                        .is_some_and(|own| kept.contains(&own.always()));
+                        .is_some_and(|other| kept.contains(&other.always()));
                     let held = if is_kept {
                         Expr::truth(true)
                     } else {

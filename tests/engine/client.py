@@ -26,7 +26,9 @@ for line in sys.stdin:
         try:
             step = shield.step(*given, disturbances=request.get("disturbances"), dtype=dtype)
             outputs = zip(shield.spec.outputs, step.action.tolist(), strict=True)
-            reply["outputs"] = {output.name: bool(value) if output.kind == "bool" else value for output, value in outputs}
+            reply["outputs"] = {
+                output.name: bool(value) if output.kind == "bool" else value for output, value in outputs
+            }
             reply["status"] = step.status
         except windbreak.InputError as error:
             reply["error"] = str(error)

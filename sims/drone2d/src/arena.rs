@@ -162,7 +162,7 @@ impl Arena {
         let along = |place: usize| {
             let mut given = episode.goal().into_iter().flat_map(|goal| &goal.0).copied();
             given
-                .find(|(own, _)| *own == place)
+                .find(|(other, _)| *other == place)
                 .map_or(episode.state()[place], |(_, value)| value)
         };
         self.position.map(along).into()

@@ -90,7 +90,11 @@ impl Generator<'_> {
                 .chain(spec.variables(Role::Disturbance));
             rows.push(
                 variables
-                    .map(|own| moves.get(own.name()).map_or(0.0, windbreak::Value::to_f64))
+                    .map(|variable| {
+                        moves
+                            .get(variable.name())
+                            .map_or(0.0, windbreak::Value::to_f64)
+                    })
                     .collect(),
             );
         }

@@ -337,7 +337,7 @@ fn have_the_same_variables(one: &Spec, other: &Spec) -> bool {
         .all(|role| {
             let outline = |spec: &Spec| -> Vec<_> {
                 spec.variables(role)
-                    .map(|own| (own.name.clone(), own.kind()))
+                    .map(|variable| (variable.name.clone(), variable.kind()))
                     .collect()
             };
             outline(one) == outline(other)

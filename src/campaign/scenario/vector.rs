@@ -152,7 +152,7 @@ impl Columns<'_> {
         let value = |place: &usize| {
             given
                 .iter()
-                .find(|(own, _)| own == place)
+                .find(|(other, _)| other == place)
                 .map(|(_, value)| *value)
         };
         let list: Option<Vec<f64>> = self.listed.iter().map(value).collect();

@@ -329,7 +329,7 @@ impl Abstraction {
         let idle = machine
             .state
             .iter()
-            .filter(|var| cone.iter().all(|(own, _)| own != *var))
+            .filter(|var| cone.iter().all(|(other, _)| other != *var))
             .map(|var| (*var, var.expr(), 0));
         state.extend(idle);
         Ok(Abstraction {

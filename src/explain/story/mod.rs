@@ -171,7 +171,7 @@ pub(super) fn in_brief(run: &Run, witness: &Witness) -> Result<String> {
     };
     let inputs = relevant(&machine, &witness.breaks)
         .into_iter()
-        .filter(|own| own.role == Role::Input);
+        .filter(|variable| variable.role == Role::Input);
     let value = |own: &Variable| {
         format!(
             "{} = {}",

@@ -20,7 +20,10 @@ pub(super) fn relevant<'a>(machine: &'a Machine, blamed: &[usize]) -> Vec<&'a Va
         .cone(&machine.only(blamed).broken())
         .into_iter()
         .map(|(var, _)| var);
-    let is_declared = |var: &Var| spec.variable(*var).is_some_and(|own| own.memory.is_none());
+    let is_declared = |var: &Var| {
+        spec.variable(*var)
+            .is_some_and(|variable| variable.memory.is_none())
+    };
     let nearest: Vec<Var> = cone.filter(is_declared).take(MAX_COLUMNS).collect();
     [Role::State, Role::Input, Role::Output, Role::Disturbance]
         .into_iter()
@@ -33,7 +36,7 @@ pub(super) fn relevant<'a>(machine: &'a Machine, blamed: &[usize]) -> Vec<&'a Va
 fn columns(machine: &Machine, blamed: &[usize]) -> Vec<(String, Expr)> {
     let variables = relevant(machine, blamed)
         .into_iter()
-        .map(|own| (own.name.clone(), own.var.expr()));
+        .map(|variable| (variable.name.clone(), variable.var.expr()));
     let terms = blamed.iter().flat_map(|&at| {
         machine.spec.parts.guarantees[at]
             .wording

@@ -190,7 +190,18 @@ impl<S: Scalar> Branching<S> {
         for row in first..self.rows.count() {
             let deficit = self.rows.deficit(row, &self.projector.point);
             let normal = self.rows.row(row).0;
-            let steepness = crate::logic::nearest::dot(normal, normal);
+            // An output that is at the end of its range can help no further.
+            let (mut free, mut all) = (S::default(), S::default());
+            for ((slope, value), axis) in normal.iter().zip(&self.projector.point).zip(axes) {
+                let is_blocked = (axis.range.as_ref()).is_some_and(|(low, high)| {
+                    value == if *slope > S::default() { high } else { low }
+                });
+                all = all.plus(&slope.times(slope));
+                if !is_blocked {
+                    free = free.plus(&slope.times(slope));
+                }
+            }
+            let steepness = if free > S::default() { free } else { all };
             if steepness > S::default() {
                 self.queue.push((
                     row,

@@ -207,11 +207,13 @@ impl Nearest {
             return false;
         }
         let is_found = self.branch(gate, group, level, 0.0);
-        (is_found || self.branching.was_stuck)
-            && (GAPS[1..]
-                .iter()
-                .any(|gap| self.branch(gate, group, level, *gap))
-                || is_found)
+        if !is_found && !self.branching.was_stuck {
+            return false;
+        }
+        let has_gap = GAPS[1..]
+            .iter()
+            .any(|gap| self.branch(gate, group, level, *gap));
+        has_gap || is_found
     }
 
     /// Where the threats are not linear in the outputs: the nearest among the fallback's candidates and some actions

@@ -34,7 +34,7 @@ pub(super) fn bind_both(parts: &mut Parts) -> Checked<()> {
     }
     let reads: Vec<BTreeSet<Var>> = shared
         .iter()
-        .map(|own| outputs_of(&own.formula, parts))
+        .map(|property| outputs_of(&property.formula, parts))
         .collect();
     for group in linked(&reads) {
         let first = &shared[group[0]];

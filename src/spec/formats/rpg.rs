@@ -261,7 +261,7 @@ impl Reader {
     }
 
     fn named(&self, name: &str, span: Span) -> Checked<Expr> {
-        let bound = self.bound.iter().rev().find(|(own, _)| own == name);
+        let bound = self.bound.iter().rev().find(|(other, _)| other == name);
         bound
             .map(|(_, value)| value.clone())
             .or(self.names.get(name).map(|var| var.expr()))

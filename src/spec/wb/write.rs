@@ -22,7 +22,10 @@ impl Spec {
     pub fn text_setting(&self, constant: &str, value: &Number) -> String {
         match (
             &self.parts.includes,
-            self.parts.constants.iter().find(|own| own.name == constant),
+            self.parts
+                .constants
+                .iter()
+                .find(|other| other.name == constant),
         ) {
             (Some(_), Some(own)) => self.text_with(&[(own.span, format!("{value:#}"))]),
             _ => self
@@ -110,8 +113,8 @@ impl Spec {
         let mut printer = printer_for(parts, |var| written(self.name(var)));
         let mut labels = BTreeMap::new();
         for (key @ (_, value), name) in parts.labels.iter().filter(|_| for_a_reader) {
-            let is_taken =
-                variables.contains(name.as_str()) || parts.aliases.values().any(|own| own == name);
+            let is_taken = variables.contains(name.as_str())
+                || parts.aliases.values().any(|variable| variable == name);
             if !is_taken && *labels.entry(written(name)).or_insert(value) == value {
                 printer.labels.insert(key.clone(), written(name));
             }
@@ -124,7 +127,12 @@ impl Spec {
         let definitions: Vec<(String, String)> = labels.chain(shared).collect();
         let declarations = [Role::Input, Role::Output, Role::Disturbance, Role::State]
             .into_iter()
-            .flat_map(|role| parts.variables.iter().filter(move |own| own.role == role))
+            .flat_map(|role| {
+                parts
+                    .variables
+                    .iter()
+                    .filter(move |variable| variable.role == role)
+            })
             .map(|v| {
                 let range = v
                     .range()
@@ -235,7 +243,9 @@ impl Spec {
             return text.clone();
         }
         let as_written = self.parts.as_written.as_ref().and_then(|parts| {
-            let own = parts.properties().find(|own| own.name == property.name)?;
+            let own = parts
+                .properties()
+                .find(|other| other.name == property.name)?;
             Some(printer_for(parts, |var| self.shown_name(var)).text(&own.formula))
         });
         as_written.unwrap_or_else(|| self.narrator().text(&property.formula))

@@ -236,7 +236,12 @@ static void expand(wb_shield *s, search_state *q, int walls, int length, double 
     for (int at = first; at < s->row_count; at++) {
         wb_half_space *h = &s->rows[at];
         const double deficit = h->bound - inner(h->normal, q->candidate, WIDTH);
-        const double steepness = inner(h->normal, h->normal, WIDTH);
+        /* An output that is at the end of its range can help no further. */
+        double steepness = 0.0;
+        for (int axis = 0; axis < q->g->width; axis++)
+            if (q->candidate[axis] != (h->normal[axis] > 0.0 ? output_of(q, axis)->range.high : output_of(q, axis)->range.low))
+                steepness += h->normal[axis] * h->normal[axis];
+        steepness = steepness > 0.0 ? steepness : inner(h->normal, h->normal, WIDTH);
         h->least = steepness > 0.0 ? distance + deficit * deficit / steepness : HUGE_VAL;
         /* An exit that is on the path already would give this candidate again. */
         for (int i = walls; i < length; i++) {

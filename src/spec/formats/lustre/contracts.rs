@@ -36,7 +36,7 @@ pub(super) fn add_nodes(program: &mut Program, owner: usize) -> Checked<()> {
         if program
             .contracts
             .iter()
-            .find(|own| own.name.0 == contract.name.0)
+            .find(|other| other.name.0 == contract.name.0)
             .is_some_and(|first| first.name.1 != contract.name.1)
         {
             return Err(Fault::new(
@@ -76,7 +76,10 @@ impl Importer<'_> {
             }
             None => {}
         }
-        let found = self.contracts.iter().find(|own| own.name.0 == *name);
+        let found = self
+            .contracts
+            .iter()
+            .find(|contract| contract.name.0 == *name);
         let contract =
             found.ok_or_else(|| Fault::new(*span, format!("there is no contract `{name}`")))?;
         self.modes.insert(&contract.name.0, None);

@@ -78,11 +78,12 @@ fn chosen<'a>(export: &'a Export, wanted: Option<&str>) -> Checked<Component<'a>
         .requirements
         .iter()
         .map(component_of)
-        .filter(|own| !own.name.is_empty())
+        .filter(|component| !component.name.is_empty())
         .collect();
-    let full_name = |own: &Component| format!("{}/{}", own.project, own.name);
-    let is_wanted =
-        |own: &&Component| wanted.is_none_or(|name| own.name == name || full_name(own) == name);
+    let full_name = |component: &Component| format!("{}/{}", component.project, component.name);
+    let is_wanted = |component: &&Component| {
+        wanted.is_none_or(|name| component.name == name || full_name(component) == name)
+    };
     let found: Vec<&Component> = all.iter().filter(is_wanted).collect();
     let message = match (&found[..], wanted) {
         ([only], _) => return Ok(**only),

@@ -227,7 +227,11 @@ fn places(arena: &Arena, start: &Monitor, witness: &Witness) -> Vec<Places> {
         let of_role = |role: Role| -> Vec<f64> {
             let variables = arena.spec().variables(role);
             variables
-                .map(|own| moves.get(own.name()).map_or(0.0, windbreak::Value::to_f64))
+                .map(|variable| {
+                    moves
+                        .get(variable.name())
+                        .map_or(0.0, windbreak::Value::to_f64)
+                })
                 .collect()
         };
         let inputs = of_role(Role::Input);

@@ -100,7 +100,7 @@ impl Checker<'_> {
         match &record {
             Shape::Record(_, fields)
                 if fields.len() == given.len()
-                    && fields.iter().all(|(own, _)| given.contains(own)) =>
+                    && fields.iter().all(|(other, _)| given.contains(other)) =>
             {
                 Ok(record)
             }
@@ -253,7 +253,7 @@ fn field_of(record: &Shape, name: &str, span: Span) -> Checked<Shape> {
     let Shape::Record(_, fields) = record else {
         return Err(mismatch(span, &"a record", record));
     };
-    let found = fields.iter().find(|(own, _)| own == name);
+    let found = fields.iter().find(|(other, _)| other == name);
     found
         .map(|(_, shape)| shape.clone())
         .ok_or_else(|| Fault::new(span, format!("`{record}` has no field `{name}`")))

@@ -113,7 +113,7 @@ impl<'a> Inliner<'a> {
         if let Some(earlier) = earlier {
             let pairs = results.zip(&earlier.results, span)?;
             self.repeats.extend(
-                pairs.filter_map(|(own, first)| Some((own.expr.as_var()?, first.expr.clone()))),
+                pairs.filter_map(|(other, first)| Some((other.expr.as_var()?, first.expr.clone()))),
             );
         } else {
             let is_arbitrary = self.memory.unguarded > unguarded;

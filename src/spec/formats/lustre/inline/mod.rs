@@ -102,7 +102,7 @@ pub(super) fn inline(
     }
     let scope = inliner.instantiate(main, "")?;
     for (name, _) in &main.inputs {
-        let is_environments = environment.iter().any(|(own, _)| *own == name.0);
+        let is_environments = environment.iter().any(|(other, _)| *other == name.0);
         let role = if is_environments {
             Role::Input
         } else {

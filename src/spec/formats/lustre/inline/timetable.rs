@@ -17,11 +17,16 @@ fn timed(parts: &Parts) -> Vec<&Variable> {
     let mut states: Vec<&Variable> = parts
         .variables
         .iter()
-        .filter(|own| own.first.is_some() && own.next.is_some())
+        .filter(|variable| variable.first.is_some() && variable.next.is_some())
         .collect();
     loop {
-        let vars: BTreeSet<Var> = states.iter().map(|own| own.var).collect();
-        states.retain(|own| own.next.iter().all(|next| next.vars().is_subset(&vars)));
+        let vars: BTreeSet<Var> = states.iter().map(|variable| variable.var).collect();
+        states.retain(|variable| {
+            variable
+                .next
+                .iter()
+                .all(|next| next.vars().is_subset(&vars))
+        });
         if states.len() == vars.len() {
             return states;
         }
@@ -34,14 +39,14 @@ fn course(parts: &Parts, steps: usize) -> Vec<Point> {
     let mut course: Vec<Point> = vec![
         states
             .iter()
-            .filter_map(|own| Some((own.var, own.first.clone()?)))
+            .filter_map(|variable| Some((variable.var, variable.first.clone()?)))
             .collect(),
     ];
     for at in 0..steps {
         let mut now = Evaluator::new(&course[at]);
         let next: Point = states
             .iter()
-            .filter_map(|own| Some((own.var, now.value(own.next.as_ref()?))))
+            .filter_map(|variable| Some((variable.var, now.value(variable.next.as_ref()?))))
             .collect();
         if next
             .values()
